@@ -1,0 +1,1 @@
+"""Optimal power flow on top of the hierarchy. Internal."""

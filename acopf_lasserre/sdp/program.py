@@ -1,0 +1,103 @@
+"""The block semidefinite program that every solver takes.
+
+    minimise    cost · y + offset
+    subject to  rows @ y = right_side                  (multipliers λ)
+                s = constant + A y  in the cone K      (multipliers z in K)
+
+K is a product of symmetric and Hermitian positive semidefinite blocks; a scalar inequality is a
+symmetric block of size 1. The vectors s and z hold the packed blocks end to end: the explicit
+`blocks` first, then each family of `products`. The dual is
+
+    maximise    offset + right_side · λ - constant · z    subject to    cost = rowsᵀ λ + Aᵀ z.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from acopf_lasserre.arrays import Bools, Floats, Ints
+from acopf_lasserre.sdp.packing import packed_lengths
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Blocks written out entry by entry: packed, they are `constant + matrix @ y`."""
+
+    sizes: Ints
+    hermitian: Bools
+    matrix: sparse.csr_array
+    constant: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """Blocks that are all linear in one symmetric k×k table X, kept in factored form.
+
+    X is `table @ y[first : first + table.shape[1]]` read by rows, plus 1 at X[0, 0]. With g_a the
+    rows of `factors`, the blocks are, in this order:
+
+    - faceᵀ X face, symmetric (absent when `face` has no columns);
+    - for each a in `localized`, the Hermitian block of size `width` packed as (X g_a)[1 : 1 + width²];
+    - for each (a, b) in `pairs`, the scalar g_aᵀ X g_b.
+
+    Their Schur complement in X is a sum of one Kronecker product per factor, which costs one
+    matrix product where the written-out blocks would cost one per entry.
+    """
+
+    first: int
+    table: sparse.csr_array
+    face: Floats
+    factors: Floats
+    width: int
+    localized: Ints
+    pairs: Ints
+
+    @cached_property
+    def sizes(self) -> Ints:
+        counts = [int(self.face.shape[1] > 0), len(self.localized), len(self.pairs)]
+        return np.repeat([self.face.shape[1], self.width, 1], counts)
+
+    @cached_property
+    def hermitian(self) -> Bools:
+        counts = [int(self.face.shape[1] > 0), len(self.localized), len(self.pairs)]
+        return np.repeat([False, True, False], counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A block SDP, with what a proof of a bound and a sparse factorisation need to know.
+
+    The safe bound holds for every y with |y| ≤ `radius` (which may be infinite) that is feasible for
+    some data within a relative `data_error` of these, given per variable (per column).
+
+    Variables and rows of one stage are eliminated together, lower stages first; a row waits for the
+    last of its variables if that comes later. Any stages are correct, and good ones avoid fill.
+    Rows may be linearly dependent.
+    """
+
+    cost: Floats
+    offset: float
+    rows: sparse.csr_array
+    right_side: Floats
+    blocks: Blocks
+    products: tuple[Products, ...]
+    radius: Floats
+    data_error: Floats
+    variable_stages: Ints
+    row_stages: Ints
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The size of every block, in the order of s."""
+        return np.concatenate([self.blocks.sizes, *(family.sizes for family in self.products)])
+
+    @cached_property
+    def hermitian(self) -> Bools:
+        return np.concatenate([self.blocks.hermitian, *(family.hermitian for family in self.products)])
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Block b is s[starts[b] : starts[b + 1]]."""
+        return np.concatenate([[0], np.cumsum(packed_lengths(self.sizes, self.hermitian))])

@@ -1,0 +1,58 @@
+"""What every SDP solver is asked, and what it answers."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Protocol
+
+from acopf_lasserre.arrays import Floats
+from acopf_lasserre.sdp.program import Program
+
+
+class Outcome(StrEnum):
+    """Why a solver stopped. The bound of a solution holds whatever the outcome."""
+
+    TARGET = "target"  # the safe bound reached the target
+    CONVERGED = "converged"  # to the tolerance, or far enough to see that the target is out of reach
+    INFEASIBLE = "infeasible"  # the multipliers are a ray; proved when the bound is +inf
+    UNBOUNDED = "unbounded"
+    STALLED = "stalled"  # no more progress, a numerical failure or the iteration limit
+    STOPPED = "stopped"  # by `should_stop`
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When a solver may stop, in the units of the program's cost.
+
+    With `shortfall_share` above zero, it may stop once what is left to gain is below that share of the
+    distance from the bound to a finite `target`.
+    """
+
+    target: float = math.inf
+    tolerance: float = 1e-8
+    shortfall_share: float = 0.0
+    max_iterations: int | None = None
+    should_stop: Callable[[], bool] = lambda: False
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best primal point, and the multipliers that prove `bound`.
+
+    `estimate` is the solver's own idea of the optimal value, and proves nothing. Without a finite
+    bound, the multipliers are those of the best iterate.
+    """
+
+    outcome: Outcome
+    y: Floats
+    block_multipliers: Floats
+    row_multipliers: Floats
+    bound: float
+    estimate: float
+    iterations: int
+    phase_seconds: Mapping[str, float] = field(default_factory=dict)
+
+
+class Solver(Protocol):
+    def __call__(self, program: Program, goal: Goal) -> Solution: ...
