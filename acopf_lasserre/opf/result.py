@@ -1,0 +1,169 @@
+"""What a solve returns: the verdict, the operating point, and a record of each round."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from acopf_lasserre.opf.result_file import write_result
+
+if TYPE_CHECKING:
+    from acopf_lasserre.grid.case import Case
+    from acopf_lasserre.opf.tables import OperatingTables
+    from acopf_lasserre.status import Status, StopReason
+
+_ROUND_COLUMNS = {
+    "lower_bound": float,
+    "objective": float,
+    "gap": float,
+    "blocks": int,
+    "moments": int,
+    "added_buses": object,
+    "added_blocks": int,
+    "iterations": int,
+    "seconds": float,
+    "elapsed": float,
+}
+
+
+@dataclass(frozen=True)
+class RoundRecord:
+    """One relaxation solved. Buses are named by the case's own numbers.
+
+    Attributes:
+        number: Position of the round, from 1.
+        lower_bound: Best proved bound so far.
+        objective: Cost of the best feasible point so far, if there is one.
+        gap: Relative distance between the two, as a fraction.
+        blocks: Blocks in this round's relaxation.
+        moments: Moments in this round's relaxation.
+        iterations: Iterations of the SDP solver.
+        seconds: Time this round took.
+        elapsed: Time since the solve started.
+        added_buses: Buses whose blocks are new in this round's relaxation; empty in round 1.
+        added_blocks: Blocks that are new in this round's relaxation.
+        mismatch_mva: Power mismatch of the relaxed solution at each bus.
+        orders: Relaxation order of each lifted bus; every other bus is at order 1.
+    """
+
+    number: int
+    lower_bound: float
+    objective: float | None
+    gap: float | None
+    blocks: int
+    moments: int
+    iterations: int
+    seconds: float
+    elapsed: float
+    added_buses: tuple[int, ...]
+    added_blocks: int
+    mismatch_mva: Mapping[int, float]
+    orders: Mapping[int, int]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The best feasible point found for a case, and a proved bound on the cost of every other.
+
+    Each table is a fresh copy, so changing it leaves the result as it was.
+
+    Attributes:
+        case: The case that was solved.
+        status: What was established.
+        stop_reason: Why the solve ended.
+        objective: Cost of the returned point, or None if no feasible point was found.
+        lower_bound: Proved bound: -inf if nothing was proved, +inf if the case is infeasible.
+        seconds: Time the solve took.
+        settings: The options of the solve.
+        tables: The returned point.
+        records: One record per round; none if the solve was stopped before the first ended.
+    """
+
+    case: Case
+    status: Status
+    stop_reason: StopReason
+    objective: float | None
+    lower_bound: float
+    seconds: float
+    settings: Mapping[str, Any]
+    tables: OperatingTables
+    records: tuple[RoundRecord, ...]
+
+    @property
+    def gap(self) -> float | None:
+        """(objective - lower_bound) / max(|objective|, 1), or None without a feasible point."""
+        if self.objective is None:
+            return None
+        return (self.objective - self.lower_bound) / max(abs(self.objective), 1.0)
+
+    @property
+    def losses_mw(self) -> float | None:
+        """Active losses at the returned point, or None without a feasible point."""
+        return None if self.objective is None else self.tables.losses_mw
+
+    @property
+    def bus(self) -> pd.DataFrame:
+        """Voltages and prices by bus number, with the last round's mismatch and order."""
+        buses = self.tables.bus.index
+        mismatch = self.records[-1].mismatch_mva if self.records else {}
+        orders = self.records[-1].orders if self.records else {}
+        return self.tables.bus.assign(
+            mismatch_mva=pd.Series(dict(mismatch), dtype=float).reindex(buses),
+            order=pd.Series(dict(orders), dtype=int).reindex(buses, fill_value=1),
+        )
+
+    @property
+    def gen(self) -> pd.DataFrame:
+        """The dispatch, one row per generator of the case."""
+        return self.tables.gen.copy()
+
+    @property
+    def branch(self) -> pd.DataFrame:
+        """The flows, one row per branch of the case."""
+        return self.tables.branch.copy()
+
+    @property
+    def dcline(self) -> pd.DataFrame:
+        """The transfers, one row per DC line of the case."""
+        return self.tables.dcline.copy()
+
+    @property
+    def binding(self) -> pd.DataFrame:
+        """The limits that the returned point reaches."""
+        return self.tables.binding.copy()
+
+    @property
+    def rounds(self) -> pd.DataFrame:
+        """Bounds, size and time, one row per round."""
+        index = self._round_index()
+        return pd.DataFrame(
+            {
+                name: pd.Series([getattr(record, name) for record in self.records], index=index, dtype=dtype)
+                for name, dtype in _ROUND_COLUMNS.items()
+            }
+        )
+
+    @property
+    def mismatch(self) -> pd.DataFrame:
+        """Power mismatch in MVA, with a row per round and a column per bus."""
+        rows = [dict(record.mismatch_mva) for record in self.records]
+        return pd.DataFrame(rows, index=self._round_index(), columns=self.tables.bus.index, dtype=float)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as JSON. An existing file is replaced whole or not at all."""
+        write_result(self, path)
+
+    def __repr__(self) -> str:
+        objective = "None" if self.objective is None else f"{self.objective:.8g}"
+        gap = "None" if self.gap is None else f"{self.gap:.4%}"
+        return (
+            f"<Result {self.case.name!r}: {self.status}, objective={objective}, "
+            f"lower_bound={self.lower_bound:.8g}, gap={gap}, rounds={len(self.records)}>"
+        )
+
+    def _round_index(self) -> pd.Index:
+        return pd.Index([record.number for record in self.records], dtype=int, name="round")
