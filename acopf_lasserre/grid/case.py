@@ -1,0 +1,85 @@
+"""A power system, held as MATPOWER's tables."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.grid.columns import LAYOUTS
+from acopf_lasserre.grid.tables import as_table
+from acopf_lasserre.grid.validation import validate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """A validated case, in MATPOWER's columns and units and in the file's row order.
+
+    Construction copies each table, which may be a DataFrame or a matrix. Optional columns get
+    MATPOWER's defaults, result columns are dropped, and an absent table is empty. Bus numbers,
+    BUS_TYPE, MODEL and NCOST are integers; every other column is float.
+    """
+
+    name: str
+    base_mva: float
+    bus: pd.DataFrame
+    gen: pd.DataFrame
+    branch: pd.DataFrame
+    gencost: pd.DataFrame = field(default_factory=pd.DataFrame)
+    dcline: pd.DataFrame = field(default_factory=pd.DataFrame)
+    dclinecost: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bus_names: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            object.__setattr__(self, "base_mva", _as_base_power(self.base_mva))
+            for table, data in self.tables.items():
+                object.__setattr__(self, table, as_table(table, data))
+            validate(self.tables)
+            if self.bus_names is not None:
+                object.__setattr__(self, "bus_names", _as_bus_names(self.bus_names, len(self.bus)))
+        except CaseError as error:
+            raise CaseError(f"{self.name}: {error}") from None
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The six tables by name."""
+        return {table: getattr(self, table) for table in LAYOUTS}
+
+    def replace(self, **changes: Any) -> "Case":
+        """A validated copy with some fields changed, as in `case.replace(bus=table)`."""
+        return dataclasses.replace(self, **changes)
+
+    def scale_loads(self, factor: float) -> "Case":
+        """A copy with every bus's PD and QD multiplied by `factor`."""
+        return self.replace(bus=self.bus.assign(PD=self.bus["PD"] * factor, QD=self.bus["QD"] * factor))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Case):
+            return NotImplemented
+        return (self.name, self.base_mva, self.bus_names) == (
+            other.name,
+            other.base_mva,
+            other.bus_names,
+        ) and all(frame.equals(other.tables[table]) for table, frame in self.tables.items())
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches"
+        return f"<Case {self.name!r}: {sizes}>"
+
+
+def _as_base_power(value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise CaseError(f"baseMVA must be a positive number, not {value!r}")
+    return float(value)
+
+
+def _as_bus_names(names: tuple[str, ...], buses: int) -> tuple[str, ...]:
+    if isinstance(names, str) or not all(isinstance(name, str) for name in names):
+        raise CaseError("bus names must be a list of texts")
+    if len(names) != buses:
+        raise CaseError(f"there are {len(names)} bus names for {buses} buses")
+    return tuple(map(str, names))

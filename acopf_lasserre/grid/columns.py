@@ -1,0 +1,63 @@
+"""The input columns of MATPOWER's tables, under the names that its idx_* functions give them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class BusType(IntEnum):
+    """Values of BUS_TYPE."""
+
+    PQ = 1
+    PV = 2
+    REF = 3
+    NONE = 4
+
+
+class CostModel(IntEnum):
+    """Values of MODEL."""
+
+    PW_LINEAR = 1
+    POLYNOMIAL = 2
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table's columns. The last ones are optional and take `defaults`; a cost table goes on with COST1…"""
+
+    names: tuple[str, ...]
+    defaults: tuple[float, ...] = ()
+    is_cost: bool = False
+
+    @property
+    def required(self) -> int:
+        return len(self.names) - len(self.defaults)
+
+    def columns(self, width: int) -> tuple[str, ...]:
+        """The columns kept of a table that is given with `width` of them."""
+        parameters = width - len(self.names) if self.is_cost else 0
+        return self.names + tuple(f"COST{k + 1}" for k in range(parameters))
+
+
+def split_names(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+BUS = Layout(split_names("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"))
+GEN = Layout(
+    split_names(
+        "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN "
+        "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF"
+    ),
+    defaults=(0.0,) * 11,
+)
+BRANCH = Layout(
+    split_names("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"),
+    defaults=(-360.0, 360.0),
+)
+DCLINE = Layout(
+    split_names("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1")
+)
+COST = Layout(split_names("MODEL STARTUP SHUTDOWN NCOST"), is_cost=True)
+
+LAYOUTS = {"bus": BUS, "gen": GEN, "branch": BRANCH, "gencost": COST, "dcline": DCLINE, "dclinecost": COST}
+INTEGER_COLUMNS = frozenset(split_names("BUS_I BUS_TYPE GEN_BUS F_BUS T_BUS MODEL NCOST"))

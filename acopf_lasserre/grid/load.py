@@ -1,0 +1,76 @@
+"""Load a case from whatever names or holds it."""
+
+import codecs
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.catalogue import find_case
+from acopf_lasserre.grid.matlab.interpreter import run_case_file
+from acopf_lasserre.grid.matlab.limits import MAX_FILE_BYTES, MatlabError
+from acopf_lasserre.grid.mpc import case_from_mpc
+
+CaseSource: TypeAlias = Case | str | os.PathLike[str] | Mapping[str, Any]
+
+_BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def load_case(source: CaseSource) -> Case:
+    """Load a case from its name, the path of a MATPOWER .m file, a MATPOWER dict or a `Case`.
+
+    An existing file wins over a name. A `Case` is copied and validated again, since its tables may
+    have been edited in place. Raises `CaseError` if the case cannot be found or read.
+    """
+    if isinstance(source, Case):
+        return source.replace()
+    if isinstance(source, Mapping):
+        return case_from_mpc("case", source)
+    if not isinstance(source, str | os.PathLike):
+        raise CaseError(f"expected a case name, a path, a dict or a Case, not {type(source).__name__}")
+    try:
+        return _read_file(_locate(os.fspath(source)))
+    except OSError as error:
+        raise CaseError(f"{source}: {error.strerror}") from None
+
+
+def _locate(source: str) -> Path:
+    if not source.strip() or "\0" in source:
+        raise CaseError(f"{source!r} is neither a case name nor a path")
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser raises on "~name.m"
+    is_bare_name = path.name == source and not path.suffix
+    return find_case(source).path if is_bare_name and not path.is_file() else path
+
+
+def _read_file(path: Path) -> Case:
+    with path.open("rb") as stream:
+        content = stream.read(MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise CaseError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    text = _decode(content)
+    if "\0" in text:
+        raise CaseError(f"{path}: this is a binary file, not a MATPOWER .m file")
+    try:
+        mpc = run_case_file(text)
+    except MatlabError as error:
+        raise CaseError(f"{path}: {error}") from None
+    return case_from_mpc(str(path), mpc).replace(name=path.stem)
+
+
+def _decode(content: bytes) -> str:
+    """Text with "\\n" line ends, from Unicode in any form or else from Windows-1252."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and content[:2].count(0) == 1:  # UTF-16 without a mark
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")

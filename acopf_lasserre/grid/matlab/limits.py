@@ -1,0 +1,21 @@
+"""What the reader refuses to attempt, and the error that it raises."""
+
+MAX_FILE_BYTES = 256 << 20
+MAX_TOKENS = 2_000_000  # a table of plain numbers counts as one
+MAX_NESTING = 32
+MAX_ARRAY_ELEMENTS = 20_000_000
+MAX_TOTAL_ELEMENTS = 200_000_000  # over all values computed, which bounds time and memory
+
+
+class MatlabError(ValueError):
+    """The text is not MATLAB that we evaluate, or MATLAB would fail on it too."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause if line is None else f"line {line}: {cause}")
+        self.line = line
+
+
+def check_size(elements: float) -> None:
+    """Call before allocating an array."""
+    if not elements <= MAX_ARRAY_ELEMENTS:
+        raise MatlabError(f"an array would exceed the limit of {MAX_ARRAY_ELEMENTS:,} elements")

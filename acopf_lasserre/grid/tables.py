@@ -1,0 +1,65 @@
+"""Bring a matrix or a DataFrame to the standard form of a case's table."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.grid.columns import INTEGER_COLUMNS, LAYOUTS
+
+_LARGEST_EXACT_INTEGER = 2.0**53
+
+
+def as_table(table: str, data: ArrayLike | pd.DataFrame) -> pd.DataFrame:
+    """A copy with every input column and no result column. DataFrames are read by column name."""
+    layout = LAYOUTS[table]
+    matrix = _as_matrix(table, _in_column_order(table, data) if isinstance(data, pd.DataFrame) else data)
+    width = matrix.shape[1]
+    if width < layout.required:
+        raise CaseError(f"{table} has {width} columns and needs at least {layout.required}")
+    names = layout.columns(width)
+    padding = np.tile(layout.defaults[width - layout.required :], (len(matrix), 1))
+    columns = np.hstack([matrix[:, : len(names)], padding]).T
+    return pd.DataFrame(
+        {
+            name: _as_integers(table, name, column) if name in INTEGER_COLUMNS else column
+            for name, column in zip(names, columns, strict=True)
+        }
+    )
+
+
+def _in_column_order(table: str, frame: pd.DataFrame) -> pd.DataFrame:
+    if len(frame) == 0:
+        return frame
+    layout = LAYOUTS[table]
+    names = layout.columns(frame.shape[1])
+    unknown = [name for name in frame.columns if name not in names]
+    if unknown or frame.columns.has_duplicates:
+        problem = f"the unknown column {unknown[0]!r}" if unknown else "a column twice"
+        raise CaseError(f"{table} has {problem}; its columns are {', '.join(names)}")
+    defaults = dict(zip(layout.names[layout.required :], layout.defaults, strict=True))
+    missing = [name for name in names if name not in frame.columns]
+    for name in missing:
+        if name not in defaults:
+            raise CaseError(f"{table} lacks the column {name}")
+    return frame.assign(**{name: defaults[name] for name in missing})[list(names)]
+
+
+def _as_matrix(table: str, data: ArrayLike | pd.DataFrame) -> NDArray[np.float64]:
+    try:
+        if np.iscomplexobj(data):
+            raise TypeError
+        matrix = np.atleast_2d(np.asarray(data, dtype=float))
+    except (TypeError, ValueError, OverflowError):
+        raise CaseError(f"{table} must be a rectangular table of real numbers") from None
+    if matrix.ndim != 2:
+        raise CaseError(f"{table} has {matrix.ndim} dimensions and must have 2")
+    return matrix if matrix.size else np.empty((0, len(LAYOUTS[table].names)))
+
+
+def _as_integers(table: str, name: str, column: NDArray[np.float64]) -> NDArray[np.int64]:
+    wrong = (column != np.round(column)) | (np.abs(column) >= _LARGEST_EXACT_INTEGER)
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise CaseError(f"{table} row {row + 1}: {name} must be a whole number below 2^53, not {column[row]}")
+    return column.astype(np.int64)

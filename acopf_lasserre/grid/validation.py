@@ -1,0 +1,105 @@
+"""Refuse tables that do not describe a network. Rows are counted from 1, as in the file.
+
+Limits that contradict each other (PMIN > PMAX) pass: they describe an infeasible problem.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.grid.columns import COST, BusType, CostModel, split_names
+
+# Columns that may hold +Inf or -Inf, which there mean "no limit".
+_UPPER = split_names("VMAX PMAX QMAX QMAXF QMAXT RATE_A ANGMAX")
+_LOWER = split_names("VMIN PMIN QMIN QMINF QMINT ANGMIN")
+# Columns that do not enter the problem, so any value will do.
+_UNUSED = split_names(
+    "BUS_AREA ZONE BASE_KV MBASE RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF RATE_B RATE_C STARTUP SHUTDOWN"
+)
+
+
+def validate(tables: Mapping[str, pd.DataFrame]) -> None:
+    """Raise `CaseError` at the first fault in a case's tables, given in standard form by name."""
+    for table in ("bus", "gen", "branch", "dcline"):
+        _check_numbers(table, tables[table])
+    bus = tables["bus"]
+    _check_buses(bus)
+    for table in ("gen", "branch", "dcline"):
+        _check_connections(table, tables[table], bus)
+    _check_branches(tables["branch"], bus)
+    generators, dclines = len(tables["gen"]), len(tables["dcline"])
+    _check_cost_count("gencost", tables["gencost"], (generators, 2 * generators), "gen")
+    _check_cost_count("dclinecost", tables["dclinecost"], (dclines,), "dcline")
+    for table in ("gencost", "dclinecost"):
+        _check_costs(table, tables[table])
+
+
+def _refuse(table: str, frame: pd.DataFrame, wrong: ArrayLike, cause: str) -> None:
+    """Report the first wrong row; `cause` may quote its entries as {COLUMN}."""
+    rows = np.flatnonzero(wrong)
+    if rows.size:
+        entries = {str(name): frame[name].iloc[rows[0]] for name in frame.columns}
+        raise CaseError(f"{table} row {rows[0] + 1}: {cause.format_map(entries)}")
+
+
+def _check_numbers(table: str, frame: pd.DataFrame) -> None:
+    for name in frame.columns.difference(list(_UNUSED), sort=False):
+        values = frame[name].to_numpy()
+        allowed = np.isfinite(values)
+        if name in _UPPER or name in _LOWER:
+            allowed |= values == (np.inf if name in _UPPER else -np.inf)
+        _refuse(table, frame, ~allowed, f"{name} cannot be {{{name}}}")
+
+
+def _check_buses(bus: pd.DataFrame) -> None:
+    if bus.empty:
+        raise CaseError("the bus table is empty")
+    _refuse("bus", bus, bus["BUS_I"] < 0, "the bus number {BUS_I} is negative")
+    _refuse("bus", bus, bus["BUS_I"].duplicated(), "the bus number {BUS_I} is used twice")
+    _refuse("bus", bus, ~bus["BUS_TYPE"].isin(list(BusType)), "BUS_TYPE is {BUS_TYPE}, not 1, 2, 3 or 4")
+
+
+def _check_connections(table: str, frame: pd.DataFrame, bus: pd.DataFrame) -> None:
+    for name in frame.columns.intersection(["GEN_BUS", "F_BUS", "T_BUS"]):
+        unknown = ~frame[name].isin(bus["BUS_I"])
+        _refuse(table, frame, unknown, f"{name} names bus {{{name}}}, which is not in the bus table")
+
+
+def _check_branches(branch: pd.DataFrame, bus: pd.DataFrame) -> None:
+    isolated = bus["BUS_I"][bus["BUS_TYPE"] == BusType.NONE]
+    live = (branch["BR_STATUS"] != 0) & ~branch["F_BUS"].isin(isolated) & ~branch["T_BUS"].isin(isolated)
+    faults = {
+        "BR_STATUS is {BR_STATUS}, not 0 or 1": branch["BR_STATUS"] != 1,
+        "the impedance is zero (BR_R = BR_X = 0); merge buses {F_BUS} and {T_BUS} or give it a reactance": (
+            (branch["BR_R"] == 0) & (branch["BR_X"] == 0)
+        ),
+        "RATE_A is {RATE_A}; a rating is positive, or 0 for no limit": branch["RATE_A"] < 0,
+    }
+    for cause, wrong in faults.items():
+        _refuse("branch", branch, live & wrong, cause)
+
+
+def _check_cost_count(table: str, cost: pd.DataFrame, counts: tuple[int, ...], owner: str) -> None:
+    if len(cost) not in (0, *counts):
+        needed = " or ".join(map(str, dict.fromkeys(counts)))
+        raise CaseError(f"{table} has {len(cost)} rows and needs {needed}, as {owner} has {counts[0]}")
+
+
+def _check_costs(table: str, cost: pd.DataFrame) -> None:
+    _refuse(table, cost, ~cost["MODEL"].isin(list(CostModel)), "MODEL is {MODEL}, not 1 or 2")
+    piecewise = cost["MODEL"].to_numpy() == CostModel.PW_LINEAR
+    count = cost["NCOST"].to_numpy()
+    _refuse(table, cost, count < 0, "NCOST is {NCOST}, which is negative")
+    _refuse(table, cost, piecewise & (count < 2), "a piecewise-linear cost needs 2 points, not {NCOST}")
+
+    parameters = cost.to_numpy(dtype=float)[:, len(COST.names) :]
+    given, needed = parameters.shape[1], np.where(piecewise, 2 * count, count)
+    _refuse(table, cost, needed > given, f"NCOST is {{NCOST}}, but only {given} numbers follow it")
+    used = np.arange(given) < needed[:, None]
+    _refuse(table, cost, (used & ~np.isfinite(parameters)).any(axis=1), "a cost parameter is not finite")
+    power = parameters[:, ::2]
+    unordered = (used[:, 2::2] & (power[:, 1:] <= power[:, :-1])).any(axis=1)
+    _refuse(table, cost, piecewise & unordered, "the points of a piecewise-linear cost must increase in MW")
