@@ -1,1 +1,51 @@
-"""Globally optimal AC power flow, with a proof."""
+"""Globally optimal AC power flow, with a proof.
+
+The names in `__all__` are the public interface. They are imported on first use, so that the command line
+starts without loading a numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from acopf_lasserre.errors import CaseError
+    from acopf_lasserre.formulation import formulate
+    from acopf_lasserre.grid.case import Case
+    from acopf_lasserre.grid.load import load_case
+    from acopf_lasserre.opf.result import Result
+    from acopf_lasserre.opf.solve import solve
+    from acopf_lasserre.status import Status, StopReason
+
+__version__ = "0.1.0"
+__all__ = [
+    "Case",
+    "CaseError",
+    "Result",
+    "Status",
+    "StopReason",
+    "__version__",
+    "formulate",
+    "load_case",
+    "solve",
+]
+
+_MODULE_OF = {
+    "Case": "grid.case",
+    "CaseError": "errors",
+    "Result": "opf.result",
+    "Status": "status",
+    "StopReason": "status",
+    "formulate": "formulation",
+    "load_case": "grid.load",
+    "solve": "opf.solve",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

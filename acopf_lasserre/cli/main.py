@@ -1,0 +1,49 @@
+"""The `acopf-lasserre` command: choose the subcommand and turn errors into exit codes."""
+
+import argparse
+import traceback
+from collections.abc import Sequence
+from typing import NoReturn
+
+from acopf_lasserre import __version__
+from acopf_lasserre.cli import cases, solve
+from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
+from acopf_lasserre.cli.terminal import Terminal
+from acopf_lasserre.errors import CaseError
+
+PROGRAM = "acopf-lasserre"
+SUBCOMMANDS = (solve, cases)
+
+
+class _Parser(argparse.ArgumentParser):
+    """Reports bad usage in one line, like any other bad input."""
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see '{self.prog} --help')")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit code."""
+    errors = Terminal(stderr=True)
+    try:
+        arguments = _parser().parse_args(argv)
+        return int(arguments.run(arguments))
+    except (CaseError, UsageError) as error:
+        errors.say(f"{PROGRAM}: error: {error}")
+        return ExitCode.BAD_INPUT
+    except KeyboardInterrupt:
+        errors.say(f"{PROGRAM}: interrupted")
+        return ExitCode.INTERRUPTED
+    except Exception as error:
+        traceback.print_exc()
+        errors.say(f"{PROGRAM}: internal error: {error}")
+        return ExitCode.FAILURE
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog=PROGRAM, description="Globally optimal AC power flow, with a proof.")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for subcommand in SUBCOMMANDS:
+        subcommand.add_parser(subparsers).set_defaults(run=subcommand.run)
+    return parser

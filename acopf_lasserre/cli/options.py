@@ -1,0 +1,60 @@
+"""Checks on option values, made before any work starts."""
+
+import argparse
+import math
+import os
+import tempfile
+from pathlib import Path
+
+from acopf_lasserre.cli.exit_codes import UsageError
+
+STANDARD_OUTPUT = "-"
+
+
+def fraction(text: str) -> float:
+    value = _number(text)
+    if not 0 <= value < math.inf:
+        raise argparse.ArgumentTypeError(f"expected a fraction of at least 0, such as 1e-4, got {text!r}")
+    return value
+
+
+def seconds(text: str) -> float:
+    value = _number(text)
+    if not value > 0:
+        raise argparse.ArgumentTypeError(f"expected a positive number of seconds, got {text!r}")
+    return value
+
+
+def positive_integer(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number of at least 1, got {text!r}")
+    return int(text)
+
+
+def check_output(name: str, *, input_name: str) -> None:
+    """Raise UsageError unless a file can be written at `name` without replacing the input."""
+    path = Path(name)
+    try:
+        if path.is_dir() or name.endswith(("/", os.sep)):
+            raise UsageError(f"cannot write {name!r}: it is a folder")
+        if path.exists() and not path.is_file():
+            raise UsageError(f"cannot write {name!r}: it is not a regular file")
+        if path.exists() and Path(input_name).exists() and path.samefile(input_name):
+            raise UsageError(f"cannot write {name!r}: it is the input file")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise UsageError(f"cannot write {name!r}: it is read-only")
+        tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
+    except OSError as error:
+        raise write_failure(name, error) from error
+
+
+def write_failure(name: str, error: OSError) -> UsageError:
+    return UsageError(f"cannot write {name!r}: {error.strerror or error}")
+
+
+def _number(text: str) -> float:
+    """The value of the text, or NaN, which fails every range check."""
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

@@ -1,0 +1,97 @@
+"""`acopf-lasserre solve`: solve one case, show the progress and write the outputs."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from acopf_lasserre.cli import options
+from acopf_lasserre.cli.exit_codes import ExitCode
+from acopf_lasserre.cli.progress import round_progress
+from acopf_lasserre.cli.summary import print_summary
+from acopf_lasserre.cli.terminal import Terminal
+from acopf_lasserre.status import StopReason
+
+if TYPE_CHECKING:
+    from acopf_lasserre.opf.result import Result
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> argparse.ArgumentParser:
+    parser = subparsers.add_parser(
+        "solve",
+        help="solve a case to proved global optimality",
+        description="Find a feasible dispatch and prove a lower bound on the cost of every other.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("case", metavar="CASE", help="a case file, or a name that the 'cases' command lists")
+    add(
+        "--gap",
+        type=options.fraction,
+        default=1e-4,
+        metavar="G",
+        help="relative gap that counts as optimal, as a fraction (default: 1e-4, which is 0.01%%)",
+    )
+    add(
+        "--time-limit",
+        type=options.seconds,
+        default=300.0,
+        metavar="S",
+        help="return the best point and bound after S seconds (default: 300)",
+    )
+    add(
+        "--max-rounds",
+        type=options.positive_integer,
+        metavar="N",
+        help="solve at most N relaxations; 1 is the first-order relaxation alone",
+    )
+    add("--max-order", type=options.positive_integer, metavar="N", help="lift no bus above order N")
+    add("--solver", choices=("auto", "ipm", "clarabel"), default="auto", help="SDP solver (default: auto)")
+    add("--json", metavar="FILE", help="write the result as JSON; '-' writes it alone to standard output")
+    add("--quiet", action="store_true", help="show no progress")
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> ExitCode:
+    json_on_stdout = arguments.json == options.STANDARD_OUTPUT
+    if arguments.json is not None and not json_on_stdout:
+        options.check_output(arguments.json, input_name=arguments.case)
+    messages = Terminal(stderr=True, quiet=arguments.quiet)
+    result = _solve(arguments, messages)
+    # The summary comes first, so that a failed write does not lose the answer.
+    print_summary(result, messages if json_on_stdout else Terminal())
+    if arguments.json is not None:
+        _write_json(result, arguments.json)
+    return ExitCode.INTERRUPTED if result.stop_reason is StopReason.INTERRUPTED else ExitCode.OK
+
+
+def _solve(arguments: argparse.Namespace, messages: Terminal) -> Result:
+    from acopf_lasserre.grid.load import load_case
+
+    case = load_case(arguments.case)
+
+    # Imported after the case is read, so that a bad file is reported without waiting for the solvers to load.
+    from acopf_lasserre.opf.solve import solve
+
+    with round_progress(messages) as report:
+        return solve(
+            case,
+            gap=arguments.gap,
+            time_limit=arguments.time_limit,
+            max_rounds=arguments.max_rounds,
+            max_order=arguments.max_order,
+            solver=arguments.solver,
+            callback=report,
+        )
+
+
+def _write_json(result: Result, destination: str) -> None:
+    from acopf_lasserre.opf.result_file import result_to_json
+
+    try:
+        if destination == options.STANDARD_OUTPUT:
+            Terminal().dump(result_to_json(result))
+        else:
+            result.save(destination)
+    except OSError as error:
+        raise options.write_failure(destination, error) from error

@@ -1,0 +1,53 @@
+"""The few lines that close a solve."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from acopf_lasserre.cli.progress import format_buses
+from acopf_lasserre.cli.terminal import Terminal, format_cost, format_gap
+from acopf_lasserre.status import Status, StopReason
+
+if TYPE_CHECKING:
+    from acopf_lasserre.opf.result import Result
+
+_VERDICTS = {
+    Status.OPTIMAL: ("the cost is proved to be within the gap of the global optimum", "bold green"),
+    Status.FEASIBLE: ("a feasible point, not proved optimal", "bold yellow"),
+    Status.INFEASIBLE: ("proved to have no feasible point", "bold red"),
+    Status.UNKNOWN: ("no feasible point found, and no proof that there is none", "bold yellow"),
+}
+_EARLY_STOPS = {
+    StopReason.TIME_LIMIT: "at the time limit (--time-limit)",
+    StopReason.ROUND_LIMIT: "at the round limit (--max-rounds)",
+    StopReason.ORDER_LIMIT: "at the order limit (--max-order)",
+    StopReason.MEMORY_LIMIT: "the next relaxation would not fit in memory",
+    StopReason.STALLED: "the bound no longer improves",
+    StopReason.INTERRUPTED: "interrupted",
+}
+
+
+def print_summary(result: Result, terminal: Terminal) -> None:
+    meaning, style = _VERDICTS[result.status]
+    terminal.say(f"{result.case.name}: {result.status} ({meaning})", style)
+    for label, text in _facts(result).items():
+        terminal.say(f"  {label:<13} {text}")
+
+
+def _facts(result: Result) -> dict[str, str]:
+    facts = {}
+    if result.objective is not None:
+        facts["cost"] = format_cost(result.objective)
+    if result.status is not Status.INFEASIBLE:
+        proved = math.isfinite(result.lower_bound)
+        facts["lower bound"] = format_cost(result.lower_bound) if proved else "none proved"
+    if result.objective is not None:
+        facts["gap"] = format_gap(result.gap)
+        facts["losses"] = f"{result.losses_mw:.3f} MW"
+    if result.records and result.records[-1].orders:
+        facts["buses lifted"] = format_buses(sorted(result.records[-1].orders))
+    facts["rounds"] = f"{len(result.records)} in {result.seconds:.1f} s"
+    if result.stop_reason in _EARLY_STOPS:
+        facts["stopped"] = _EARLY_STOPS[result.stop_reason]
+    return facts

@@ -1,0 +1,108 @@
+"""`solve` with the real solver. Costs and prices are MATPOWER's; see tests/data/reference."""
+
+import errno
+import json
+import os
+import signal
+
+import pytest
+
+from acopf_lasserre.cli import progress
+from acopf_lasserre.cli.main import main
+
+PJM = "pglib_opf_case5_pjm"
+PJM_COST = 17551.89144
+PJM_FIRST_ORDER_BOUND = 16635.78
+
+
+def solve_to_json(capsys, *arguments):
+    assert main(["solve", *arguments, "--json", "-"]) == 0
+    out, err = capsys.readouterr()
+    return json.loads(out), err
+
+
+def test_summary_goes_to_stdout_and_progress_to_stderr(capsys):
+    assert main(["solve", "case9"]) == 0
+    out, err = capsys.readouterr()
+    assert out.startswith("case9: optimal")
+    assert "5296.68" in out
+    header, first_round = err.splitlines()
+    assert header.split()[:2] == ["round", "bound"]
+    assert first_round.split()[0] == "1"
+    assert "%" in first_round
+    assert "\x1b" not in out + err
+
+
+def test_json_holds_the_point_and_the_rounds(capsys):
+    result, err = solve_to_json(capsys, "case5", "--quiet")
+    assert err == ""
+    assert (result["format"], result["case"]) == (1, "case5")
+    assert (result["status"], result["stop_reason"]) == ("optimal", "gap")
+    assert result["objective"] == pytest.approx(17551.89185, rel=1e-6)
+    assert result["lower_bound"] <= result["objective"]
+    assert result["gap"] <= 1e-4
+    assert [bus["bus"] for bus in result["bus"]] == [1, 2, 3, 4, 5]
+    prices = [bus["lam_p"] for bus in result["bus"]]
+    assert prices == pytest.approx([16.93508, 26.54991, 30, 39.71209, 10], abs=1e-4)
+    assert [gen["bus"] for gen in result["gen"]] == [1, 1, 3, 4, 5]
+    assert len(result["branch"]) == 6
+    assert result["rounds"][0]["added_buses"] == []
+    assert result["rounds"][1]["added_buses"]
+
+
+@pytest.mark.parametrize(
+    ("options", "stop_reason"),
+    [
+        (["--max-rounds", "1"], "round_limit"),
+        (["--max-order", "1"], "order_limit"),
+        (["--max-rounds", "1", "--solver", "clarabel"], "round_limit"),
+    ],
+)
+def test_limits_leave_the_first_order_gap_open(capsys, options, stop_reason):
+    result, err = solve_to_json(capsys, PJM, *options)
+    assert (result["status"], result["stop_reason"]) == ("feasible", stop_reason)
+    assert result["objective"] == pytest.approx(PJM_COST, rel=1e-6)
+    assert result["lower_bound"] == pytest.approx(PJM_FIRST_ORDER_BOUND, rel=1e-4)
+    assert options[0] in err
+
+
+def test_a_loose_gap_is_met_in_one_round(capsys):
+    result, _ = solve_to_json(capsys, PJM, "--gap", "0.1")
+    assert (result["status"], len(result["rounds"])) == ("optimal", 1)
+
+
+def test_running_out_of_time_is_a_result(capsys):
+    result, _ = solve_to_json(capsys, PJM, "--time-limit", "1e-9")
+    assert result["stop_reason"] == "time_limit"
+    assert result["status"] in {"feasible", "unknown"}
+
+
+def test_ctrl_c_still_writes_the_output(monkeypatch, tmp_path):
+    def interrupt(record):
+        signal.raise_signal(signal.SIGINT)
+        return ""
+
+    monkeypatch.setattr(progress, "_round_line", interrupt)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore the signal
+    try:
+        assert main(["solve", PJM, "--json", str(tmp_path / "result.json")]) == 130
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert (result["status"], result["stop_reason"]) == ("feasible", "interrupted")
+    assert result["lower_bound"] <= PJM_COST
+
+
+def test_a_full_disk_leaves_the_old_file_and_shows_the_answer(capsys, monkeypatch, tmp_path):
+    def fail(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    path = tmp_path / "result.json"
+    path.write_text("old")
+    monkeypatch.setattr(os, "fsync", fail)
+    assert main(["solve", "case9", "--quiet", "--json", str(path)]) == 2
+    out, err = capsys.readouterr()
+    assert "optimal" in out
+    assert "No space left" in err
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
