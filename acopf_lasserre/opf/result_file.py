@@ -1,4 +1,4 @@
-"""A result as JSON, in the format that docs/results.md describes.
+"""A result as JSON, in the format that docs/usage.md describes.
 
 The text is strict JSON: a number that is missing or infinite is `null`. New keys may appear under the same
 `format`; the number changes only if an existing key changes its meaning.
@@ -21,7 +21,7 @@ import pandas as pd
 
 from acopf_lasserre import __version__
 from acopf_lasserre.files import write_atomically
-from acopf_lasserre.grid.records import case_to_record
+from acopf_lasserre.grid.records import case_to_dict
 
 if TYPE_CHECKING:
     from acopf_lasserre.opf.result import Result, RoundRecord
@@ -57,7 +57,7 @@ def result_to_json(result: Result) -> str:
         "rounds": [_round(record) for record in result.records],
     }
     # The case has its own encoding, which keeps infinite limits.
-    document = {**_plain(summary), "case_data": case_to_record(result.case)}
+    document = {**_plain(summary), "case_data": case_to_dict(result.case)}
     return json.dumps(document, allow_nan=False) + "\n"
 
 
