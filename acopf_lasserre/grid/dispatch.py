@@ -1,0 +1,133 @@
+"""The dispatch variables of a case, and the linear limits that tie them together.
+
+The order is every pg, every qg, then every dc_pf, dc_pt, dc_qf and dc_qt. A DC line draws dc_pf from its
+from bus, delivers dc_pt to its to bus, and injects dc_qf and dc_qt at the two.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from acopf_lasserre.arrays import Floats, Ints
+from acopf_lasserre.grid.elements import InService, Rows
+from acopf_lasserre.grid.network import Cost, Couplings, Dispatch
+
+
+class _Variables(NamedTuple):
+    """One variable for each of `rows`, which injects `direction` times its value. Limits in MW or Mvar."""
+
+    name: str
+    rows: Rows
+    bus: Ints
+    direction: complex
+    lower: Floats
+    upper: Floats
+
+
+class _Coupling(NamedTuple):
+    """lower ≤ weights · x[variables] ≤ upper, in MW or Mvar."""
+
+    name: str
+    variables: tuple[int, int]
+    weights: tuple[float, float]
+    lower: float
+    upper: float
+
+
+def dispatch_of(live: InService, base_mva: float, costs: tuple[Cost, ...]) -> Dispatch:
+    groups = _variables(live)
+    bus = np.concatenate([group.bus for group in groups])
+    directions = np.concatenate([np.full(len(group.rows), group.direction, complex) for group in groups])
+    return Dispatch(
+        names=tuple(f"{group.name}[{row + 1}]" for group in groups for row in group.rows.row),
+        bus=bus,
+        lower=np.concatenate([group.lower for group in groups]) / base_mva,
+        upper=np.concatenate([group.upper for group in groups]) / base_mva,
+        injection=sparse.csr_array((directions, (bus, np.arange(len(bus)))), shape=(len(live.bus), len(bus))),
+        costs=costs,
+    )
+
+
+def couplings_of(live: InService, base_mva: float) -> Couplings:
+    couplings = [*_power_factors(live.gen), *_capability_curves(live.gen), *_dc_losses(live)]
+    weights = np.array([coupling.weights for coupling in couplings], dtype=np.float64)
+    variables = np.array([coupling.variables for coupling in couplings], dtype=np.int64)
+    matrix = sparse.csr_array(
+        (weights.ravel(), (np.repeat(np.arange(len(couplings)), 2), variables.ravel())),
+        shape=(len(couplings), 2 * len(live.gen) + 4 * len(live.dcline)),
+    )
+    matrix.eliminate_zeros()
+    return Couplings(
+        names=tuple(coupling.name for coupling in couplings),
+        matrix=matrix,
+        lower=np.array([coupling.lower for coupling in couplings]) / base_mva,
+        upper=np.array([coupling.upper for coupling in couplings]) / base_mva,
+    )
+
+
+def _variables(live: InService) -> list[_Variables]:
+    gen, dcline = live.gen, live.dcline
+    gen_bus = live.bus_index(gen["GEN_BUS"])
+    from_bus, to_bus = live.ends(dcline).T
+    # As in MATPOWER, each limit on a DC line applies at the end that sends power when it binds.
+    low, high = dcline.limits("PMIN", "PMAX")
+    forward = np.where(low >= 0, low, -np.inf), np.where(high >= 0, high, np.inf)
+    backward = np.where(low < 0, low, -np.inf), np.where(high < 0, high, np.inf)
+    return [
+        _Variables("pg", gen, gen_bus, 1, *gen.limits("PMIN", "PMAX")),
+        _Variables("qg", gen, gen_bus, 1j, *gen.limits("QMIN", "QMAX")),
+        _Variables("dc_pf", dcline, from_bus, -1, *forward),
+        _Variables("dc_pt", dcline, to_bus, 1, *backward),
+        _Variables("dc_qf", dcline, from_bus, 1j, *dcline.limits("QMINF", "QMAXF")),
+        _Variables("dc_qt", dcline, to_bus, 1j, *dcline.limits("QMINT", "QMAXT")),
+    ]
+
+
+def _power_factors(gen: Rows) -> Iterator[_Coupling]:
+    """A dispatchable load keeps the ratio of its one non-zero reactive limit to PMIN."""
+    pmin, qmin, qmax = gen["PMIN"], gen["QMIN"], gen["QMAX"]
+    is_load = (pmin < 0) & (gen["PMAX"] == 0) & ((qmin == 0) != (qmax == 0))
+    reactive = np.where(qmin == 0, qmax, qmin)
+    gen.refuse(
+        is_load & (np.isinf(pmin) | np.isinf(reactive)),
+        "a dispatchable load needs finite limits to define its power factor",
+    )
+    for k in np.flatnonzero(is_load).tolist():
+        weights = (-reactive[k] / pmin[k], 1.0)
+        yield _Coupling(f"power_factor[{gen.row[k] + 1}]", (k, len(gen) + k), weights, 0.0, 0.0)
+
+
+def _capability_curves(gen: Rows) -> Iterator[_Coupling]:
+    """The sloped sides of the PQ curves, where they cut into the box of P and Q limits."""
+    _check_capability_curves(gen)
+    pc1, pc2 = gen["PC1"], gen["PC2"]
+    p_range = np.column_stack([gen["PMIN"], gen["PMAX"]])
+    for side, sign in (("MAX", 1.0), ("MIN", -1.0)):
+        q1, q2, box = (sign * gen[column + side] for column in ("QC1", "QC2", "Q"))
+        for k in np.flatnonzero(pc1 < pc2).tolist():
+            slope = (q2[k] - q1[k]) / (pc2[k] - pc1[k])
+            intercept = q1[k] - slope * pc1[k]
+            tightest = intercept + (min(slope * p_range[k]) if slope else 0.0)
+            if tightest < box[k]:
+                name = f"pq_curve_{side.lower()}[{gen.row[k] + 1}]"
+                yield _Coupling(name, (k, len(gen) + k), (-slope, sign), -np.inf, intercept)
+
+
+def _check_capability_curves(gen: Rows) -> None:
+    corners = np.array([gen[column] for column in ("QC1MIN", "QC1MAX", "QC2MIN", "QC2MAX")])
+    pc1, pc2 = gen["PC1"], gen["PC2"]
+    has_fixed_q = (corners == gen["QMIN"]).all(axis=0) & (gen["QMIN"] == gen["QMAX"])
+    has_curve = ((pc1 != 0) | (pc2 != 0)) & ~has_fixed_q
+    gen.refuse(has_curve & ~np.isfinite([pc1, pc2, *corners]).all(axis=0), "the PQ curve is not finite")
+    gen.refuse(has_curve & (pc1 >= pc2), "the PQ curve needs PC1 below PC2")
+    gen.refuse(has_curve & (corners[1] <= corners[0]) & (corners[3] <= corners[2]), "the PQ curve is empty")
+
+
+def _dc_losses(live: InService) -> Iterator[_Coupling]:
+    """dc_pt = dc_pf - (LOSS0 + LOSS1 dc_pf)."""
+    dcline, first = live.dcline, 2 * len(live.gen)
+    for k, (row, fixed, rate) in enumerate(zip(dcline.row, dcline["LOSS0"], dcline["LOSS1"], strict=True)):
+        variables = (first + k, first + len(dcline) + k)
+        yield _Coupling(f"dc_loss[{row + 1}]", variables, (1 - rate, -1.0), fixed, fixed)
