@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acopf_lasserre.arrays import Bools, Floats, Ints
+from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 
 ROOT2 = float(np.sqrt(2.0))
 
@@ -48,3 +48,17 @@ def unpack(vectors: Floats, size: int, hermitian: bool) -> NDArray[Any]:
     matrices = np.empty((*vectors.shape[:-1], size, size))
     matrices[..., rows, columns] = matrices[..., columns, rows] = vectors / weights
     return matrices
+
+
+def packed_positions(sizes: Ints, hermitian: Bools) -> tuple[Ints, Ints, Ints, Complexes]:
+    """The block, and its `packed_entries`, of each number when the blocks are packed end to end."""
+    lengths = packed_lengths(sizes, hermitian)
+    starts, block = np.cumsum(lengths) - lengths, np.repeat(np.arange(len(sizes)), lengths)
+    rows, columns = np.empty((2, len(block)), np.int64)
+    weights = np.empty(len(block), np.complex128)
+    shapes = 2 * sizes + hermitian
+    for shape in np.unique(shapes).tolist():
+        entries = packed_entries(shape // 2, bool(shape % 2))
+        at = starts[shapes == shape, None] + np.arange(len(entries[0]))
+        rows[at], columns[at], weights[at] = entries
+    return block, rows, columns, weights

@@ -64,13 +64,19 @@ class Products:
         counts = [int(self.face.shape[1] > 0), len(self.localized), len(self.pairs)]
         return np.repeat([False, True, False], counts)
 
+    @cached_property
+    def pair_positions(self) -> Ints:
+        """Where each pair lies in the flattened square of all factors."""
+        return self.pairs[:, 0] * len(self.factors) + self.pairs[:, 1]
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
     """A block SDP, with what a proof of a bound and a sparse factorisation need to know.
 
     The safe bound holds for every y with |y| ≤ `radius` (which may be infinite) that is feasible for
-    some data within a relative `data_error` of these, given per variable (per column).
+    some data near these: a stored entry in column j may be off by `data_error[j]` times the largest entry
+    of its row.
 
     Variables and rows of one stage are eliminated together, lower stages first; a row waits for the
     last of its variables if that comes later. Any stages are correct, and good ones avoid fill.

@@ -34,6 +34,16 @@ class Goal:
     shortfall_share: float = 0.0
     max_iterations: int | None = None
     should_stop: Callable[[], bool] = lambda: False
+    memory_bytes: float = math.inf
+
+    def is_out_of_reach(self, bound: float, left_to_gain: float) -> bool:
+        shortfall = self.target - bound
+        return math.isfinite(shortfall) and left_to_gain < self.shortfall_share * shortfall
+
+    def check_memory(self, needed_bytes: float) -> None:
+        """Raise MemoryError, before anything large is allocated, if a solve would not fit."""
+        if needed_bytes > self.memory_bytes:
+            raise MemoryError(f"the relaxation needs {needed_bytes / 1e9:.1f} GB")
 
 
 @dataclass(frozen=True, eq=False)

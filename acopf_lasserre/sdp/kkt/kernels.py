@@ -1,0 +1,130 @@
+"""Compiled assembly, elimination and substitution. Entry (i, j) of a front, i ≥ j, is at front[j, i]."""
+
+import math
+
+import numpy as np
+
+from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
+from acopf_lasserre.sdp.lapack import compiled, factor_pivots, update_trailing
+
+SKIPPED_PIVOT = 1e100
+_FIRST_SHIFT = 1e-15
+_LAST_SHIFT = 1.0
+
+
+@compiled
+def add_blocks(front: Floats, blocks: Ints, entries: Ints, values: Complexes, weights: Complexes) -> None:
+    """Add <A_i, G A_j G> of each block (size, start of G, first entry, last entry).
+
+    An entry (position of variable j, a, b) with value w is the term w e_a e_bᵀ + conj(w) e_b e_aᵀ of A_j, and
+    a block's entries are sorted by position.
+    """
+    for block in range(len(blocks)):
+        n, square, first, last = blocks[block]
+        weight = weights[square : square + n * n].reshape(n, n)
+        image = np.empty((n, n), np.complex128)  # the transpose of G A_j G, by its upper triangle
+        while first < last:
+            position, stop = entries[first, 0], first
+            for i in range(n):
+                for k in range(i, n):
+                    image[i, k] = 0.0
+            while stop < last and entries[stop, 0] == position:
+                a, b, value = entries[stop, 1], entries[stop, 2], values[stop]
+                for i in range(n):
+                    left, right = value.conjugate() * weight[a, i], value * weight[b, i]
+                    for k in range(i, n):
+                        image[i, k] += left * weight[b, k].conjugate() + right * weight[a, k].conjugate()
+                stop += 1
+            for entry in range(first, last):
+                term = values[entry] * image[entries[entry, 1], entries[entry, 2]]
+                front[position, entries[entry, 0]] += 2.0 * term.real
+            first = stop
+
+
+@compiled
+def add_update(front: Floats, child: Floats, positions: Ints) -> None:
+    """Add the trailing square of a child's front at the increasing `positions`."""
+    skip = len(child) - len(positions)
+    for j in range(len(positions)):
+        target, source = front[positions[j]], child[skip + j, skip:]
+        for i in range(j, len(positions)):
+            target[np.uint64(positions[i])] += source[i]
+
+
+@compiled
+def eliminate(front: Floats, start: int, stop: int, sign: float, skipped: Bools) -> bool:
+    """Eliminate the pivots start:stop, whose columns become those of L in sign · L Lᵀ.
+
+    If rounding has made it indefinite, its diagonal is raised by the least relative shift that works.
+    """
+    n = stop - start
+    if n == 0:
+        return True
+    saved, largest = np.empty((n, n)), 0.0
+    for j in range(n):
+        for i in range(j, n):
+            saved[j, i] = sign * front[start + j, start + i]
+        largest = max(largest, abs(saved[j, j]))
+    shift, info = 0.0, np.zeros(1, np.int32)
+    while True:
+        for j in range(n):
+            for i in range(j, n):
+                front[start + j, start + i] = saved[j, i]
+            raised = abs(saved[j, j]) * (1.0 + shift) + shift * shift * largest
+            front[start + j, start + j] = SKIPPED_PIVOT if skipped[start + j] or saved[j, j] == 0 else raised
+        if factor_pivots(front, start, stop, info):
+            break
+        shift = max(_FIRST_SHIFT, 10.0 * shift)
+        if shift > _LAST_SHIFT or not math.isfinite(largest):
+            return False
+    if stop < len(front):
+        if sign < 0:
+            for j in range(start, stop):
+                for i in range(stop, len(front)):
+                    front[j, i] = -front[j, i]
+        update_trailing(front, start, stop, -sign)
+    return True
+
+
+@compiled
+def store_factor(front: Floats, pivots: int, factor: Floats) -> None:
+    """Copy the pivot columns, each from its diagonal down, end to end."""
+    at = 0
+    for j in range(pivots):
+        column = front[j, j:]
+        for i in range(len(column)):
+            factor[at + i] = column[i]
+        at += len(column)
+
+
+@compiled
+def substitute(shapes: Ints, unknowns: Ints, factors: Floats, x: Floats) -> None:
+    """Solve in place. A row of `shapes` is (variables, pivots, size, start in unknowns, end in factors)."""
+    local = np.empty(len(x))
+    at = 0
+    for node in range(len(shapes)):
+        variables, pivots, size, start, _ = shapes[node]
+        for i in range(size):
+            local[i] = x[unknowns[start + i]]
+        for j in range(pivots):
+            local[j] /= factors[at]
+            step = local[j]
+            below, column = local[j + 1 : size], factors[at + 1 : at + size - j]
+            for i in range(len(below)):
+                below[i] -= step * column[i]
+            at += size - j
+        for i in range(size):
+            x[unknowns[start + i]] = local[i]
+    for node in range(len(shapes) - 1, -1, -1):
+        variables, pivots, size, start, at = shapes[node]
+        for i in range(size):
+            local[i] = x[unknowns[start + i]]
+        for j in range(pivots - 1, -1, -1):
+            at -= size - j
+            below, column = local[j + 1 : size], factors[at + 1 : at + size - j]
+            total = local[j] if j < variables else -local[j]
+            for i in range(len(below)):
+                total -= below[i] * column[i]
+            local[j] = total / factors[at]
+        for i in range(pivots):
+            x[unknowns[start + i]] = local[i]

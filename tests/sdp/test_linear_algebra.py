@@ -1,0 +1,87 @@
+"""The kernels against NumPy's dense linear algebra."""
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from acopf_lasserre.sdp.bound import SafeBound
+from acopf_lasserre.sdp.cone import Cone
+from acopf_lasserre.sdp.kkt import tree
+from acopf_lasserre.sdp.kkt.system import NewtonSystem
+from acopf_lasserre.sdp.operator import Operator, written_out
+from acopf_lasserre.sdp.packing import pack, unpack
+from tests.programs import dense_operator, planted_program, program_with_products, random_unitary
+
+SEEDS = range(5)
+
+
+def shapes(program):
+    return list(zip(program.sizes.tolist(), program.hermitian.tolist(), strict=True))
+
+
+def definite_blocks(rng, program):
+    bases = [random_unitary(rng, *shape) for shape in shapes(program)]
+    return [basis * rng.uniform(0.2, 3, len(basis)) @ basis.conj().T for basis in bases]
+
+
+def packed(matrices, program):
+    return np.concatenate([pack(m, hermitian) for m, hermitian in zip(matrices, program.hermitian, strict=True)])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_factored_products_agree_with_their_adjoint_and_written_out_form(seed):
+    program = program_with_products(seed)
+    dense = dense_operator(program)
+    z = np.random.default_rng(seed).normal(size=len(dense))
+    assert Operator(program.blocks, program.products).adjoint(z) == pytest.approx(dense.T @ z)
+    assert written_out(program).blocks.matrix.toarray() == pytest.approx(dense)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_scaling_maps_both_points_to_one_diagonal(seed):
+    program, rng = program_with_products(seed), np.random.default_rng(seed)
+    s, z = (packed(definite_blocks(rng, program), program) for _ in range(2))
+    cone = Cone(program.sizes, program.hermitian)
+    scaling = cone.scaling(s, z)
+    assert scaling.scale_primal(s) == pytest.approx(cone.diagonal(scaling.spectrum), abs=1e-10)
+    assert scaling.unscale_dual(cone.diagonal(scaling.spectrum)) == pytest.approx(z, abs=1e-10)
+    direction = rng.normal(size=cone.length)
+    step = scaling.longest_step(scaling.scale_primal(direction), 100.0)
+    assert cone.scaling(s + 0.999 * step * direction, z) is not None
+    assert cone.scaling(s + 1.001 * step * direction, z) is None
+
+
+@pytest.mark.parametrize("merging", [True, False])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_factorisation_solves_the_dense_system(monkeypatch, seed, merging):
+    monkeypatch.setattr(tree, "_merging_pays", lambda *_: merging)
+    program, rng = program_with_products(seed), np.random.default_rng(seed)
+    weights = definite_blocks(rng, program)
+    kronecker = [
+        pack(weight @ unpack(np.eye(len(pack(weight, hermitian))), size, hermitian) @ weight, hermitian)
+        for weight, (size, hermitian) in zip(weights, shapes(program), strict=True)
+    ]
+    operator, rows = dense_operator(program), program.rows.toarray()
+    matrix = np.block([[operator.T @ block_diag(*kronecker) @ operator, rows.T], [rows, np.zeros((6, 6))]])
+    system = NewtonSystem(program)
+    system.factor(np.concatenate([weight.ravel() for weight in weights]).astype(complex))
+    right = rng.normal(size=len(matrix))
+    solution = np.concatenate(system.solve(right[:-6], right[-6:]))
+    assert solution == pytest.approx(np.linalg.solve(matrix, right), rel=1e-7, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_dependent_rows_are_found(seed):
+    program, _ = planted_program(seed)
+    system = NewtonSystem(program)
+    system.skip_dependent_rows()
+    assert system.skipped.sum() == 4 - np.linalg.matrix_rank(program.rows.toarray())
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_multipliers_prove_more_than_the_optimum(seed):
+    program, optimum = planted_program(seed)
+    rng = np.random.default_rng(seed)
+    z, multipliers = rng.normal(size=program.starts[-1]), rng.normal(size=4)
+    assert SafeBound(program)(10.0 ** rng.integers(-6, 3) * z, multipliers) <= optimum
+    assert SafeBound(program)(np.nan * z, multipliers) == -np.inf
