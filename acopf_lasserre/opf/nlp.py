@@ -1,0 +1,289 @@
+"""The AC optimal power flow of a network as a smooth programme, with the callbacks that Ipopt expects.
+
+The variables are z = (θ, v, x, t): voltage angles and magnitudes, the dispatch, and one epigraph variable
+for each piecewise-linear cost, in units of that cost's steepest slope. The constraints are, in order:
+
+    P and Q balance     V ∘ conj(Y V) - injection @ x = -load
+    flow limits         |F|² / (2 rating) ≤ rating / 2, which is in per unit where it binds
+    angle limits        on θ_from - θ_to
+    couplings           on matrix @ x
+    epigraphs           slope · x + intercept ≤ t
+
+The Lagrangian is f + λᵀg, so the multiplier of a balance is the cost of one more per unit of load.
+Angle limits and reference angles hold modulo 2π, so `bounds` picks the turn that is nearest to the start.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import sparse
+
+from acopf_lasserre.arrays import Complexes, Floats, Ints
+from acopf_lasserre.grid.network import Cost, Network
+
+# The principal angle jumps at ±π, so the open side of a one-sided limit stops just short of it.
+_HALF_TURN = np.pi - 1e-7
+
+
+class Bounds(NamedTuple):
+    """lower ≤ z ≤ upper and row_lower ≤ constraints(z) ≤ row_upper."""
+
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Terminals:
+    """Branch ends, each with the flow F = v^p (own · v + mutual · w · exp(j(θ - φ))).
+
+    `variables` has the positions in z of (θ, φ, v, w), where v∠θ is this end's voltage and w∠φ the other's.
+    With the exponent p = 1, F is the power entering the branch. With p = 0, |F| is the current.
+    """
+
+    variables: Ints
+    own: Complexes
+    mutual: Complexes
+    exponent: Floats
+
+    @classmethod
+    def of(cls, network: Network) -> "_Terminals":
+        """The powers at the from and the to end of each branch in turn."""
+        ends, admittance = network.branches.ends, network.branches.admittance.conj()
+        buses = np.column_stack([ends.ravel(), ends[:, ::-1].ravel()])
+        return cls(
+            variables=np.hstack([buses, buses + len(network.buses.number)]),
+            own=admittance[:, [0, 1], [0, 1]].ravel(),
+            mutual=admittance[:, [0, 1], [1, 0]].ravel(),
+            exponent=np.ones(len(buses)),
+        )
+
+    def select(self, which: Ints, exponent: Floats) -> "_Terminals":
+        return _Terminals(self.variables[which], self.own[which], self.mutual[which], exponent)
+
+    def values(self, z: Floats) -> Complexes:
+        v, w, factor, turned = self._parts(z)
+        return factor * (self.own * v + turned * w)
+
+    def gradients(self, z: Floats) -> Complexes:
+        """Of shape (terminals, 4)."""
+        v, w, factor, turned = self._parts(z)
+        by_angle = 1j * factor * turned * w
+        by_own = (1 + self.exponent) * factor * self.own + self.exponent * turned * w
+        return np.column_stack([by_angle, -by_angle, by_own, factor * turned])
+
+    def hessians(self, z: Floats, weights: Complexes) -> Floats:
+        """Of Re(conj(weights) · F), of shape (terminals, 4, 4)."""
+        _, w, factor, turned = self._parts(z)
+        turned = turned * weights.conj()
+        aa = -factor * w * turned.real
+        av = -self.exponent * w * turned.imag
+        aw = -factor * turned.imag
+        vv = 2 * self.exponent * (self.own * weights.conj()).real
+        vw = self.exponent * turned.real
+        rows = [[aa, -aa, av, aw], [-aa, aa, -av, -aw], [av, -av, vv, vw], [aw, -aw, vw, np.zeros_like(w)]]
+        return np.moveaxis(np.array(rows), 2, 0)
+
+    def hessian_positions(self) -> tuple[Ints, Ints]:
+        return np.repeat(self.variables, 4, axis=1).ravel(), np.tile(self.variables, 4).ravel()
+
+    def _parts(self, z: Floats) -> tuple[Floats, Floats, Floats, Complexes]:
+        near, far, v, w = z[self.variables].T
+        return v, w, np.where(self.exponent == 1, v, 1.0), self.mutual * np.exp(1j * (near - far))
+
+
+class _Pattern:
+    """A fixed sparsity structure that adds up contributions listed with repeats."""
+
+    def __init__(self, positions: list[tuple[Ints, Ints]], width: int, *, lower_triangle: bool) -> None:
+        rows, columns = (np.concatenate(part).astype(np.int64) for part in zip(*positions, strict=True))
+        self._kept = rows >= columns if lower_triangle else np.ones(len(rows), dtype=np.bool_)
+        keys, self._slot = np.unique((rows * width + columns)[self._kept], return_inverse=True)
+        self.structure: tuple[Ints, Ints] = (keys // width, keys % width)
+
+    def values(self, contributions: list[Floats]) -> Floats:
+        listed = np.concatenate([part.ravel() for part in contributions])
+        return np.bincount(self._slot, listed[self._kept]).astype(np.float64, copy=False)
+
+
+class _Epigraphs:
+    """Line k says slope[k] · x[variable[k]] + intercept[k] ≤ t[owner[k]], and t costs `scale`."""
+
+    def __init__(self, costs: tuple[Cost, ...]) -> None:
+        variables = np.array([k for k, cost in enumerate(costs) if cost.lines], dtype=np.int64)
+        lines = [np.array(costs[k].lines) for k in variables]
+        self.scale = np.array([np.abs(part[:, 0]).max() or 1.0 for part in lines])
+        self.owner = np.repeat(np.arange(len(lines)), [len(part) for part in lines])
+        self.variable = variables[self.owner]
+        self.slope, self.intercept = np.vstack([np.empty((0, 2)), *lines]).T / self.scale[self.owner]
+
+    def heights(self, dispatch: Floats) -> Floats:
+        heights = np.full(len(self.scale), -np.inf)
+        np.maximum.at(heights, self.owner, self.slope * dispatch[self.variable] + self.intercept)
+        return heights
+
+
+class PolarProblem:
+    """The programme of one network. It has `size` variables and `row_count` constraints."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        branches, costs = network.branches, network.dispatch.costs
+        self._buses = buses = len(network.buses.number)
+        self._polynomials = _coefficient_table(costs)
+        self._epigraphs = _Epigraphs(costs)
+        self._magnitudes = slice(buses, 2 * buses)
+        self._dispatch = slice(2 * buses, 2 * buses + len(costs))
+        self._heights = slice(self._dispatch.stop, None)
+        self.size = self._dispatch.stop + len(self._epigraphs.scale)
+
+        self._terminals = _Terminals.of(network)
+        rated = np.flatnonzero(np.repeat(np.isfinite(branches.rating), 2))
+        self._rated = self._terminals.select(rated, np.where(branches.limits_current[rated // 2], 0.0, 1.0))
+        self._rating = branches.rating[rated // 2]
+        self._flow_rows = slice(2 * buses, 2 * buses + len(rated))
+        self._angled = np.flatnonzero(np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max))
+
+        self._linear = self._linear_part()
+        self.row_count = self._linear.shape[0]
+        self._jacobian = _Pattern(self._jacobian_positions(), self.size, lower_triangle=False)
+        self._hessian = _Pattern(self._hessian_positions(), self.size, lower_triangle=True)
+
+    def pack(self, angle: Floats, magnitude: Floats, dispatch: Floats) -> Floats:
+        """The variables z, with each epigraph variable on its cost curve."""
+        return np.concatenate([angle, magnitude, dispatch, self._epigraphs.heights(dispatch)])
+
+    def unpack(self, z: Floats) -> tuple[Complexes, Floats]:
+        """The voltages and the dispatch."""
+        return z[self._magnitudes] * np.exp(1j * z[: self._buses]), z[self._dispatch].copy()
+
+    def cost(self, dispatch: Floats) -> float:
+        """The objective of a dispatch, free of any slack in the epigraphs."""
+        return self.objective(self.pack(np.zeros(self._buses), np.ones(self._buses), dispatch))
+
+    def prices(self, multipliers: Floats) -> Complexes:
+        """The cost of one more per unit of active load, plus j times that of reactive load."""
+        return multipliers[: self._buses] + 1j * multipliers[self._buses : 2 * self._buses]
+
+    def bounds(self, start: Floats) -> Bounds:
+        """The limits, with those on angles moved by whole turns to lie nearest to `start`."""
+        buses, dispatch, couplings = self._network.buses, self._network.dispatch, self._network.couplings
+        fixed = buses.reference_angle + _whole_turns(start[: self._buses] - buses.reference_angle)
+        free = np.full(len(self._epigraphs.scale), np.inf)
+        variables = [
+            (np.where(buses.is_reference, fixed, -np.inf), np.where(buses.is_reference, fixed, np.inf)),
+            (buses.vmin, buses.vmax),
+            (dispatch.lower, dispatch.upper),
+            (-free, free),
+        ]
+        rows = [
+            (-buses.load.real, -buses.load.real),
+            (-buses.load.imag, -buses.load.imag),
+            (np.full(len(self._rating), -np.inf), self._rating / 2),
+            self._angle_bounds(start),
+            (couplings.lower, couplings.upper),
+            (np.full(len(self._epigraphs.owner), -np.inf), -self._epigraphs.intercept),
+        ]
+        sides = [*zip(*variables, strict=True), *zip(*rows, strict=True)]
+        return Bounds(*(np.concatenate(side) for side in sides))
+
+    def objective(self, z: Floats) -> float:
+        smooth = self._cost_derivative(z, 0).sum()
+        return float(self._network.fixed_cost + smooth + (self._epigraphs.scale * z[self._heights]).sum())
+
+    def gradient(self, z: Floats) -> Floats:
+        return np.concatenate([np.zeros(2 * self._buses), self._cost_derivative(z, 1), self._epigraphs.scale])
+
+    def constraints(self, z: Floats) -> Floats:
+        outflow = self._network.buses.shunt.conj() * z[self._magnitudes] ** 2
+        np.add.at(outflow, self._terminals.variables[:, 0], self._terminals.values(z))
+        flows = np.abs(self._rated.values(z)) ** 2 / (2 * self._rating)
+        values = self._linear @ z
+        values[: self._flow_rows.stop] += np.concatenate([outflow.real, outflow.imag, flows])
+        return values
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        return self._jacobian.structure
+
+    def jacobian(self, z: Floats) -> Floats:
+        powers = self._terminals.gradients(z)
+        shunts = 2 * self._network.buses.shunt.conj() * z[self._magnitudes]
+        flows = (self._rated.values(z).conj() / self._rating)[:, None] * self._rated.gradients(z)
+        return self._jacobian.values(
+            [powers.real, powers.imag, shunts.real, shunts.imag, flows.real, self._linear.data]
+        )
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        return self._hessian.structure
+
+    def hessian(self, z: Floats, multipliers: Floats, objective_factor: float) -> Floats:
+        """The lower triangle of the Lagrangian's Hessian."""
+        prices = self.prices(multipliers)
+        powers = self._terminals.hessians(z, prices[self._terminals.variables[:, 0]])
+        weights = multipliers[self._flow_rows] / self._rating
+        slopes = self._rated.gradients(z)
+        flows = self._rated.hessians(z, weights * self._rated.values(z))
+        flows += ((weights[:, None] * slopes.conj())[:, :, None] * slopes[:, None, :]).real
+        shunts = 2 * (prices * self._network.buses.shunt).real
+        return self._hessian.values([powers, flows, shunts, objective_factor * self._cost_derivative(z, 2)])
+
+    def _cost_derivative(self, z: Floats, order: int) -> Floats:
+        coefficients = polynomial.polyder(self._polynomials, order)
+        return np.asarray(polynomial.polyval(z[self._dispatch], coefficients, tensor=False), dtype=np.float64)
+
+    def _angle_bounds(self, start: Floats) -> tuple[Floats, Floats]:
+        branches = self._network.branches
+        low, high = branches.angle_min[self._angled], branches.angle_max[self._angled]
+        low = np.where(np.isfinite(low), low, np.minimum(high, -_HALF_TURN))
+        high = np.where(np.isfinite(high), high, np.maximum(low, _HALF_TURN))
+        at_from, at_to = start[branches.ends[self._angled]].T
+        turns = _whole_turns(at_from - at_to - (low + high) / 2)
+        return low + turns, high + turns
+
+    def _linear_part(self) -> sparse.coo_array:
+        """The terms of every constraint that are linear in z."""
+        network, lines = self._network, self._epigraphs
+        every = sparse.eye_array(self.size, format="csr")
+        dispatch, heights = every[self._dispatch], every[self._heights]
+        at_from, at_to = network.branches.ends[self._angled].T
+        blocks = [
+            -network.dispatch.injection.real @ dispatch,
+            -network.dispatch.injection.imag @ dispatch,
+            sparse.csr_array((len(self._rating), self.size)),
+            every[at_from] - every[at_to],
+            network.couplings.matrix @ dispatch,
+            dispatch[lines.variable].multiply(lines.slope[:, None]) - heights[lines.owner],
+        ]
+        return sparse.coo_array(sparse.vstack(blocks))
+
+    def _jacobian_positions(self) -> list[tuple[Ints, Ints]]:
+        buses, variables = np.arange(self._buses), self._terminals.variables
+        near = np.repeat(variables[:, 0], 4)
+        flow_rows = np.arange(self._flow_rows.start, self._flow_rows.stop)
+        return [
+            (near, variables.ravel()),
+            (near + self._buses, variables.ravel()),
+            (buses, buses + self._buses),
+            (buses + self._buses, buses + self._buses),
+            (np.repeat(flow_rows, 4), self._rated.variables.ravel()),
+            (self._linear.row, self._linear.col),
+        ]
+
+    def _hessian_positions(self) -> list[tuple[Ints, Ints]]:
+        diagonal = np.arange(self._buses, self._dispatch.stop)
+        return [self._terminals.hessian_positions(), self._rated.hessian_positions(), (diagonal, diagonal)]
+
+
+def _coefficient_table(costs: tuple[Cost, ...]) -> Floats:
+    """Entry (p, k) multiplies x_k^p."""
+    table = np.zeros((max([1, *(len(cost.coefficients) for cost in costs)]), len(costs)))
+    for k, cost in enumerate(costs):
+        table[: len(cost.coefficients), k] = cost.coefficients
+    return table
+
+
+def _whole_turns(angle: Floats) -> Floats:
+    return 2 * np.pi * np.round(angle / (2 * np.pi))
