@@ -1,7 +1,9 @@
 """A power system, held as MATPOWER's tables."""
 
 import dataclasses
-import math
+import reprlib
+import sys
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -72,13 +74,14 @@ class Case:
 
 
 def _as_base_power(value: object) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise CaseError(f"baseMVA must be a positive number, not {value!r}")
+    if not isinstance(value, Real) or value <= 0 or not value <= sys.float_info.max:
+        raise CaseError(f"baseMVA must be a positive number, not {reprlib.repr(value)}")
     return float(value)
 
 
-def _as_bus_names(names: tuple[str, ...], buses: int) -> tuple[str, ...]:
-    if isinstance(names, str) or not all(isinstance(name, str) for name in names):
+def _as_bus_names(given: object, buses: int) -> tuple[str, ...]:
+    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else None
+    if names is None or not all(isinstance(name, str) for name in names):
         raise CaseError("bus names must be a list of texts")
     if len(names) != buses:
         raise CaseError(f"there are {len(names)} bus names for {buses} buses")

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.catalogue import find_case
+from acopf_lasserre.grid.catalogue import find_case, list_cases
 from acopf_lasserre.grid.matlab.interpreter import run_case_file
 from acopf_lasserre.grid.matlab.limits import MAX_FILE_BYTES, MatlabError
 from acopf_lasserre.grid.mpc import case_from_mpc
@@ -36,24 +36,38 @@ def load_case(source: CaseSource) -> Case:
     if not isinstance(source, str | os.PathLike):
         raise CaseError(f"expected a case name, a path, a dict or a Case, not {type(source).__name__}")
     try:
-        return _read_file(_locate(os.fspath(source)))
+        return _read_file(_locate(os.fsdecode(source)))
     except OSError as error:
         raise CaseError(f"{source}: {error.strerror}") from None
+    except UnicodeEncodeError:
+        raise CaseError(f"{source}: the file system cannot spell this path") from None
 
 
 def _locate(source: str) -> Path:
     if not source.strip() or "\0" in source:
         raise CaseError(f"{source!r} is neither a case name nor a path")
     path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser raises on "~name.m"
-    is_bare_name = path.name == source and not path.suffix
-    return find_case(source).path if is_bare_name and not path.is_file() else path
+    if path.name != source or path.is_file():
+        return path
+    if not path.suffix:
+        return find_case(source).path
+    if not path.exists():  # a packaged case must not stand in for a file that is missing
+        names = [case.name for case in list_cases() if case.name.lower() == path.stem.lower()]
+        if names:
+            raise CaseError(f"{source}: no such file; for the case of that name, write {names[0]}")
+    return path
 
 
 def _read_file(path: Path) -> Case:
     with path.open("rb") as stream:
-        content = stream.read(MAX_FILE_BYTES + 1)
-    if len(content) > MAX_FILE_BYTES:
+        size = os.fstat(stream.fileno()).st_size  # 0 for a pipe
+        content = stream.read(MAX_FILE_BYTES + 1) if size <= MAX_FILE_BYTES else b""
+    if max(size, len(content)) > MAX_FILE_BYTES:
         raise CaseError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    if content.startswith(b"MATLAB ") and b"MAT-file" in content[:32]:
+        raise CaseError(
+            f"{path}: MAT-files are not read; write the case as a .m file with MATPOWER's savecase"
+        )
     text = _decode(content)
     if "\0" in text:
         raise CaseError(f"{path}: this is a binary file, not a MATPOWER .m file")
@@ -73,4 +87,6 @@ def _decode(content: bytes) -> str:
         text = content.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError:
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    for line_end in ("\r\r\n", "\r\n", "\r"):  # the first comes from converting to CRLF twice
+        text = text.replace(line_end, "\n")
+    return text.removesuffix("\x1a")

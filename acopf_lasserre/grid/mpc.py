@@ -1,14 +1,18 @@
 """Turn the fields of a MATPOWER case struct, version 1 or 2, into a `Case`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import BRANCH, GEN, LAYOUTS, split_names
+from acopf_lasserre.grid.tables import as_matrix
 
+_NEEDED = ("baseMVA", "bus", "gen", "branch")
 # Fields that change the problem. Any other unknown field is a description, which MATPOWER ignores too.
 _NOT_MODELLED = {
     "user-defined constraints": "A l u user_constraints",
@@ -27,40 +31,72 @@ _NOT_MODELLED = {
 
 def case_from_mpc(name: str, mpc: Mapping[str, Any]) -> Case:
     """The case that MATPOWER's `loadcase` makes of the struct `mpc`."""
-    _refuse_unmodelled(name, mpc)
-    for field in ("baseMVA", "bus", "gen", "branch"):
-        if field not in mpc:
-            raise CaseError(f"{name}: not a MATPOWER case: it has no {field}")
-    tables = {table: mpc[table] for table in LAYOUTS if table in mpc}
-    if _version(name, mpc) == 1:  # there, the columns after the required ones hold results
-        tables["gen"] = np.atleast_2d(tables["gen"])[:, : GEN.required]
-        tables["branch"] = np.atleast_2d(tables["branch"])[:, : BRANCH.required]
-    names = tuple(np.ravel(mpc.get("bus_name", ()))) or None
+    try:
+        _refuse_unmodelled(mpc)
+        for field in _NEEDED:
+            if field not in mpc:
+                raise CaseError(f"not a MATPOWER case: it has no {field}")
+        tables = _tables(mpc)
+    except CaseError as error:
+        raise CaseError(f"{name}: {error}") from None
+    names = tuple(_entries(mpc.get("bus_name"))) or None
     return Case(name, _scalar(mpc["baseMVA"]), bus_names=names, **tables)
 
 
-def _refuse_unmodelled(name: str, mpc: Mapping[str, Any]) -> None:
+def _refuse_unmodelled(mpc: Mapping[str, Any]) -> None:
     for feature, fields in _NOT_MODELLED.items():
-        present = [f"mpc.{field}" for field in split_names(fields) if np.size(mpc.get(field, ()))]
+        present = [f"mpc.{field}" for field in split_names(fields) if _entries(mpc.get(field))]
         if present:
-            raise CaseError(f"{name}: {', '.join(present)}: {feature} are not modelled")
+            raise CaseError(f"{', '.join(present)}: {feature} are not modelled")
+
+
+def _entries(value: Any) -> Sequence[Any]:
+    """The entries of an array or a list, in MATLAB's order. Anything else but None is one entry."""
+    if isinstance(value, np.ndarray | pd.Series | pd.Index):
+        return np.asarray(value).ravel(order="F").tolist()
+    if isinstance(value, list | tuple):
+        return value
+    return () if value is None else (value,)
 
 
 def _scalar(value: Any) -> Any:
-    return np.asarray(value).item() if np.size(value) == 1 else value
+    entries = _entries(value)
+    return entries[0] if len(entries) == 1 else value
 
 
-def _version(name: str, mpc: Mapping[str, Any]) -> int:
+def _tables(mpc: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables in version 2. DataFrames name their columns, so the version does not apply to them."""
+    tables = {table: mpc[table] for table in LAYOUTS if mpc.get(table) is not None or table in _NEEDED}
+    matrices = {
+        table: as_matrix(table, data) for table, data in tables.items() if not isinstance(data, pd.DataFrame)
+    }
+    tables |= matrices
+    if _version(mpc.get("version"), tables["gen"].shape[1]) == 2:
+        return tables
+    # In version 1, the columns after the required ones hold results.
+    if "gen" in matrices:
+        tables["gen"] = matrices["gen"][:, : GEN.required]
+    if "branch" in matrices:
+        _refuse_lost_angle_limits(matrices["branch"])
+        tables["branch"] = matrices["branch"][:, : BRANCH.required]
+    return tables
+
+
+def _version(stated: Any, gen_width: int) -> int:
     """The stated version, or MATPOWER's guess from the width of gen."""
-    gen, branch = np.atleast_2d(mpc["gen"], mpc["branch"])
-    if "version" in mpc:
-        stated = str(_scalar(mpc["version"])).removesuffix(".0")
-        if stated not in ("1", "2"):
-            raise CaseError(f"{name}: mpc.version is {stated[:20]!r}; versions '1' and '2' are known")
-        version = int(stated)
-    else:
-        version = 1 if gen.shape[1] < len(GEN.names) else 2
-    has_angle_columns = branch.shape[1] == len(BRANCH.names)
-    if version == 1 and has_angle_columns and np.any(branch[:, BRANCH.required :] != BRANCH.defaults):
-        raise CaseError(f"{name}: version 1 would drop the angle limits in branch; set mpc.version = '2'")
-    return version
+    if stated is None:
+        return 1 if gen_width < len(GEN.names) else 2
+    text = str(_scalar(stated)).removesuffix(".0")
+    if text not in ("1", "2"):
+        raise CaseError(f"mpc.version is {text[:20]!r}; versions '1' and '2' are known")
+    return int(text)
+
+
+def _refuse_lost_angle_limits(branch: NDArray[np.float64]) -> None:
+    if branch.shape[1] != len(BRANCH.names):
+        return
+    low, high = branch[:, BRANCH.required :].T
+    unlimited = ((low == 0) & (high == 0)) | ((low <= -360) & (high >= 360))
+    if not unlimited.all():
+        row = unlimited.argmin() + 1
+        raise CaseError(f"branch row {row}: version 1 would drop its angle limits; set mpc.version = '2'")

@@ -13,7 +13,7 @@ _LARGEST_EXACT_INTEGER = 2.0**53
 def as_table(table: str, data: ArrayLike | pd.DataFrame) -> pd.DataFrame:
     """A copy with every input column and no result column. DataFrames are read by column name."""
     layout = LAYOUTS[table]
-    matrix = _as_matrix(table, _in_column_order(table, data) if isinstance(data, pd.DataFrame) else data)
+    matrix = as_matrix(table, _in_column_order(table, data) if isinstance(data, pd.DataFrame) else data)
     width = matrix.shape[1]
     if width < layout.required:
         raise CaseError(f"{table} has {width} columns and needs at least {layout.required}")
@@ -45,7 +45,7 @@ def _in_column_order(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**{name: defaults[name] for name in missing})[list(names)]
 
 
-def _as_matrix(table: str, data: ArrayLike | pd.DataFrame) -> NDArray[np.float64]:
+def as_matrix(table: str, data: ArrayLike | pd.DataFrame) -> NDArray[np.float64]:
     try:
         if np.iscomplexobj(data):
             raise TypeError

@@ -1,4 +1,4 @@
-"""MATLAB's subscripts: from 1, column-major, by position or by logical mask. Nothing is changed in place."""
+"""MATLAB's subscripts: from 1, column-major, by position or by logical mask."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acopf_lasserre.grid.matlab.limits import MAX_ARRAY_ELEMENTS, MatlabError, check_size
-from acopf_lasserre.grid.matlab.operators import describe, numbers
+from acopf_lasserre.grid.matlab.operators import as_cell, describe, numbers
 
 Subscript: TypeAlias = NDArray[Any] | None  # None is ":"
 
@@ -27,13 +27,15 @@ def read(matrix: NDArray[Any], subscripts: Sequence[Subscript]) -> NDArray[Any]:
     check_size(math.prod(map(len, positions)))
     if len(subscripts) == 2:
         return matrix[np.ix_(*positions)]
-    picked = matrix.ravel(order="F")[positions[0]]
+    picked = matrix[_cells(matrix, positions)]
     return picked.reshape(_linear_shape(matrix, subscripts[0]), order="F")
 
 
-def write(matrix: NDArray[Any], subscripts: Sequence[Subscript], value: NDArray[Any]) -> NDArray[Any]:
-    """`matrix` after `matrix(subscripts) = value`, grown with zeros if need be."""
-    if matrix.size and (matrix.dtype == object) != (value.dtype == object):
+def write(
+    matrix: NDArray[Any], subscripts: Sequence[Subscript], value: NDArray[Any], *, reuse: bool
+) -> NDArray[Any]:
+    """`matrix` after `matrix(subscripts) = value`, grown if need be. With `reuse`, it may change in place."""
+    if (matrix.size or matrix.dtype == object) and (matrix.dtype == object) != (value.dtype == object):
         raise MatlabError("cells and numbers cannot be mixed in one array")
     sizes = extents(matrix, len(subscripts))
     if matrix.shape == (0, 0) and len(subscripts) == 2:  # ":" takes its length from the value
@@ -47,10 +49,12 @@ def write(matrix: NDArray[Any], subscripts: Sequence[Subscript], value: NDArray[
 
     rows, columns = _grown_shape(matrix, [int(p.max(initial=-1)) + 1 for p in positions])
     check_size(rows * columns)
-    result = np.zeros((rows, columns), dtype=np.result_type(matrix, value), order="F")
-    result[: matrix.shape[0], : matrix.shape[1]] = matrix
-    view = result if len(shape) == 2 else result.reshape(-1, order="F")
-    view[np.ix_(*positions)] = value.ravel() if value.size == 1 else value.reshape(shape, order="F")
+    result, dtype = matrix, np.result_type(matrix, value)
+    if not reuse or (rows, columns) != matrix.shape or dtype != matrix.dtype:
+        result = np.empty((rows, columns), dtype)
+        result[:] = as_cell(np.empty((0, 0))) if result.dtype == object else 0
+        result[: matrix.shape[0], : matrix.shape[1]] = matrix
+    result[_cells(result, positions)] = value.ravel() if value.size == 1 else value.reshape(shape, order="F")
     return result
 
 
@@ -63,6 +67,13 @@ def delete(matrix: NDArray[Any], subscripts: Sequence[Subscript]) -> NDArray[Any
         if len(subscripts) == 2 and subscripts[1 - axis] is None:
             return np.delete(matrix, _existing(subscripts[axis], sizes[axis]), axis=axis)
     raise MatlabError("only whole rows or columns can be deleted")
+
+
+def _cells(matrix: NDArray[Any], positions: Sequence[NDArray[np.intp]]) -> tuple[NDArray[np.intp], ...]:
+    """NumPy's index for one or two subscripts."""
+    if len(positions) == 2:
+        return np.ix_(*positions)
+    return np.divmod(positions[0], max(len(matrix), 1))[::-1]
 
 
 def _positions(subscript: Subscript, size: int) -> NDArray[np.intp]:

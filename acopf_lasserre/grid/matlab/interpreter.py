@@ -1,14 +1,16 @@
 """Run a case file. Each statement is carried out as MATLAB would, or the file is refused with its line."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acopf_lasserre.grid.matlab import indexing, library, operators, syntax
-from acopf_lasserre.grid.matlab.limits import MAX_TOTAL_ELEMENTS, MatlabError
+from acopf_lasserre.grid.matlab import indexing, library, operators, plain, syntax
+from acopf_lasserre.grid.matlab.limits import MAX_FIELDS, MAX_TOTAL_ELEMENTS, MatlabError
 from acopf_lasserre.grid.matlab.parser import parse
 from acopf_lasserre.grid.matlab.syntax import Expression, Reference, Statement, Value
 
@@ -28,7 +30,7 @@ def run_case_file(text: str) -> dict[str, Value]:
     variables, outputs = interpreter.variables, program.outputs or ("mpc",)
     if len(outputs) in _VERSION_1_OUTPUTS:
         fields = zip(_VERSION_1_OUTPUTS[len(outputs)], outputs, strict=True)
-        return {field: variables[name] for field, name in fields if name in variables}
+        return {"version": "1"} | {field: variables[name] for field, name in fields if name in variables}
     mpc = variables.get(outputs[0])
     if not isinstance(mpc, dict):
         raise MatlabError(f"not a MATPOWER case: it does not define the struct '{outputs[0]}'")
@@ -49,10 +51,11 @@ def _located(line: int, context: str = "") -> Iterator[None]:
 
 
 class _Interpreter:
-    """Values are never changed in place, so variables can share them."""
+    """Variables share values. An array is copied at its first edit, and edited in place until read whole."""
 
     def __init__(self) -> None:
         self.variables: dict[str, Value] = {}
+        self._unshared: WeakValueDictionary[int, NDArray[Any]] = WeakValueDictionary()
         self._ends: list[int] = []
         self._elements = 0
         self._returned = False
@@ -86,22 +89,35 @@ class _Interpreter:
         return condition is None or operators.is_true(self._evaluate(condition))
 
     def _define(self, constants: Iterable[tuple[str, int]]) -> None:
-        self.variables.update({name: np.array([[float(number)]]) for name, number in constants})
+        for name, number in constants:
+            self._store((name,), np.array([[float(number)]]))
 
     def _assign(self, target: Reference, expression: Expression) -> None:
         value = self._evaluate(expression)
         if target.arguments:
-            current = self._lookup(target.path)
-            matrix = np.empty((0, 0)) if current is None else operators.array(current)
-            subscripts = self._subscripts(matrix, target)
-            if target.braces:
-                value = indexing.write(matrix, subscripts, operators.as_cell(value))
-            elif isinstance(expression, syntax.Literal) and operators.array(value).shape == (0, 0):
-                value = indexing.delete(matrix, subscripts)
-            else:
-                value = indexing.write(matrix, subscripts, operators.array(value))
-            self._charge(value.size)
-        name, *fields = target.path
+            is_deletion = isinstance(expression, syntax.Literal) and getattr(value, "shape", ()) == (0, 0)
+            value = self._edit(target, value, is_deletion and not target.braces)
+        self._store(target.path, value)
+
+    def _edit(self, target: Reference, value: Value, is_deletion: bool) -> NDArray[Any]:
+        current = self._lookup(target.path)
+        matrix = np.empty((0, 0)) if current is None else operators.array(current)
+        subscripts = self._subscripts(matrix, target)
+        if is_deletion:
+            edited = indexing.delete(matrix, subscripts)
+        else:
+            entries = operators.as_cell(value) if target.braces else operators.array(value)
+            edited = indexing.write(matrix, subscripts, entries, reuse=id(matrix) in self._unshared)
+        ends = indexing.extents(edited, len(subscripts))
+        places = math.prod(end if s is None else s.size for s, end in zip(subscripts, ends, strict=True))
+        self._charge(places if edited is matrix else max(places, matrix.size, edited.size))
+        self._unshared[id(edited)] = edited
+        return edited
+
+    def _store(self, path: tuple[str, ...], value: Value) -> None:
+        name, *fields = path
+        if name in (*plain.NUMBER_WORDS, "end"):
+            raise MatlabError(f"'{name}' cannot be redefined")
         self.variables[name] = _with_field(self.variables.get(name), fields, value)
 
     def _evaluate(self, expression: Expression) -> Value:
@@ -156,14 +172,17 @@ class _Interpreter:
         if value is None:
             return self._counted(self._call(reference))
         if not reference.arguments:
-            return value
+            if isinstance(value, dict):
+                self._unshared.clear()
+            self._unshared.pop(id(value), None)
+            return self._counted(value)
         matrix = operators.array(value)
         picked = indexing.read(matrix, self._subscripts(matrix, reference))
         if not reference.braces:
             return self._counted(picked)
         if picked.dtype != object or picked.size != 1:
             raise MatlabError("{} must pick one entry of a cell array")
-        return picked[0, 0]
+        return self._counted(picked[0, 0])
 
     def _call(self, reference: Reference) -> Value:
         name = ".".join(reference.path)
@@ -183,6 +202,7 @@ class _Interpreter:
         ends = indexing.extents(matrix, len(reference.arguments))
         for argument, end in zip(reference.arguments, ends, strict=True):
             if isinstance(argument, syntax.Colon):
+                self._charge(end)
                 subscripts.append(None)
             else:
                 self._ends.append(end)
@@ -197,7 +217,7 @@ class _Interpreter:
     def _charge(self, elements: int) -> None:
         self._elements += elements
         if self._elements > MAX_TOTAL_ELEMENTS:
-            raise MatlabError(f"the file computes more than the limit of {MAX_TOTAL_ELEMENTS:,} numbers")
+            raise MatlabError(f"the statements handle more than the limit of {MAX_TOTAL_ELEMENTS:,} numbers")
 
 
 def _with_field(struct: Value | None, fields: list[str], value: Value) -> Value:
@@ -208,4 +228,6 @@ def _with_field(struct: Value | None, fields: list[str], value: Value) -> Value:
         struct = {}
     if not isinstance(struct, dict):
         raise MatlabError(f"only a struct can have the field '{fields[0][:40]}'")
+    if fields[0] not in struct and len(struct) >= MAX_FIELDS:
+        raise MatlabError(f"a struct would exceed the limit of {MAX_FIELDS:,} fields")
     return struct | {fields[0]: _with_field(struct.get(fields[0]), fields[1:], value)}

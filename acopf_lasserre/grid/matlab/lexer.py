@@ -1,18 +1,18 @@
 """Split MATLAB text into tokens.
 
 Inside [] and {}, spaces that separate elements become "," and line ends become ";", so the parser
-never sees white space. A bracket that holds only plain numbers becomes a single TABLE token.
+never sees white space. A run of plain numbers or names becomes a single TABLE token.
 """
 
 import re
 from collections.abc import Iterator
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from acopf_lasserre.grid.matlab.limits import MAX_ARRAY_ELEMENTS, MAX_TOKENS, MatlabError
+from acopf_lasserre.grid.matlab import plain
+from acopf_lasserre.grid.matlab.limits import MAX_TOKENS, MatlabError
 
 
 class Kind(Enum):
@@ -28,11 +28,12 @@ class Token(NamedTuple):
     kind: Kind
     text: str
     line: int
-    table: NDArray[np.float64] | None = None
+    table: NDArray[Any] | None = None
 
 
 _BLOCK_COMMENT_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _SPACE = re.compile(r"(?:[ \t\f\xa0]++|[%#][^\n]*+|\.\.\.[^\n]*+\n?(?:[ \t]*+[%#][^\n]*+\n)*+)*+")
+_BLANK_LINES = re.compile(r"(?:[ \t\n]++|[%#][^\n]*+)*+")
 _TOKEN = re.compile(
     r"""(?P<NUMBER>(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?)
     |(?P<NAME>[A-Za-z][A-Za-z0-9_]*+)
@@ -41,16 +42,13 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _ELEMENT_START = re.compile(r"""[\w'"(\[{]|\.[0-9]|[-+](?![ \t]|\.\.\.)|[~!](?!=)""")
-_PLAIN_TABLE = re.compile(r"\[((?:[-+0-9.eE \t\n,;]++|%[^\n]*+|[Ii]nf)*+)\]")
-_COMMENT = re.compile(r"%[^\n]*+")
-_STRAY_COMMA = re.compile(r"[,;\n][ \t]*+,")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 def tokenize(text: str) -> Iterator[Token]:
     """The tokens of a text with "\\n" line ends, closed by END_OF_FILE."""
     text = _blank_block_comments(text)
-    position, line, after_value = 0, 1, False
+    position, line, after_value, at_row_start = 0, 1, False, False
     brackets: list[Token] = []
     for _ in range(MAX_TOKENS):
         start = space.end() if (space := _SPACE.match(text, position)) else position
@@ -64,11 +62,15 @@ def tokenize(text: str) -> Iterator[Token]:
         if in_list and after_value and start > position and _ELEMENT_START.match(text, start):
             yield Token(Kind.SYMBOL, ",", line)
             after_value = False
-        token, position = _read_token(text, start, line, after_value)
+        token, position = _read_token(text, start, line, after_value, at_row_start)
+        if token.text == "\n" and (blank := _BLANK_LINES.match(text, position)):
+            position = blank.end()
         line += text.count("\n", start, position)
         if token.kind is Kind.SYMBOL:
             _track_brackets(brackets, token)
         after_value = token.kind is not Kind.SYMBOL or token.text in (")", "]", "}", "'", ".'")
+        at_row_start = bool(brackets) and brackets[-1].text == "["
+        at_row_start = at_row_start and token.text in ("[", ";", "\n")
         yield token._replace(text=";") if in_list and token.text == "\n" else token
     raise MatlabError(f"the file exceeds the limit of {MAX_TOKENS:,} tokens outside plain tables", line)
 
@@ -94,37 +96,18 @@ def _blank_block_comments(text: str) -> str:
     return "".join(pieces) + text[kept:]
 
 
-def _read_token(text: str, start: int, line: int, after_value: bool) -> tuple[Token, int]:
+def _read_token(text: str, start: int, line: int, after_value: bool, at_row_start: bool) -> tuple[Token, int]:
     if after_value and text[start] == "'":
         return Token(Kind.SYMBOL, "'", line), start + 1
-    if (plain := _PLAIN_TABLE.match(text, start)) and (table := _read_table(plain[1], line)) is not None:
-        return Token(Kind.TABLE, "[", line, table), plain.end()
+    if not after_value and (at_row_start or text[start] in "[{"):
+        reader = {"[": plain.read_table, "{": plain.read_names}.get(text[start], plain.read_rows)
+        if text[start] not in ";\n" and (found := reader(text, start, line)):
+            return Token(Kind.TABLE, "[", line, found[0]), found[1]
     match = _TOKEN.match(text, start)
     if match is None:
         cause = "this text is never closed" if text[start] in "'\"" else f"unexpected {text[start]!r}"
         raise MatlabError(cause, line)
     return Token(Kind[str(match.lastgroup)], match[0], line), match.end()
-
-
-def _read_table(body: str, line: int) -> NDArray[np.float64] | None:
-    """The fast path. None leaves anything doubtful, such as "1 - 2" or uneven rows, to the parser."""
-    body = _COMMENT.sub("", body)
-    if "," in body and _STRAY_COMMA.search("\n" + body):
-        return None
-    body = body.replace(",", " ").replace(";", "\n")
-    if not body.strip():
-        return np.empty((0, 0))
-    if len(body) > 2 * MAX_ARRAY_ELEMENTS and _count_numbers(body) > MAX_ARRAY_ELEMENTS:
-        raise MatlabError(f"this table exceeds the limit of {MAX_ARRAY_ELEMENTS:,} elements", line)
-    try:
-        return np.loadtxt(body.split("\n"), ndmin=2, comments=None)
-    except ValueError:
-        return None
-
-
-def _count_numbers(body: str) -> int:
-    filled = np.frombuffer(f" {body}".encode(), dtype=np.uint8) > ord(" ")
-    return int(np.count_nonzero(filled[1:] > filled[:-1]))
 
 
 def _track_brackets(brackets: list[Token], token: Token) -> None:

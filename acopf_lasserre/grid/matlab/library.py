@@ -67,7 +67,7 @@ def _size(value: Value, dimension: Value | None = None) -> NDArray[np.float64]:
     return shape[int(scalar(dimension)) - 1]
 
 
-def _find(value: Value) -> NDArray[np.float64]:
+def _find(value: Value) -> NDArray[Any]:
     matrix = numbers(value)
     positions = np.flatnonzero(matrix.ravel(order="F")) + 1.0
     return positions[None, :] if len(matrix) == 1 else positions[:, None]

@@ -1,10 +1,11 @@
 """What the reader refuses to attempt, and the error that it raises."""
 
 MAX_FILE_BYTES = 256 << 20
-MAX_TOKENS = 2_000_000  # a table of plain numbers counts as one
+MAX_TOKENS = 250_000  # a run of plain numbers or names counts as one
 MAX_NESTING = 32
+MAX_FIELDS = 1_000
 MAX_ARRAY_ELEMENTS = 20_000_000
-MAX_TOTAL_ELEMENTS = 200_000_000  # over all values computed, which bounds time and memory
+MAX_TOTAL_ELEMENTS = 200_000_000  # over all values read or computed, which bounds time and memory
 
 
 class MatlabError(ValueError):

@@ -26,8 +26,8 @@ _ELEMENTWISE: dict[str, Callable[..., NDArray[Any]]] = {
     "==": np.equal,
     "~=": np.not_equal,
     "!=": np.not_equal,
-    "&": np.logical_and,
-    "|": np.logical_or,
+    "&": lambda a, b: _truth(a) & _truth(b),
+    "|": lambda a, b: _truth(a) | _truth(b),
 }
 
 
@@ -52,10 +52,15 @@ def scalar(value: Value) -> float:
 
 
 def is_true(value: Value) -> bool:
+    matrix = _truth(value)
+    return matrix.size > 0 and bool(matrix.all())
+
+
+def _truth(value: Value) -> NDArray[np.bool_]:
     matrix = numbers(value)
     if np.isnan(matrix).any():
         raise MatlabError("NaN is neither true nor false")
-    return matrix.size > 0 and bool(matrix.all())
+    return matrix != 0
 
 
 def describe(shape: Sequence[int]) -> str:
@@ -66,7 +71,7 @@ def unary(operator: str, operand: Value) -> NDArray[Any]:
     if operator in ("'", ".'"):
         return array(operand).T
     if operator in ("~", "!"):
-        return numbers(operand) == 0
+        return ~_truth(operand)
     return -numbers(operand) if operator == "-" else numbers(operand)
 
 

@@ -15,6 +15,7 @@ _PRECEDENCE = {symbol: level for level, symbols in enumerate(_LOOSEST_FIRST) for
 _PREFIXES = ("+", "-", "~", "!")
 _SEPARATORS = (";", ",", "\n")
 _END_OF_FILE = ""
+_UNSUPPORTED_KEYWORDS = ("for", "parfor", "while", "do", "switch", "try", "global", "persistent")
 _BLOCK_ENDS = ("end", "endif", "endfunction", "else", "elseif", "function", _END_OF_FILE)
 
 
@@ -64,6 +65,8 @@ class _Parser:
             return self._conditional(line)
         if self._at("return", "define_constants"):
             return syntax.Command(line, self._advance().text)
+        if self._at(*_UNSUPPORTED_KEYWORDS):
+            raise MatlabError(f"'{self._next.text}' is not supported", line)
         if self._accept("["):
             names = self._name_list()
             self._expect("=")
@@ -165,6 +168,8 @@ class _Parser:
                 if arguments:
                     self._expect(",")
                 arguments.append(syntax.Colon() if self._accept(":") else self._expression())
+        if braces and not arguments:
+            raise MatlabError("{} needs a subscript", self._next.line)
         return syntax.Reference(tuple(path), tuple(arguments), braces)
 
     def _name(self) -> str:
