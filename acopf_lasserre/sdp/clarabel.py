@@ -41,7 +41,7 @@ def solve_clarabel(program: Program, goal: Goal) -> Solution:
     solver.set_termination_callback(lambda _: goal.should_stop())
     answer = solver.solve()
     dual, y = np.array(answer.x), np.array(answer.z[:count])
-    z, multipliers, y = real.embedding.T @ dual[:length], dual[length:], -y
+    z, multipliers = real.embedding.T @ dual[:length], dual[length:]
     bound = SafeBound(program)(z, multipliers)
     outcome = Outcome.INFEASIBLE if bound == math.inf else _OUTCOMES.get(str(answer.status), Outcome.STALLED)
     estimate = program.offset + float(program.cost @ y)

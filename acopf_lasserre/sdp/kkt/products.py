@@ -24,7 +24,7 @@ class ProductTerms:
         self._upper = rows, columns = packed_entries(size, False)[:2]
         self._pair_of = np.empty((size, size), np.int64)
         self._pair_of[rows, columns] = self._pair_of[columns, rows] = np.arange(len(rows))
-        self._outer = family.factors[:, rows] * family.factors[:, columns]
+        self._outer = np.ascontiguousarray(family.factors[:, rows] * family.factors[:, columns])
         halves = sparse.diags_array(np.where(rows == columns, 0.5, 1.0))
         table = sparse.csr_array(halves @ family.table[rows * size + columns])
         self._table = table.indptr.astype(np.int64), table.indices.astype(np.int64), table.data

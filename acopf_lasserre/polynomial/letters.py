@@ -1,0 +1,78 @@
+"""Monomials as words of letters.
+
+Variable v has the letters 3v and 3v + 1 (z and its conjugate) if it is complex, and 3v + 2 if it is real.
+A monomial lists its letters in falling order. In an array, each row is a monomial, padded with ONE. That is
+the letter of a real variable -1, so a table by variable serves the padding from one extra last entry.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from acopf_lasserre.arrays import Ints
+
+Monomial = tuple[int, ...]
+
+ONE = -1
+PLAIN, CONJUGATE, REAL = range(3)
+CHARGES = (1, -1, 0)  # the power of a common phase factor, by letter % 3
+
+
+def letter_of(variable: int, is_complex: bool) -> int:
+    return 3 * variable + (PLAIN if is_complex else REAL)
+
+
+def conjugate_of(monomial: Monomial) -> Monomial:
+    return tuple(sorted((letter + CHARGES[letter % 3] for letter in monomial), reverse=True))
+
+
+def charge_of(monomial: Monomial) -> int:
+    return sum(CHARGES[letter % 3] for letter in monomial)
+
+
+def monomials_up_to(weights: Mapping[int, int], degree: int) -> list[Monomial]:
+    """Every monomial in the given letters whose weights sum to at most `degree`, lowest first."""
+    found: list[tuple[int, Monomial]] = [(0, ())] if degree >= 0 else []
+    for letter, weight in sorted(weights.items()):
+        for used, monomial in found:  # grows while it is read, which yields the higher powers
+            if used + weight <= degree:
+                found.append((used + weight, (letter, *monomial)))
+    return [monomial for _, monomial in sorted(found)]
+
+
+def padded(monomials: Sequence[Monomial]) -> Ints:
+    width = max(map(len, monomials), default=0)
+    rows = [monomial + (ONE,) * (width - len(monomial)) for monomial in monomials]
+    return np.array(rows, np.int64).reshape(len(rows), width)
+
+
+def widened(letters: Ints, width: int) -> Ints:
+    missing = width - letters.shape[1]
+    return np.hstack([letters, np.full((len(letters), missing), ONE)]) if missing else letters
+
+
+def stacked(arrays: Sequence[Ints]) -> Ints:
+    width = max(letters.shape[1] for letters in arrays)
+    return np.vstack([widened(letters, width) for letters in arrays])
+
+
+def ordered(letters: Ints) -> Ints:
+    """Each row in falling order, without the columns that are all padding."""
+    falling = np.sort(letters, axis=1)[:, ::-1]
+    return falling[:, : np.count_nonzero(falling.max(axis=0, initial=ONE) > ONE)]
+
+
+def conjugated(letters: Ints) -> Ints:
+    return ordered(letters + np.array(CHARGES)[letters % 3])
+
+
+def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """The position of one copy of each distinct row, in lexicographic order, and each row's rank there."""
+    keys, span = np.zeros(len(rows), np.int64), 1
+    for column in rows.T:
+        base = int(column.max(initial=ONE)) + 2
+        if span * base >= 2**63:
+            keys, span = np.unique(keys, return_inverse=True)[1], len(rows)
+        keys, span = keys * base + column + 1, span * base
+    _, first, rank = np.unique(keys, return_index=True, return_inverse=True)
+    return first, rank

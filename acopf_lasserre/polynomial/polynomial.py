@@ -1,0 +1,116 @@
+"""A sparse polynomial with the usual arithmetic."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from math import prod
+from numbers import Complex, Integral
+from typing import Any
+
+from acopf_lasserre.polynomial.letters import CONJUGATE, Monomial, conjugate_of, letter_of
+
+
+class Polynomial:
+    """An immutable polynomial. Call it with a value for each variable to evaluate it."""
+
+    __slots__ = ("terms",)
+    __array_priority__ = 1.0  # a NumPy scalar on the left defers to these operators
+
+    def __init__(self, terms: Mapping[Monomial, complex]) -> None:
+        self.terms: Mapping[Monomial, complex] = {word: value for word, value in terms.items() if value}
+
+    @classmethod
+    def variable(cls, index: int, *, is_complex: bool = False) -> Polynomial:
+        return cls({(letter_of(index, is_complex),): 1.0})
+
+    @classmethod
+    def sum_of(cls, terms: Iterable[tuple[Monomial, complex]]) -> Polynomial:
+        """Add up terms, whose monomials may repeat."""
+        total: dict[Monomial, complex] = {}
+        for word, value in terms:
+            total[word] = total.get(word, 0.0) + value
+        return cls(total)
+
+    @property
+    def degree(self) -> int:
+        return max(map(len, self.terms), default=0)
+
+    @property
+    def variables(self) -> frozenset[int]:
+        return frozenset(letter // 3 for word in self.terms for letter in word)
+
+    @property
+    def real(self) -> Polynomial:
+        halves = [(word, value / 2) for word, value in self.terms.items()]
+        return Polynomial.sum_of(halves + [(conjugate_of(word), half.conjugate()) for word, half in halves])
+
+    @property
+    def imag(self) -> Polynomial:
+        return (self * -1j).real
+
+    def conjugate(self) -> Polynomial:
+        return Polynomial({conjugate_of(word): value.conjugate() for word, value in self.terms.items()})
+
+    def __call__(self, point: Sequence[Any]) -> Any:
+        def value_of(letter: int) -> Any:
+            return point[letter // 3].conjugate() if letter % 3 == CONJUGATE else point[letter // 3]
+
+        return sum(value * prod(map(value_of, word)) for word, value in self.terms.items())
+
+    def __add__(self, other: Polynomial | complex) -> Polynomial:
+        if not isinstance(other, Polynomial | Complex):
+            return NotImplemented
+        return Polynomial.sum_of([*self.terms.items(), *as_polynomial(other).terms.items()])
+
+    def __mul__(self, other: Polynomial | complex) -> Polynomial:
+        if isinstance(other, Polynomial):
+            return Polynomial.sum_of(
+                (tuple(sorted(left + right, reverse=True)), a * b)
+                for left, a in self.terms.items()
+                for right, b in other.terms.items()
+            )
+        if not isinstance(other, Complex):
+            return NotImplemented
+        return Polynomial({word: value * other for word, value in self.terms.items()})
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Polynomial:
+        return self * -1.0
+
+    def __pos__(self) -> Polynomial:
+        return self
+
+    def __sub__(self, other: Polynomial | complex) -> Polynomial:
+        return self + -other
+
+    def __rsub__(self, other: complex) -> Polynomial:
+        return -self + other
+
+    def __truediv__(self, divisor: complex) -> Polynomial:
+        if not isinstance(divisor, Complex):
+            return NotImplemented
+        return Polynomial({word: value / divisor for word, value in self.terms.items()})
+
+    def __pow__(self, exponent: int) -> Polynomial:
+        if not isinstance(exponent, Integral) or exponent < 0:
+            raise ValueError(f"a polynomial's exponent must be a whole number from 0, not {exponent!r}")
+        return prod([self] * exponent, start=as_polynomial(1.0))
+
+    def __repr__(self) -> str:
+        words = sorted(self.terms, key=lambda word: (-len(word), word[::-1]))
+        return " + ".join(_term_text(word, self.terms[word]) for word in words).replace("+ -", "- ") or "0"
+
+
+def as_polynomial(value: Polynomial | complex) -> Polynomial:
+    return value if isinstance(value, Polynomial) else Polynomial({(): value})
+
+
+def _term_text(word: Monomial, value: complex) -> str:
+    factors = [f"({value:.6g})" if value.imag else f"{value.real:.6g}"] if value != 1 or not word else []
+    for letter, copies in groupby(word[::-1]):
+        name, power = ("z{}", "conj(z{})", "x{}")[letter % 3].format(letter // 3), len(list(copies))
+        factors.append(name if power == 1 else f"{name}**{power}")
+    return "*".join(factors)

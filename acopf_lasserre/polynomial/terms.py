@@ -1,0 +1,149 @@
+"""Many polynomials at once, as flat arrays of their terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
+from acopf_lasserre.polynomial.letters import ONE, conjugated, distinct_rows, ordered, padded, stacked
+from acopf_lasserre.polynomial.polynomial import Polynomial
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """A vector of polynomials. Number p has the terms from `starts[p]` to `starts[p + 1]`.
+
+    Arithmetic is entry by entry, and collects like terms only in `simplified`.
+    """
+
+    starts: Ints
+    letters: Ints
+    values: Complexes
+
+    @classmethod
+    def of(cls, polynomials: Sequence[Polynomial]) -> Terms:
+        words = [word for polynomial in polynomials for word in polynomial.terms]
+        values = [value for polynomial in polynomials for value in polynomial.terms.values()]
+        lengths = np.array([len(polynomial.terms) for polynomial in polynomials], np.int64)
+        return cls(_starts(lengths), padded(words), np.array(values, np.complex128))
+
+    @classmethod
+    def monomials(cls, letters: Ints) -> Terms:
+        return cls(np.arange(len(letters) + 1), ordered(letters), np.ones(len(letters), np.complex128))
+
+    @classmethod
+    def ones(cls, count: int) -> Terms:
+        return cls.monomials(np.zeros((count, 0), np.int64))
+
+    @classmethod
+    def linear(cls, matrix: NDArray[Any], letters: Ints) -> Terms:
+        """The matrix times the vector of these letters."""
+        return cls.monomials(letters[:, None]).combined(matrix)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Terms]) -> Terms:
+        parts = parts or [cls.ones(0)]
+        lengths = np.concatenate([np.diff(part.starts) for part in parts])
+        values = np.concatenate([part.values for part in parts])
+        return cls(_starts(lengths), stacked([part.letters for part in parts]), values)
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The polynomial of each term."""
+        return np.repeat(np.arange(len(self)), np.diff(self.starts))
+
+    def __getitem__(self, selection: ArrayLike) -> Terms:
+        """The polynomials at these positions, which may repeat, or under this mask."""
+        chosen = np.asarray(selection)
+        chosen = np.flatnonzero(chosen) if chosen.dtype == np.bool_ else chosen.astype(np.int64)
+        lengths = self.starts[chosen + 1] - self.starts[chosen]
+        starts = _starts(lengths)
+        positions = np.arange(starts[-1]) + np.repeat(self.starts[chosen] - starts[:-1], lengths)
+        return Terms(starts, self.letters[positions], self.values[positions])
+
+    def keeping(self, terms: Bools) -> Terms:
+        return Terms(_starts(terms)[self.starts], self.letters[terms], self.values[terms])
+
+    def scaled(self, factors: ArrayLike) -> Terms:
+        return replace(self, values=self.values * np.broadcast_to(factors, len(self))[self.owner])
+
+    def conjugate(self) -> Terms:
+        return Terms(self.starts, conjugated(self.letters), self.values.conj())
+
+    def real(self) -> Terms:
+        return (self + self.conjugate()).scaled(0.5).simplified()
+
+    def combined(self, matrix: NDArray[Any] | sparse.csr_array) -> Terms:
+        """The matrix times this vector."""
+        rows = sparse.csr_array(matrix)
+        parts = self[rows.indices].scaled(rows.data)
+        return replace(parts, starts=parts.starts[rows.indptr])
+
+    def __add__(self, other: Terms) -> Terms:
+        pairs = Terms.joined([self, other])[np.arange(2 * len(self)).reshape(2, -1).T.ravel()]
+        return replace(pairs, starts=pairs.starts[::2])
+
+    def __sub__(self, other: Terms) -> Terms:
+        return self + other.scaled(-1.0)
+
+    def __mul__(self, other: Terms) -> Terms:
+        widths = np.diff(other.starts)
+        lengths = np.diff(self.starts) * widths
+        starts, owner = _starts(lengths), np.repeat(np.arange(len(self)), lengths)
+        left, right = np.divmod(np.arange(len(owner)) - starts[owner], widths[owner])
+        left, right = left + self.starts[owner], right + other.starts[owner]
+        letters = ordered(np.hstack([self.letters[left], other.letters[right]]))
+        return Terms(starts, letters, self.values[left] * other.values[right])
+
+    def simplified(self) -> Terms:
+        first, rank = distinct_rows(np.column_stack([self.owner, self.letters]))
+        values = _sums(rank, self.values, len(first))
+        starts = np.searchsorted(self.owner[first], np.arange(len(self) + 1))
+        return Terms(starts, self.letters[first], values).keeping(values != 0)
+
+    def substituted(self, letters: Ints, images: Terms) -> Terms:
+        """With each of `letters` replaced by its image, and other letters left as they are."""
+        others = np.setdiff1d(self.letters, letters)
+        known = np.concatenate([letters, others])
+        order = np.argsort(known)
+        table = Terms.joined([images, Terms.monomials(others[:, None])])
+        expanded = Terms.ones(len(self.values)).scaled(self.values)
+        for step, column in enumerate(ordered(self.letters).T):
+            expanded = expanded * table[order[np.searchsorted(known, column, sorter=order)]]
+            if step % 2:  # keeps a power of a sum from growing exponentially
+                expanded = expanded.simplified()
+        return replace(expanded, starts=expanded.starts[self.starts]).simplified()
+
+    def largest(self, sizes: NDArray[Any] | None = None) -> Floats:
+        """For each polynomial, the largest of `sizes` over its terms: by default, of their magnitudes."""
+        largest = np.zeros(len(self))
+        np.maximum.at(largest, self.owner, np.abs(self.values) if sizes is None else sizes.astype(float))
+        return largest
+
+    def incidence(self, variables: int) -> sparse.csr_array:
+        """1 where a polynomial holds a variable."""
+        term, column = np.nonzero(self.letters > ONE)
+        marks = np.ones(len(term), np.bool_), (self.owner[term], self.letters[term, column] // 3)
+        return sparse.csr_array(marks, shape=(len(self), variables)).astype(np.int64)
+
+    def __call__(self, point: NDArray[Any]) -> Complexes:
+        by_letter = np.append(np.column_stack([point, np.conj(point), point]), 1.0)
+        return _sums(self.owner, self.values * by_letter[self.letters].prod(axis=1), len(self))
+
+
+def _starts(lengths: NDArray[Any]) -> Ints:
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def _sums(groups: Ints, values: Complexes, count: int) -> Complexes:
+    return np.bincount(groups, values.real, count) + 1j * np.bincount(groups, values.imag, count)
