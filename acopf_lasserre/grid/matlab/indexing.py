@@ -37,6 +37,10 @@ def write(
     """`matrix` after `matrix(subscripts) = value`, grown if need be. With `reuse`, it may change in place."""
     if (matrix.size or matrix.dtype == object) and (matrix.dtype == object) != (value.dtype == object):
         raise MatlabError("cells and numbers cannot be mixed in one array")
+    if matrix.size and matrix.dtype == bool:  # a mask stays a mask
+        if not np.isin(value, (0, 1)).all():
+            raise MatlabError("a logical array takes only 0 or 1")
+        value = value.astype(bool)
     sizes = extents(matrix, len(subscripts))
     if matrix.shape == (0, 0) and len(subscripts) == 2:  # ":" takes its length from the value
         sizes = value.shape

@@ -57,6 +57,7 @@ class _Interpreter:
         self.variables: dict[str, Value] = {}
         self._unshared: WeakValueDictionary[int, NDArray[Any]] = WeakValueDictionary()
         self._ends: list[int] = []
+        self._context = ""
         self._elements = 0
         self._returned = False
 
@@ -68,9 +69,11 @@ class _Interpreter:
                 self._execute(statement)
 
     def _execute(self, statement: Statement) -> None:
+        self._context = ""
         match statement:
             case syntax.Assign(line, target, expression):
-                with _located(line, f"in {'.'.join(target.path)[:60]}: "):
+                self._context = f"in {'.'.join(target.path)[:60]}: "
+                with _located(line, self._context):
                     self._assign(target, expression)
             case syntax.Unpack(_, names, function):
                 outputs = library.INDEX_FUNCTIONS.get(function, {})
@@ -150,7 +153,7 @@ class _Interpreter:
     def _build(self, array: syntax.Array) -> Value:
         rows: list[NDArray[Any]] = []
         for row in array.rows:
-            with _located(row.line):
+            with _located(row.line, self._context):
                 parts = [self._evaluate(element) for element in row.elements]
                 built = operators.concatenate(
                     [operators.as_cell(p) if array.is_cell else p for p in parts], 1

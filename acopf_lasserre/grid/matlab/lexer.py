@@ -106,7 +106,7 @@ def _read_token(text: str, start: int, line: int, after_value: bool, at_row_star
     match = _TOKEN.match(text, start)
     if match is None:
         cause = "this text is never closed" if text[start] in "'\"" else f"unexpected {text[start]!r}"
-        raise MatlabError(cause, line)
+        raise MatlabError("function handles are not supported" if text[start] == "@" else cause, line)
     return Token(Kind[str(match.lastgroup)], match[0], line), match.end()
 
 
