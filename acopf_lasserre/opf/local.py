@@ -1,12 +1,15 @@
 """Feasible points from a local solver. Their costs are the upper bounds of the search."""
 
+import importlib
+import os
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from types import ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pounce
 
 from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.grid.case import Case
@@ -24,21 +27,28 @@ _STANDARD: _Options = {
     "tol": 1e-8,
     "constr_viol_tol": 1e-9,
     "acceptable_constr_viol_tol": 1e-9,
-    # Even the default slack of 1e-8 buys a cost below the true optimum.
+    # Any slack in the limits buys a cost below the true optimum.
     "bound_relax_factor": 0.0,
+    # Pounce's own retries multiply the time that an infeasible case takes to fail.
+    "mu_strategy_fallback": "no",
+    "infeasibility_mu_strategy_retry": "no",
+    "infeasibility_perturbed_start_retry": "no",
+    "feral_infeasibility_scaling_retry": "no",
+    "feral_increase_quality_retry": "no",
 }
 # A large barrier or a push off the bounds would move the start into another optimum's basin.
 _NEARBY: _Options = {
     **_STANDARD,
-    "mu_init": 1e-3,
-    "bound_push": 1e-4,
-    "bound_frac": 1e-4,
-    "slack_bound_push": 1e-4,
-    "slack_bound_frac": 1e-4,
+    "mu_init": 1e-5,
+    "bound_push": 1e-5,
+    "bound_frac": 1e-5,
+    "slack_bound_push": 1e-5,
+    "slack_bound_frac": 1e-5,
 }
 _ADAPTIVE: _Options = {**_STANDARD, "mu_strategy": "adaptive"}
 
 _CONVERGED = (0, 1)  # Ipopt's Solve_Succeeded and Solved_To_Acceptable_Level
+_INVALID_OPTION = -12
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 _COST_ROUNDING = 1e-11
 # Multipliers give only the first-order effect of a violation.
@@ -165,15 +175,28 @@ class _Callbacks:
         return call
 
 
+def _quiet_pounce() -> ModuleType:
+    """Pounce logs to standard error whatever its print level, unless RUST_LOG forbids it at import."""
+    if "pounce" in sys.modules or "RUST_LOG" in os.environ:
+        return importlib.import_module("pounce")
+    os.environ["RUST_LOG"] = "off"
+    try:
+        return importlib.import_module("pounce")
+    finally:
+        os.environ.pop("RUST_LOG", None)
+
+
 def _run_pounce(
     problem: PolarProblem, start: Floats, bounds: Bounds, options: _Options, should_stop: Callable[[], bool]
 ) -> tuple[Floats, dict[str, Any]]:
     callbacks = _Callbacks(problem, should_stop)
-    solver = pounce.Problem(problem.size, problem.row_count, callbacks, *bounds)
+    solver = _quiet_pounce().Problem(problem.size, problem.row_count, callbacks, *bounds)
     for name, value in options.items():
         solver.add_option(name, value)
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
         z, info = solver.solve(start)
     if callbacks.error is not None:
         raise callbacks.error
+    if info["status"] == _INVALID_OPTION:
+        raise RuntimeError("the installed pounce-solver refuses an option of the local solve")
     return z, info

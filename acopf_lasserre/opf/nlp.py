@@ -70,7 +70,7 @@ class _Terminals:
 
     def gradients(self, z: Floats) -> Complexes:
         """Of shape (terminals, 4)."""
-        v, w, factor, turned = self._parts(z)
+        _, w, factor, turned = self._parts(z)
         by_angle = 1j * factor * turned * w
         by_own = (1 + self.exponent) * factor * self.own + self.exponent * turned * w
         return np.column_stack([by_angle, -by_angle, by_own, factor * turned])
