@@ -188,7 +188,7 @@ def _table_cost(table: pd.DataFrame, rows: Ints, powers: Floats) -> float:
     for row, power in zip(table.to_numpy(dtype=np.float64)[rows], powers, strict=True):
         model, count, data = row[0], int(row[3]), row[4:]
         if model == POLYNOMIAL:
-            total += np.polyval(data[:count], power)
+            total += float(np.polyval(data[:count], power))
         else:
             x, y = data[: 2 * count].reshape(-1, 2).T
             total += np.max(y[:-1] + np.diff(y) / np.diff(x) * (power - x[:-1]))
