@@ -87,6 +87,7 @@ REFUSALS = {
     "x = 1; x.a = 2": "only a struct",
     "x = true; x(1) = 7": "only 0 or 1",
     "x = @sin": "function handles",
+    "x = zeros(2, [])": "expected one number",
     "Inf = 5": "cannot be redefined",
     "function y = helper": "unexpected 'function'",
     # Limits

@@ -50,9 +50,11 @@ def _elementwise(function: Callable[..., NDArray[Any]], value: Value) -> NDArray
 
 
 def _filled(fill: float, rows: Value | None = None, width: Value | None = None) -> NDArray[Any]:
-    sizes = [float(size) for part in (rows, width) if part is not None for size in numbers(part).flat[:3]]
-    sizes = sizes or [1.0]
-    if len(sizes) > 2 or not all(size >= 0 and size.is_integer() for size in sizes):
+    if rows is None:
+        sizes = [1.0]
+    else:
+        sizes = numbers(rows).flat[:3].tolist() if width is None else [scalar(rows), scalar(width)]
+    if len(sizes) not in (1, 2) or not all(size >= 0 and size.is_integer() for size in sizes):
         raise MatlabError("an array's size must be one or two whole numbers")
     check_size(max(sizes[0] * sizes[-1], *sizes))
     return np.full((int(sizes[0]), int(sizes[-1])), fill)
