@@ -43,6 +43,13 @@ class OpfProblem(Problem):
         return tuple(sorted({int(numbers[self.variable_buses[v]]) for v in constraint.polynomial.variables}))
 
     @cached_property
+    def neighbourhoods(self) -> list[frozenset[int]]:
+        """By position, each bus with those that it exchanges power with."""
+        rows = abs(self.network.admittance)
+        rows.eliminate_zeros()
+        return [frozenset({bus, *row.tolist()}) for bus, row in enumerate(np.split(rows.indices, rows.indptr[1:-1]))]
+
+    @cached_property
     def _by_name(self) -> dict[str, Constraint]:
         return {constraint.name: constraint for constraint in self.constraints}
 

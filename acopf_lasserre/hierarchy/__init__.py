@@ -1,0 +1,1 @@
+"""The moment hierarchy, refined block by block."""

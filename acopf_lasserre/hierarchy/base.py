@@ -1,0 +1,101 @@
+"""The relaxation that lifts are added to: L(g) ≥ 0 for each constraint, and moment blocks on chordal cliques."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from acopf_lasserre.arrays import Ints
+from acopf_lasserre.hierarchy.chordal import ChordalExtension, chordal_extension
+from acopf_lasserre.hierarchy.lift import Lift
+from acopf_lasserre.hierarchy.pieces import (
+    Equations,
+    Level,
+    Pieces,
+    modulus_blocks,
+    moment_blocks,
+    multiples,
+    outside_face,
+    scalar_blocks,
+)
+from acopf_lasserre.hierarchy.scaled import ScaledProblem
+from acopf_lasserre.polynomial.letters import CONJUGATE, ONE, distinct_rows, stacked
+from acopf_lasserre.polynomial.terms import Terms
+
+
+class Base:
+    """Two variables are adjacent where a monomial holds both, or where a lift does."""
+
+    def __init__(self, scaled: ScaledProblem) -> None:
+        self._scaled = scaled
+        words = stacked([scaled.terms[np.arange(scaled.stated)].letters, scaled.objective.letters])
+        words = words[distinct_rows(words)[0]]
+        self._degrees: dict[frozenset[int], int] = {}
+        for word in words[(words > ONE).sum(axis=1) > 1].tolist():
+            variables = frozenset(letter // 3 for letter in word if letter > ONE)
+            self._degrees[variables] = max(self._degrees.get(variables, 0), len(word) - word.count(ONE))
+
+    def pieces(self, lifts: Sequence[Lift]) -> tuple[Pieces, ChordalExtension]:
+        scaled = self._scaled
+        lifted = [{v for v in lift.reach if scaled.is_complex[v]} or lift.reach for lift in lifts]
+        extension = chordal_extension(scaled.count, [*self._degrees, *lifted])
+        pieces = self._constraints(with_cuts=bool(lifts))
+        cliques = [clique for clique in extension.cliques if scaled.is_complex[clique[0]]]
+        null_forms = {int(form) for variables in lifted for form in scaled.null_forms_within(variables)}
+        pieces.extend(self._complex_cliques(cliques, null_forms))
+        pieces.extend(self._real_cliques(c for c in extension.cliques if not scaled.is_complex[c[0]]))
+        return pieces, extension
+
+    def _constraints(self, with_cuts: bool) -> Pieces:
+        scaled = self._scaled
+        chosen = np.arange(scaled.null_forms_from if with_cuts else scaled.stated)
+        chosen = chosen[(chosen < scaled.stated) | (np.diff(scaled.incidence.indptr)[chosen] <= 2)]
+        equations, limited = chosen[scaled.is_equation[chosen]], chosen[scaled.is_modulus[chosen]]
+        plain = chosen[~scaled.is_equation[chosen] & ~scaled.is_modulus[chosen]]
+        return Pieces(
+            blocks=[scalar_blocks(scaled.terms[plain], plain), modulus_blocks(scaled.terms[limited], limited)],
+            equations=[multiples(scaled.terms[equations], equations, Terms.ones(1))],
+        )
+
+    def _complex_cliques(self, cliques: list[tuple[int, ...]], null_forms: set[int]) -> Pieces:
+        """A null form inside a clique is orthogonal to all of its variables, and takes one out of its block."""
+        scaled = self._scaled
+        supports = {form: frozenset(scaled.support(form).tolist()) for form in sorted(null_forms)}
+        touched = frozenset().union(*supports.values())
+        bases, orthogonal = [], set()
+        for clique in cliques:
+            variables = np.array(clique)
+            if not touched.isdisjoint(clique):
+                inside = [form for form, support in supports.items() if support.issubset(clique)]
+                orthogonal |= {(form, variable) for form in inside for variable in clique}
+                variables = variables[outside_face(scaled.coefficients(np.array(inside, np.int64), variables))]
+            bases.append(3 * variables)
+        forms, variables = np.repeat(np.array(sorted(orthogonal), np.int64).reshape(-1, 2), 2, axis=0).T
+        multipliers = Terms.monomials(3 * variables[:, None] + CONJUGATE).scaled(np.tile([1, -1j], len(orthogonal)))
+        pieces = _first_order_blocks(bases)
+        pieces.equations.append(Equations(scaled.terms[forms] * multipliers, forms, multipliers))
+        return pieces
+
+    def _real_cliques(self, cliques: Iterable[tuple[int, ...]]) -> Pieces:
+        """Each at the least order that covers its monomials, with the limits on its single variables."""
+        scaled, pieces, bases = self._scaled, Pieces(), []
+        higher = {variables: degree for variables, degree in self._degrees.items() if degree > 2}
+        for clique in cliques:
+            letters = scaled.letters[list(clique)]
+            degree = max((d for variables, d in higher.items() if variables.issubset(clique)), default=2)
+            if degree == 2:
+                bases.append(np.append(ONE, letters))
+                continue
+            found, missing = scaled.touching(clique)
+            single = found[(missing == 0) & (np.diff(scaled.incidence.indptr)[found] == 1) & ~scaled.is_equation[found]]
+            level = Level(dict.fromkeys(letters.tolist(), 1), (degree + 1) // 2, Terms.ones(0), single[:0])
+            pieces.extend(level.pieces(scaled.terms[single], single))
+        pieces.extend(_first_order_blocks(bases))
+        return pieces
+
+
+def _first_order_blocks(bases: list[Ints]) -> Pieces:
+    by_size = defaultdict(list)
+    for basis in bases:
+        by_size[len(basis)].append(basis)
+    return Pieces([moment_blocks(np.array(group)[..., None]) for size, group in sorted(by_size.items()) if size])

@@ -1,0 +1,92 @@
+"""A solved relaxation, as the rules see it: its moments, the nearest point, and what that point violates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import spsolve
+
+from acopf_lasserre.arrays import Complexes, Floats, Ints
+from acopf_lasserre.hierarchy.lift import Lift
+from acopf_lasserre.hierarchy.relaxation import Relaxation
+from acopf_lasserre.hierarchy.scaled import ScaledProblem
+from acopf_lasserre.polynomial.letters import CONJUGATE, ONE, PLAIN, ordered, widened
+from acopf_lasserre.polynomial.problem import Problem
+from acopf_lasserre.sdp.solver import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """The solution of round `number`, counted from 1."""
+
+    number: int
+    scaled: ScaledProblem
+    relaxation: Relaxation
+    solution: Solution
+
+    @property
+    def problem(self) -> Problem:
+        return self.scaled.problem
+
+    @property
+    def lifts(self) -> tuple[Lift, ...]:
+        return tuple(self.relaxation.lifts)
+
+    def moments(self, letters: Ints) -> Complexes:
+        """The shared moments of these monomials in the scaled variables, or NaN where there is none."""
+        return self.relaxation.moments.values(self.solution.y, ordered(letters))
+
+    @cached_property
+    def point(self) -> Complexes:
+        """The rank-one point, in the problem's own variables."""
+        return self.scaled.centre + self.scaled.scale * self._scaled_point
+
+    @cached_property
+    def residuals(self) -> Complexes:
+        """The value of each stated constraint at `point`, in the problem's own units."""
+        stated = self.scaled.stated
+        return (self.scaled.terms(self._scaled_point) / self.scaled.factors)[:stated]
+
+    @cached_property
+    def violations(self) -> Floats:
+        """By how much `point` breaks each stated constraint."""
+        scaled, values = self.scaled, self.residuals
+        kinds = [scaled.is_equation[: scaled.stated], scaled.is_modulus[: scaled.stated]]
+        return np.select(kinds, [np.abs(values), np.abs(values) - 1], -values.real).clip(min=0)
+
+    @cached_property
+    def _scaled_point(self) -> Complexes:
+        """Real variables take their first moments, and complex ones the moduli that their second moments give."""
+        scaled = self.scaled
+        words = np.column_stack([scaled.letters, np.where(scaled.is_complex, scaled.letters + CONJUGATE, ONE)])
+        moments = np.nan_to_num(self.moments(words).real)
+        if not scaled.is_complex.any():
+            return moments.astype(np.complex128)
+        return np.where(scaled.is_complex, np.sqrt(np.abs(moments)) * np.exp(1j * self._angles()), moments)
+
+    def _angles(self) -> Floats:
+        """Angles that fit those of the moments z_i conj z_j best, weighted as the equations weigh them."""
+        scaled, count = self.scaled, self.scaled.count
+        terms = scaled.terms.scaled(1 / scaled.factors)[scaled.is_equation]
+        words = widened(terms.letters, max(terms.letters.shape[1], 2))[:, :2]
+        is_edge = (words[:, 0] % 3 == PLAIN) & (words[:, 1] % 3 == CONJUGATE)
+        places = tuple((words[is_edge] // 3).T)
+        graph = sparse.csr_array((np.abs(terms.values[is_edge]), places), shape=(count, count))
+        edges = graph.tocoo()
+        head, tail = edges.row.astype(np.int64), edges.col.astype(np.int64)
+        measured = np.angle(np.nan_to_num(self.moments(np.column_stack([3 * head, 3 * tail + CONJUGATE]))))
+        roots = np.unique(csgraph.connected_components(graph, directed=False)[1], return_index=True)[1]
+        identity = sparse.eye_array(count, format="csr")
+        incidence = identity[head] - identity[tail]
+
+        def fitted(weights: Floats, differences: Floats) -> Floats:
+            laplacian = incidence.T @ sparse.diags_array(weights) @ incidence + identity[roots].T @ identity[roots]
+            return spsolve(sparse.csc_array(laplacian), incidence.T @ (weights * differences))
+
+        # The strongest spanning tree settles how often each angle winds.
+        tree = csgraph.minimum_spanning_tree(sparse.csr_array((1 / edges.data, (head, tail)), shape=graph.shape))
+        in_tree = np.isin(head * count + tail, [max(e) * count + min(e) for e in zip(*tree.nonzero(), strict=True)])
+        angles = fitted(in_tree.astype(float), measured)
+        return angles + fitted(edges.data, np.angle(np.exp(1j * (measured - incidence @ angles))))

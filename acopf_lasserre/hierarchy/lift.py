@@ -1,0 +1,58 @@
+"""What a rule asks for: higher-order blocks on a set of variables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    """One coordinate for a linear form in further complex variables, which all lie near `anchor`."""
+
+    anchor: int
+    form: tuple[tuple[int, complex], ...]
+
+    @property
+    def variables(self) -> frozenset[int]:
+        return frozenset(variable for variable, _ in self.form)
+
+
+@dataclass(frozen=True)
+class Lift:
+    """The moment blocks of this order on these variables, and the localising blocks of `constraints`.
+
+    Constraints are named by their position in the problem. None means all that lie in the set.
+    """
+
+    variables: frozenset[int]
+    order: int
+    constraints: frozenset[int] | None = None
+    aggregate: Aggregate | None = None
+
+    @property
+    def reach(self) -> frozenset[int]:
+        """The variables, with those of the aggregate."""
+        return self.variables | self.aggregate.variables if self.aggregate else self.variables
+
+    def contains(self, other: Lift) -> bool:
+        """Whether the blocks of this lift imply those of the other."""
+        has_variables = (other.variables if other.aggregate == self.aggregate else other.reach) <= self.variables
+        has_constraints = self.constraints is None or (
+            other.constraints is not None and other.constraints <= self.constraints
+        )
+        return has_variables and has_constraints and other.order <= self.order
+
+
+def merged(lifts: Iterable[Lift], additions: Iterable[Lift]) -> tuple[Lift, ...]:
+    """The lifts with the additions, leaving out any that another contains. Those on one set become one."""
+    kept = list(lifts)
+    for new in additions:
+        if any(lift.contains(new) for lift in kept):
+            continue
+        for lift in kept:
+            is_twin = replace(lift, constraints=new.constraints) == new
+            if is_twin and lift.constraints is not None and new.constraints is not None:
+                new = replace(new, constraints=lift.constraints | new.constraints)
+        kept = [lift for lift in kept if not new.contains(lift)] + [new]
+    return tuple(kept)

@@ -1,0 +1,144 @@
+"""Algorithm 1: solve a relaxation, look for a point, add blocks, and go round again."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from acopf_lasserre.arrays import Complexes
+from acopf_lasserre.hierarchy.escalation import escalation
+from acopf_lasserre.hierarchy.iterate import Iterate
+from acopf_lasserre.hierarchy.lift import Lift, merged
+from acopf_lasserre.hierarchy.limits import Limits
+from acopf_lasserre.hierarchy.relaxation import Relaxer
+from acopf_lasserre.hierarchy.scaled import ScaledProblem
+from acopf_lasserre.polynomial.problem import Problem
+from acopf_lasserre.sdp.solver import Goal, Outcome, Solver
+from acopf_lasserre.status import StopReason
+
+Rule = Callable[[Iterate], Iterable[Lift]]
+
+_COST_SIZE = 100.0  # what the solvers expect
+_TARGET_SHARE = 0.98  # of the gap, leaving room for a checker's coarser rounding
+_SHORTFALL_SHARE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A point that has been checked to be feasible, and its objective."""
+
+    point: Complexes
+    objective: float
+
+
+class Search(Protocol):
+    """Looks for a feasible point: from a solved relaxation, or before there is one."""
+
+    def __call__(self, iterate: Iterate | None) -> Candidate | None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One relaxation solved, with the lifts new in it, and the best bound and objective so far."""
+
+    iterate: Iterate
+    added: tuple[Lift, ...]
+    lower_bound: float
+    objective: float | None
+    seconds: float
+
+
+def relative_gap(objective: float, lower_bound: float) -> float:
+    return (objective - lower_bound) / max(abs(objective), 1.0)
+
+
+class Hierarchy:
+    """Iterate over `rounds()`. The attributes hold the best so far; `proof` is the round of `lower_bound`."""
+
+    def __init__(self, problem: Problem, rule: Rule, search: Search, solver: Solver, limits: Limits) -> None:
+        self._rule, self._search, self._solver, self._limits = rule, search, solver, limits
+        self._relaxer = Relaxer(ScaledProblem(problem))
+        self.lower_bound = -math.inf
+        self.proof: Iterate | None = None
+        self.best: Candidate | None = None
+        self.stop_reason: StopReason | None = None
+
+    def rounds(self) -> Iterator[Round]:
+        started = time.perf_counter()
+        self._look_for_point(None)
+        number, lifts, before = 1, (), ()
+        while not self._stops(self._limits.reason()):
+            try:
+                iterate = self._solve(number, lifts)
+            except MemoryError:
+                self._stops(StopReason.MEMORY_LIMIT)
+                return
+            if iterate.solution.outcome is not Outcome.STOPPED or iterate is self.proof:
+                added = tuple(lift for lift in lifts if lift not in before)
+                objective = self.best.objective if self.best else None
+                yield Round(iterate, added, self.lower_bound, objective, time.perf_counter() - started)
+            started = time.perf_counter()
+            if self._stops(self._verdict(iterate)):
+                return
+            number, lifts, before = number + 1, self._next_lifts(iterate), lifts
+            if lifts == before and self._stops(StopReason.ORDER_LIMIT):
+                return
+
+    def _solve(self, number: int, lifts: tuple[Lift, ...]) -> Iterate:
+        limits, scale = self._limits, self._cost_scale()
+        relaxation = self._relaxer.relaxation(lifts, scale)
+        # The first relaxation is solved to the end: its bound and its mismatches are results of their own.
+        target = math.inf
+        if self.best and lifts:
+            target = self.best.objective - _TARGET_SHARE * limits.gap * max(abs(self.best.objective), 1.0)
+        goal = Goal(
+            target=target * scale,
+            tolerance=min(1e-7, max(limits.gap / 10, 1e-9)),
+            shortfall_share=0.0 if number == limits.max_rounds else _SHORTFALL_SHARE,
+            should_stop=limits.is_reached,
+            memory_bytes=limits.memory_bytes(),
+        )
+        iterate = Iterate(number, self._relaxer.scaled, relaxation, self._solver(relaxation.program, goal))
+        if (bound := iterate.solution.bound / scale) > self.lower_bound:
+            self.lower_bound, self.proof = bound, iterate
+        if not self._is_closed() and self.lower_bound < math.inf and not limits.is_reached():
+            self._look_for_point(iterate)
+        return iterate
+
+    def _cost_scale(self) -> float:
+        """A power of two, so that scaling is exact."""
+        costs = np.abs(self._relaxer.scaled.objective.values)
+        size = max(abs(self.best.objective) if self.best else costs.sum(), 1e-3 * costs.max(initial=0))
+        return 2.0 ** round(math.log2(_COST_SIZE / size)) if size > 1e-100 else 1.0
+
+    def _look_for_point(self, iterate: Iterate | None) -> None:
+        found = self._search(iterate)
+        if found and (not self.best or found.objective < self.best.objective):
+            if not self.best or relative_gap(self.best.objective, found.objective) > 1e-6:
+                self._relaxer.centre_on(found.point)
+            self.best = found
+        elif iterate and not self.best:
+            self._relaxer.centre_on(iterate.point)
+
+    def _is_closed(self) -> bool:
+        return bool(self.best and relative_gap(self.best.objective, self.lower_bound) <= self._limits.gap)
+
+    def _verdict(self, iterate: Iterate) -> StopReason | None:
+        if self.lower_bound == math.inf:
+            return StopReason.INFEASIBLE
+        if self._is_closed():
+            return StopReason.GAP
+        return self._limits.reason() or (StopReason.ROUND_LIMIT if iterate.number == self._limits.max_rounds else None)
+
+    def _next_lifts(self, iterate: Iterate) -> tuple[Lift, ...]:
+        max_order = self._limits.max_order
+        asked = [lift for lift in self._rule(iterate) if max_order is None or lift.order <= max_order]
+        lifts = merged(iterate.lifts, asked)
+        return lifts if lifts != iterate.lifts else merged(lifts, escalation(iterate, max_order))
+
+    def _stops(self, reason: StopReason | None) -> bool:
+        self.stop_reason = reason
+        return reason is not None

@@ -1,0 +1,127 @@
+"""Solve a case: a feasible dispatch, and a proved bound on every other."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from acopf_lasserre.formulation import OpfProblem, problem_of
+from acopf_lasserre.grid.from_case import network_of
+from acopf_lasserre.grid.load import CaseSource, load_case
+from acopf_lasserre.grid.network import OperatingPoint
+from acopf_lasserre.hierarchy.iterate import Iterate
+from acopf_lasserre.hierarchy.limits import Limits
+from acopf_lasserre.hierarchy.loop import Candidate, Hierarchy, Round, relative_gap
+from acopf_lasserre.opf.local import LocalSolver
+from acopf_lasserre.opf.mismatch import MismatchRule, lifted_buses, mismatch_of
+from acopf_lasserre.opf.result import Result, RoundRecord
+from acopf_lasserre.opf.tables import operating_tables
+from acopf_lasserre.sdp.registry import solver_named
+from acopf_lasserre.status import Status, StopReason
+
+
+def solve(
+    case: CaseSource,
+    *,
+    gap: float = 1e-4,
+    time_limit: float | None = 300.0,
+    max_rounds: int | None = None,
+    max_order: int | None = None,
+    solver: str = "auto",
+    callback: Callable[[RoundRecord], object] | None = None,
+) -> Result:
+    """Find the cheapest dispatch of a case, and prove how much cheaper any other could be.
+
+    A limit or Ctrl-C ends the solve early, with the best point and bound so far.
+
+    Args:
+        case: Anything that `load_case` takes. It is not changed.
+        gap: The relative gap that counts as optimal, as a fraction.
+        time_limit: In seconds, or None for no limit.
+        max_rounds: The most relaxations to solve; 1 is the first-order relaxation alone.
+        max_order: The highest order to lift any bus to.
+        solver: The SDP solver: "auto", "ipm" or "clarabel".
+        callback: Called with the record of each round as it ends.
+
+    Raises:
+        CaseError: The case cannot be read, or holds something that is not modelled.
+        ValueError: An option makes no sense.
+    """
+    limits, sdp_solver = Limits(gap, time_limit, max_rounds, max_order), solver_named(solver)
+    settings = {"gap": gap, "time_limit": time_limit, "max_rounds": max_rounds, "max_order": max_order, "solver": solver}
+    case = load_case(case)
+    records = []
+    with limits.catching_interrupt():
+        problem = problem_of(network_of(case))
+        search = _PointSearch(LocalSolver(case, problem.network), problem, limits)
+        hierarchy = Hierarchy(problem, MismatchRule(problem), search, sdp_solver, limits)
+        for finished in hierarchy.rounds():
+            records.append(_record(finished, problem, search.consistent(finished.lower_bound), limits.elapsed))
+            if callback:
+                callback(records[-1])
+        tables = operating_tables(case, problem.network, search.best)
+    assert hierarchy.stop_reason is not None
+    return Result(
+        case=case,
+        status=_status(hierarchy.stop_reason, search.best),
+        stop_reason=hierarchy.stop_reason,
+        objective=search.best.objective if search.best else None,
+        lower_bound=search.consistent(hierarchy.lower_bound),
+        seconds=limits.elapsed,
+        settings=settings,
+        tables=tables,
+        records=tuple(records),
+    )
+
+
+class _PointSearch:
+    """Runs the local solver from a flat start, and then from each round's voltages."""
+
+    def __init__(self, local: LocalSolver, problem: OpfProblem, limits: Limits) -> None:
+        self._local, self._problem, self._limits = local, problem, limits
+        self.best: OperatingPoint | None = None
+
+    def __call__(self, iterate: Iterate | None) -> Candidate | None:
+        buses = len(self._problem.network.buses.number)
+        found = self._local.solve(iterate.point[:buses] if iterate else None, should_stop=self._limits.is_reached)
+        if found is None or (self.best and found.objective >= self.best.objective):
+            return None
+        self.best = found
+        return Candidate(np.pad(found.voltage, (0, len(self._problem.variables) - buses)), found.objective)
+
+    def consistent(self, bound: float) -> float:
+        """The bound to report. It may pass the cost only by what the point's tiny violations are worth."""
+        if self.best is None or bound <= self.best.objective:
+            return bound
+        if bound == math.inf or bound - self.best.objective > self._local.excess_allowance(self.best):
+            raise RuntimeError(f"the bound {bound!r} exceeds the feasible cost {self.best.objective!r}")
+        return self.best.objective
+
+
+def _status(stop_reason: StopReason, point: OperatingPoint | None) -> Status:
+    if point is None:
+        return Status.INFEASIBLE if stop_reason is StopReason.INFEASIBLE else Status.UNKNOWN
+    return Status.OPTIMAL if stop_reason is StopReason.GAP else Status.FEASIBLE
+
+
+def _record(finished: Round, problem: OpfProblem, bound: float, elapsed: float) -> RoundRecord:
+    iterate, network = finished.iterate, problem.network
+    numbers, program = network.buses.number.tolist(), iterate.relaxation.program
+    orders: dict[int, int] = {}
+    for lift in sorted(iterate.lifts, key=lambda lift: lift.order):
+        orders |= {numbers[bus]: lift.order for bus in lifted_buses(lift, problem)}
+    return RoundRecord(
+        number=iterate.number,
+        lower_bound=bound,
+        objective=finished.objective,
+        gap=None if finished.objective is None else relative_gap(finished.objective, bound),
+        blocks=len(program.sizes),
+        moments=len(program.cost),
+        iterations=iterate.solution.iterations,
+        seconds=finished.seconds,
+        elapsed=elapsed,
+        added_buses=tuple(sorted({numbers[bus] for lift in finished.added for bus in lifted_buses(lift, problem)})),
+        added_blocks=sum(iterate.relaxation.lifts[lift].block_count for lift in finished.added),
+        mismatch_mva=dict(zip(numbers, (network.base_mva * mismatch_of(iterate, problem)).tolist(), strict=True)),
+        orders=dict(sorted(orders.items())),
+    )
