@@ -15,7 +15,8 @@ from acopf_lasserre.hierarchy.second_order import second_order_pieces
 from acopf_lasserre.polynomial.letters import CONJUGATE, ONE, REAL, charge_of, monomials_up_to, ordered
 from acopf_lasserre.polynomial.terms import Terms
 
-_ROUNDING = 1e-11  # relative size below which a term in a variable outside the chart is rounding
+_ROUNDING = 8 * float(np.finfo(float).eps)
+_LEAST_SIGNAL = 1e3  # a constraint no larger than this times its rounding error vanishes in the chart
 _NEARLY_ACTIVE = 0.9
 
 
@@ -66,8 +67,17 @@ class PrivateLift:
         self.letters, self.images = linear_change(3 * chart.variables, chart.inverse, columns)
         terms = scaled.terms[chosen].substituted(self.letters, self.images)
         is_open = (terms.letters >= 3 * (self.first + len(chart.forms))).any(axis=1)
-        is_inside = terms.largest(np.abs(terms.values) * is_open) <= _ROUNDING * terms.largest()
-        return chosen[is_inside], terms.keeping(~is_open)[is_inside]
+        left_out, terms = terms.largest(np.abs(terms.values) * is_open), terms.keeping(~is_open)
+        # Differences cancel, so rounding is measured against the size of the terms before they do.
+        sizes = np.ones(scaled.count)
+        sizes[chart.variables] = np.abs(chart.inverse[:, : len(chart.forms)]) @ np.maximum(chart.radii, 1)
+        noise = _ROUNDING * scaled.terms[chosen].magnitudes()(sizes).real
+        is_inside = (left_out <= noise) & (terms.largest() > _LEAST_SIGNAL * noise)
+        is_inequality = ~scaled.is_equation[chosen] & ~scaled.is_modulus[chosen]
+        is_exact = is_inside & ~is_inequality
+        self.data_error = float((noise[is_exact] / terms.largest()[is_exact]).max(initial=_ROUNDING))
+        weakened = (terms + Terms.ones(len(terms)).scaled(noise * is_inequality)).simplified()
+        return chosen[is_inside], weakened[is_inside]
 
     def _solve_for_reals(self, chosen: Ints, terms: Terms) -> tuple[Ints, Terms]:
         scaled = self._scaled

@@ -18,9 +18,7 @@ from acopf_lasserre.hierarchy.scaled import ScaledProblem
 from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.sdp.program import Blocks, Products, Program
 
-# The error of an entry of the program, as a share of the largest in its row. A chart's entries are differences.
-_SHARED_ERROR = 16 * float(np.finfo(float).eps)
-_PRIVATE_ERROR = 1e-13
+_DATA_ERROR = 16 * float(np.finfo(float).eps)  # of an entry of the program, as a share of the largest in its row
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +64,12 @@ class Relaxer:
         pieces.equations += [overlap.equations for overlap in self._overlaps.values()]
         # One more entry serves the padding of monomials.
         radius, stage = np.ones(self._variables + 1), np.full(self._variables + 1, np.iinfo(np.int64).max)
+        error = np.zeros(self._variables + 1)
         radius[: scaled.count], stage[: scaled.count] = scaled.radius, len(private) + extension.position
         for index, part in enumerate(private):
             own = part.first + np.arange(len(part.radius))
-            radius[own], stage[own] = part.radius, index
-        moments, program = _assemble(scaled, pieces, cost_scale, radius, stage)
+            radius[own], stage[own], error[own] = part.radius, index, part.data_error
+        moments, program = _assemble(scaled, pieces, cost_scale, radius, stage, error)
         return Relaxation(by_lift, private, tuple(self._overlaps.values()), pieces, moments, program, cost_scale)
 
     def _private_lift(self, lift: Lift) -> PrivateLift:
@@ -82,7 +81,7 @@ class Relaxer:
 
 
 def _assemble(
-    scaled: ScaledProblem, pieces: Pieces, cost_scale: float, radius: Floats, stage: Ints
+    scaled: ScaledProblem, pieces: Pieces, cost_scale: float, radius: Floats, stage: Ints, error: Floats
 ) -> tuple[MomentTable, Program]:
     parts = [
         scaled.objective.scaled(cost_scale),
@@ -110,7 +109,7 @@ def _assemble(
         ),
         products=tuple(_products(family, matrix[span]) for family, span in zip(pieces.families, tables, strict=True)),
         radius=np.maximum(radius, 1e-30)[variables].prod(axis=1),
-        data_error=np.where((variables >= scaled.count).any(axis=1), _PRIVATE_ERROR, _SHARED_ERROR),
+        data_error=_DATA_ERROR + error[variables].max(axis=1, initial=0),
         variable_stages=stage[variables].min(axis=1, initial=stage[-1]),
         row_stages=np.repeat(row_stages, [len(equations.entries) for equations in pieces.equations]),
     )

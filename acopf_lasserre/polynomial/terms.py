@@ -77,6 +77,9 @@ class Terms:
     def scaled(self, factors: ArrayLike) -> Terms:
         return replace(self, values=self.values * np.broadcast_to(factors, len(self))[self.owner])
 
+    def magnitudes(self) -> Terms:
+        return replace(self, values=np.abs(self.values).astype(np.complex128))
+
     def conjugate(self) -> Terms:
         return Terms(self.starts, conjugated(self.letters), self.values.conj())
 

@@ -1,0 +1,33 @@
+"""The moments of a real point, which every relaxation must admit."""
+
+import numpy as np
+
+from acopf_lasserre.polynomial.terms import Terms
+from acopf_lasserre.sdp.operator import Operator
+from acopf_lasserre.sdp.packing import unpack
+
+
+def problem_point(problem, point):
+    """An operating point in the variables of its polynomial problem."""
+    dispatch = dict(zip(problem.network.dispatch.names, point.dispatch, strict=True))
+    reals = [sum(dispatch[name] for name in v.name.split("+")) for v in problem.variables if not v.is_complex]
+    return np.concatenate([point.voltage, reals])
+
+
+def moments_of(point, scaled, relaxation):
+    values = np.zeros(max([scaled.count] + [p.first + len(p.radius) for p in relaxation.private]), complex)
+    values[: scaled.count] = (point - scaled.centre) / scaled.scale
+    for part in relaxation.private:
+        own = np.concatenate([part.chart.forms @ values[part.chart.variables], values[part.reals]])
+        values[part.first : part.first + len(own)] = own
+    moments = Terms.monomials(relaxation.moments.monomials)(values)
+    return np.where(relaxation.moments.is_imaginary, moments.imag, moments.real)
+
+
+def infeasibility(program, y):
+    """The worst error in an equation, a block and a radius."""
+    operator = Operator(program.blocks, program.products)
+    blocks = np.split(operator.constant + operator.apply(y), program.starts[1:-1])
+    shapes = zip(blocks, program.sizes.tolist(), program.hermitian.tolist(), strict=True)
+    least = min(np.linalg.eigvalsh(unpack(*shape))[0] for shape in shapes)
+    return np.abs(program.rows @ y - program.right_side).max(), -least, (np.abs(y) - program.radius).max()
