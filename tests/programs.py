@@ -71,7 +71,9 @@ def program_with_products(seed):
     table = rng.normal(size=(size, size, 12)) * (rng.random((size, size, 12)) < 0.15)
     table = sparse.csr_array((table + table.swapaxes(0, 1)).reshape(size * size, -1))
     pairs = np.array([[0, 1], [0, 3], [2, 2], [2, 3]])
-    family = Products(5, table, rng.normal(size=(size, 4)), rng.normal(size=(4, size)), width, np.array([0, 2]), pairs)
+    family = Products(
+        5, table, rng.normal(size=(size, 4)), rng.normal(size=(4, size)), width, np.array([0, 2]), pairs
+    )
     rows = rng.normal(size=(6, count)) * (rng.random((6, count)) < 0.3)
     blocks, stages = random_blocks(rng, count), rng.integers(0, 9, count)
     return program_of(rng.normal(size=count), blocks, rows, np.zeros(6), products=(family,), stages=stages)

@@ -112,7 +112,9 @@ def sector_cuts(sector: Sector, vmin: list[float], vmax: list[float]) -> Iterato
         yield Constraint(f"sector_cut_{name}{sector.label}", Kind.NONNEGATIVE, form, span)
 
 
-def separations(ends: list[End], angles: list[Sector], vmin: list[float]) -> dict[tuple[int, int], Separation]:
+def separations(
+    ends: list[End], angles: list[Sector], vmin: list[float]
+) -> dict[tuple[int, int], Separation]:
     known: dict[tuple[int, int], Separation] = {}
     for sector in angles:
         middle, half = (sector.low + sector.high) / 2, (sector.high - sector.low) / 2

@@ -72,7 +72,9 @@ def dispatch_model(network: Network) -> DispatchModel:
     for group, low, high in zip(groups, lower.tolist(), upper.tolist(), strict=True):
         name, bus = "+".join(dispatch.names[member] for member in group), int(dispatch.bus[group[0]])
         if not math.isfinite(high - low):
-            raise CaseError(f"{name} at bus {network.buses.number[bus]} has no finite range, which a proof needs")
+            raise CaseError(
+                f"{name} at bus {network.buses.number[bus]} has no finite range, which a proof needs"
+            )
         values.append(model.add(name, bus, low, high))
         for member in group:
             model.add_cost(name, bus, values[-1], dispatch.costs[member], low, high)
@@ -83,7 +85,9 @@ def dispatch_model(network: Network) -> DispatchModel:
     return model
 
 
-def limits(name: str, value: Polynomial, lower: float, upper: float, span: float | None = None) -> list[Constraint]:
+def limits(
+    name: str, value: Polynomial, lower: float, upper: float, span: float | None = None
+) -> list[Constraint]:
     """lower ≤ value ≤ upper, where a limit may be infinite."""
     if lower == upper:
         return [Constraint(name, Kind.ZERO, value - lower)]
@@ -98,7 +102,9 @@ def limits(name: str, value: Polynomial, lower: float, upper: float, span: float
 def _products(matrix: sparse.csr_array, values: list[Polynomial]) -> Iterator[Polynomial]:
     for entries in sparse_rows(matrix):
         yield Polynomial.sum_of(
-            (word, weight * value) for column, weight in entries for word, value in values[column].terms.items()
+            (word, weight * value)
+            for column, weight in entries
+            for word, value in values[column].terms.items()
         )
 
 
@@ -138,7 +144,10 @@ def _propagate(
 
     for _ in range(_PROPAGATION_PASSES):
         least, most = np.sort([rows.data * lower[rows.col], rows.data * upper[rows.col]], axis=0)
-        ends = [(row_lower - others(most, np.inf)) / rows.data, (row_upper - others(least, -np.inf)) / rows.data]
+        ends = [
+            (row_lower - others(most, np.inf)) / rows.data,
+            (row_upper - others(least, -np.inf)) / rows.data,
+        ]
         low, high = np.sort(ends, axis=0)
         # A range stays non-empty: proving a case infeasible is left to the relaxation.
         np.maximum.at(lower, rows.col, np.minimum(low, upper[rows.col] - 1))

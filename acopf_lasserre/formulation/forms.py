@@ -27,4 +27,6 @@ def squared_current(current: Current) -> Polynomial:
 def pair_form(i: int, j: int, across: complex, at_i: float, at_j: float, constant: float) -> Polynomial:
     """Re(across · V_i conj V_j) + at_i |V_i|² + at_j |V_j|² + constant."""
     words = product(i, j), product(j, i), product(i, i), product(j, j), ()
-    return Polynomial.sum_of(zip(words, (across / 2, across.conjugate() / 2, at_i, at_j, constant), strict=True))
+    return Polynomial.sum_of(
+        zip(words, (across / 2, across.conjugate() / 2, at_i, at_j, constant), strict=True)
+    )

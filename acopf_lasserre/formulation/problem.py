@@ -47,7 +47,10 @@ class OpfProblem(Problem):
         """By position, each bus with those that it exchanges power with."""
         rows = abs(self.network.admittance)
         rows.eliminate_zeros()
-        return [frozenset({bus, *row.tolist()}) for bus, row in enumerate(np.split(rows.indices, rows.indptr[1:-1]))]
+        return [
+            frozenset({bus, *row.tolist()})
+            for bus, row in enumerate(np.split(rows.indices, rows.indptr[1:-1]))
+        ]
 
     @cached_property
     def _by_name(self) -> dict[str, Constraint]:
@@ -78,11 +81,18 @@ def problem_of(network: Network) -> OpfProblem:
     numbers, vmin, vmax = buses.number.tolist(), buses.vmin.tolist(), buses.vmax.tolist()
     dispatch = dispatch_model(network)
     currents = list(sparse_rows(network.admittance))
-    supplies = [dispatch.injections.get(bus, as_polynomial(0.0)) - load for bus, load in enumerate(buses.load.tolist())]
+    supplies = [
+        dispatch.injections.get(bus, as_polynomial(0.0)) - load
+        for bus, load in enumerate(buses.load.tolist())
+    ]
     drawn = [power(bus, current) for bus, current in enumerate(currents)]
     balances = [taken - supplied for taken, supplied in zip(drawn, supplies, strict=True)]
-    constraints = [Constraint(f"p_balance[{n}]", Kind.ZERO, b.real) for n, b in zip(numbers, balances, strict=True)]
-    constraints += [Constraint(f"q_balance[{n}]", Kind.ZERO, b.imag) for n, b in zip(numbers, balances, strict=True)]
+    constraints = [
+        Constraint(f"p_balance[{n}]", Kind.ZERO, b.real) for n, b in zip(numbers, balances, strict=True)
+    ]
+    constraints += [
+        Constraint(f"q_balance[{n}]", Kind.ZERO, b.imag) for n, b in zip(numbers, balances, strict=True)
+    ]
     for bus, (number, low, high) in enumerate(zip(numbers, vmin, vmax, strict=True)):
         span = max(high**2 - low**2, 1e-2)
         constraints += limits(f"vm[{number}]", power(bus, [(bus, 1.0)]), low**2 or -np.inf, high**2, span)
@@ -95,8 +105,12 @@ def problem_of(network: Network) -> OpfProblem:
     for end in ends:
         if vmin[end.bus] > 0 and not end.limits_current:
             # Without this cut, even the first order would draw free power from a negative resistance.
-            (constraints if end.is_active else cuts).append(branches.current_cut(end, vmin[end.bus], vmax[end.bus]))
-    voltages = [Variable(f"V[{n}]", low, high, True) for n, low, high in zip(numbers, vmin, vmax, strict=True)]
+            (constraints if end.is_active else cuts).append(
+                branches.current_cut(end, vmin[end.bus], vmax[end.bus])
+            )
+    voltages = [
+        Variable(f"V[{n}]", low, high, True) for n, low, high in zip(numbers, vmin, vmax, strict=True)
+    ]
     costs = [term for cost in dispatch.costs for term in cost.terms.items()]
     return OpfProblem(
         variables=(*voltages, *dispatch.variables),
@@ -104,7 +118,9 @@ def problem_of(network: Network) -> OpfProblem:
         constraints=tuple(constraints),
         cuts=tuple(cuts),
         null_forms=tuple(
-            Constraint(f"zero_current[{numbers[bus]}]", Kind.ZERO, Polynomial({(3 * j,): y for j, y in current}))
+            Constraint(
+                f"zero_current[{numbers[bus]}]", Kind.ZERO, Polynomial({(3 * j,): y for j, y in current})
+            )
             for bus, current in enumerate(currents)
             if vmin[bus] > 0 and not supplies[bus].terms and any(y for _, y in current)
         ),
@@ -130,4 +146,6 @@ def _injection_ranges(
                     least, most = sorted([weight.real * variable.lower, weight.real * variable.upper])
                     low, high = low + least, high + most
             margin = 1e-12 * (abs(low) + abs(high))
-            yield from limits(f"{part}_range[{numbers[bus]}]", (drawn[bus] * turn).real, low - margin, high + margin)
+            yield from limits(
+                f"{part}_range[{numbers[bus]}]", (drawn[bus] * turn).real, low - margin, high + margin
+            )

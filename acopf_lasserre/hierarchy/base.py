@@ -15,7 +15,6 @@ from acopf_lasserre.hierarchy.pieces import (
     modulus_blocks,
     moment_blocks,
     multiples,
-    outside_face,
     scalar_blocks,
 )
 from acopf_lasserre.hierarchy.scaled import ScaledProblem
@@ -53,26 +52,31 @@ class Base:
         equations, limited = chosen[scaled.is_equation[chosen]], chosen[scaled.is_modulus[chosen]]
         plain = chosen[~scaled.is_equation[chosen] & ~scaled.is_modulus[chosen]]
         return Pieces(
-            blocks=[scalar_blocks(scaled.terms[plain], plain), modulus_blocks(scaled.terms[limited], limited)],
+            blocks=[
+                scalar_blocks(scaled.terms[plain], plain),
+                modulus_blocks(scaled.terms[limited], limited),
+            ],
             equations=[multiples(scaled.terms[equations], equations, Terms.ones(1))],
         )
 
     def _complex_cliques(self, cliques: list[tuple[int, ...]], null_forms: set[int]) -> Pieces:
-        """A null form inside a clique is orthogonal to all of its variables, and takes one out of its block."""
+        """A null form inside a clique is orthogonal to all of its variables."""
         scaled = self._scaled
-        supports = {form: frozenset(scaled.support(form).tolist()) for form in sorted(null_forms)}
+        supports = {form: frozenset(scaled.support(form).tolist()) for form in null_forms}
         touched = frozenset().union(*supports.values())
-        bases, orthogonal = [], set()
-        for clique in cliques:
-            variables = np.array(clique)
-            if not touched.isdisjoint(clique):
-                inside = [form for form, support in supports.items() if support.issubset(clique)]
-                orthogonal |= {(form, variable) for form in inside for variable in clique}
-                variables = variables[outside_face(scaled.coefficients(np.array(inside, np.int64), variables))]
-            bases.append(3 * variables)
+        orthogonal = {
+            (form, variable)
+            for clique in cliques
+            if not touched.isdisjoint(clique)
+            for form, support in supports.items()
+            if support.issubset(clique)
+            for variable in clique
+        }
         forms, variables = np.repeat(np.array(sorted(orthogonal), np.int64).reshape(-1, 2), 2, axis=0).T
-        multipliers = Terms.monomials(3 * variables[:, None] + CONJUGATE).scaled(np.tile([1, -1j], len(orthogonal)))
-        pieces = _first_order_blocks(bases)
+        multipliers = Terms.monomials(3 * variables[:, None] + CONJUGATE).scaled(
+            np.tile([1, -1j], len(orthogonal))
+        )
+        pieces = _first_order_blocks([3 * np.array(clique) for clique in cliques])
         pieces.equations.append(Equations(scaled.terms[forms] * multipliers, forms, multipliers))
         return pieces
 
@@ -87,7 +91,9 @@ class Base:
                 bases.append(np.append(ONE, letters))
                 continue
             found, missing = scaled.touching(clique)
-            single = found[(missing == 0) & (np.diff(scaled.incidence.indptr)[found] == 1) & ~scaled.is_equation[found]]
+            single = found[
+                (missing == 0) & (np.diff(scaled.incidence.indptr)[found] == 1) & ~scaled.is_equation[found]
+            ]
             level = Level(dict.fromkeys(letters.tolist(), 1), (degree + 1) // 2, Terms.ones(0), single[:0])
             pieces.extend(level.pieces(scaled.terms[single], single))
         pieces.extend(_first_order_blocks(bases))
@@ -98,4 +104,6 @@ def _first_order_blocks(bases: list[Ints]) -> Pieces:
     by_size = defaultdict(list)
     for basis in bases:
         by_size[len(basis)].append(basis)
-    return Pieces([moment_blocks(np.array(group)[..., None]) for size, group in sorted(by_size.items()) if size])
+    return Pieces(
+        [moment_blocks(np.array(group)[..., None]) for size, group in sorted(by_size.items()) if size]
+    )

@@ -35,7 +35,9 @@ class Chart:
     inverse: Complexes
 
 
-def chart_of(scaled: ScaledProblem, inner: list[int], aggregate: Aggregate | None, reference: Complexes) -> Chart:
+def chart_of(
+    scaled: ScaledProblem, inner: list[int], aggregate: Aggregate | None, reference: Complexes
+) -> Chart:
     problem = scaled.problem
     variables = np.array(sorted({*inner, *(aggregate.variables if aggregate else ())}))
     at = {variable: position for position, variable in enumerate(variables.tolist())}
@@ -68,7 +70,9 @@ def chart_of(scaled: ScaledProblem, inner: list[int], aggregate: Aggregate | Non
     inverse = linalg.solve(square, linalg.block_diag(solved, np.eye(len(spare))))
     inverse[np.abs(inverse) < _NEGLIGIBLE] = 0
     radii = (radii / scales * (1 + 1e-9))[kept]
-    return Chart(variables, reference[variables], forms[kept], anchors[kept], radii, null_forms[is_spanned], inverse)
+    return Chart(
+        variables, reference[variables], forms[kept], anchors[kept], radii, null_forms[is_spanned], inverse
+    )
 
 
 def spanning_tree(distances: Floats) -> tuple[int, list[tuple[int, int]]]:
@@ -76,7 +80,9 @@ def spanning_tree(distances: Floats) -> tuple[int, list[tuple[int, int]]]:
     root = int(distances.sum(axis=0).argmin())
     reached, edges = [root], []
     while waiting := [vertex for vertex in range(len(distances)) if vertex not in reached]:
-        child, parent = np.unravel_index(distances[np.ix_(waiting, reached)].argmin(), (len(waiting), len(reached)))
+        child, parent = np.unravel_index(
+            distances[np.ix_(waiting, reached)].argmin(), (len(waiting), len(reached))
+        )
         edges.append((waiting[child], reached[parent]))
         reached.append(waiting[child])
     return root, edges

@@ -24,4 +24,6 @@ def escalation(iterate: Iterate, max_order: int | None) -> list[Lift]:
         grown = Lift(host.reach | support | next(beside, frozenset()), host.order)
         if scaled.is_complex[list(grown.variables)].any() and merged(lifts, [grown]) != lifts:
             return [grown]
-    return [replace(lift, order=lift.order + 1) for lift in lifts if max_order is None or lift.order < max_order]
+    return [
+        replace(lift, order=lift.order + 1) for lift in lifts if max_order is None or lift.order < max_order
+    ]

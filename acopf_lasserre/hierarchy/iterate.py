@@ -60,7 +60,9 @@ class Iterate:
     def _scaled_point(self) -> Complexes:
         """Real variables take their first moments, and complex ones the moduli that their second moments give."""
         scaled = self.scaled
-        words = np.column_stack([scaled.letters, np.where(scaled.is_complex, scaled.letters + CONJUGATE, ONE)])
+        words = np.column_stack(
+            [scaled.letters, np.where(scaled.is_complex, scaled.letters + CONJUGATE, ONE)]
+        )
         moments = np.nan_to_num(self.moments(words).real)
         if not scaled.is_complex.any():
             return moments.astype(np.complex128)
@@ -82,11 +84,17 @@ class Iterate:
         incidence = identity[head] - identity[tail]
 
         def fitted(weights: Floats, differences: Floats) -> Floats:
-            laplacian = incidence.T @ sparse.diags_array(weights) @ incidence + identity[roots].T @ identity[roots]
+            laplacian = (
+                incidence.T @ sparse.diags_array(weights) @ incidence + identity[roots].T @ identity[roots]
+            )
             return spsolve(sparse.csc_array(laplacian), incidence.T @ (weights * differences))
 
         # The strongest spanning tree settles how often each angle winds.
-        tree = csgraph.minimum_spanning_tree(sparse.csr_array((1 / edges.data, (head, tail)), shape=graph.shape))
-        in_tree = np.isin(head * count + tail, [max(e) * count + min(e) for e in zip(*tree.nonzero(), strict=True)])
+        tree = csgraph.minimum_spanning_tree(
+            sparse.csr_array((1 / edges.data, (head, tail)), shape=graph.shape)
+        )
+        in_tree = np.isin(
+            head * count + tail, [max(e) * count + min(e) for e in zip(*tree.nonzero(), strict=True)]
+        )
         angles = fitted(in_tree.astype(float), measured)
         return angles + fitted(edges.data, np.angle(np.exp(1j * (measured - incidence @ angles))))

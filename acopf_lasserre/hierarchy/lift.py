@@ -37,7 +37,9 @@ class Lift:
 
     def contains(self, other: Lift) -> bool:
         """Whether the blocks of this lift imply those of the other."""
-        has_variables = (other.variables if other.aggregate == self.aggregate else other.reach) <= self.variables
+        has_variables = (
+            other.variables if other.aggregate == self.aggregate else other.reach
+        ) <= self.variables
         has_constraints = self.constraints is None or (
             other.constraints is not None and other.constraints <= self.constraints
         )

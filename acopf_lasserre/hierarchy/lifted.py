@@ -44,13 +44,17 @@ class PrivateLift:
         self.radius: Floats = np.concatenate([chart.radii, scaled.radius[self.reals]])
         self.weights = {int(letter + side): 1 for letter in self.coordinates for side in (0, CONJUGATE)}
         self.weights |= dict(zip(self.copies.tolist(), scaled.weights[self.reals].tolist(), strict=True))
-        self.constraints, self.terms = chosen, terms
-        is_quadratic = (scaled.degrees[chosen] <= 2 * (1 + scaled.is_modulus[chosen])).all()
-        if lift.order == 2 and is_quadratic and (scaled.weights[self.reals] == 2).all():
+        is_quadratic = scaled.degrees[chosen] <= 2 * (1 + scaled.is_modulus[chosen])
+        is_plain = ~scaled.is_equation[chosen] & ~scaled.is_modulus[chosen]
+        if lift.order == 2 and (is_quadratic | is_plain).all() and (scaled.weights[self.reals] == 2).all():
+            # At this order a quartic inequality gives only L(g) ≥ 0, which the base has.
+            chosen, terms = chosen[is_quadratic], terms[is_quadratic]
             flows = scaled.terms[chosen](reference)
             directions = np.where(scaled.is_modulus[chosen] & (np.abs(flows) > _NEARLY_ACTIVE), flows, 0)
             kinds = scaled.is_equation[chosen], scaled.is_modulus[chosen]
-            self.pieces = second_order_pieces(self.coordinates, self.copies, terms, chosen, *kinds, directions)
+            self.pieces = second_order_pieces(
+                self.coordinates, self.copies, terms, chosen, *kinds, directions
+            )
         else:
             self.pieces = _full_level(scaled, self.weights, lift.order, terms, chosen)
         self.pieces.equations.append(self._links())
@@ -101,7 +105,10 @@ class PrivateLift:
         values = equations.keeping(~is_pivot).scaled(-1 / equations.values[is_pivot].real)
         letters = scaled.letters[np.concatenate([self.reals, self.solved])]
         images = Terms.joined([copies, values.substituted(scaled.letters[self.reals], copies)])
-        self.letters, self.images = np.concatenate([self.letters, letters]), Terms.joined([self.images, images])
+        self.letters, self.images = (
+            np.concatenate([self.letters, letters]),
+            Terms.joined([self.images, images]),
+        )
         terms = terms.substituted(letters, images)
         is_kept = ~_holds(terms, (terms.letters > ONE) & (terms.letters < 3 * self.first))
         is_kept &= _holds(terms, terms.letters > ONE)
@@ -143,12 +150,18 @@ def _holds(terms: Terms, letters: Bools) -> Bools:
 def _allowed(scaled: ScaledProblem, lift: Lift, constraints: Ints) -> Ints:
     constraints = constraints[constraints < scaled.null_forms_from]
     constraints = constraints[scaled.degrees[constraints] <= 2 * lift.order]
-    return constraints if lift.constraints is None else constraints[np.isin(constraints, list(lift.constraints))]
+    return (
+        constraints if lift.constraints is None else constraints[np.isin(constraints, list(lift.constraints))]
+    )
 
 
-def _full_level(scaled: ScaledProblem, weights: dict[int, int], order: int, terms: Terms, chosen: Ints) -> Pieces:
+def _full_level(
+    scaled: ScaledProblem, weights: dict[int, int], order: int, terms: Terms, chosen: Ints
+) -> Pieces:
     is_equation, is_modulus = scaled.is_equation[chosen], scaled.is_modulus[chosen]
     is_plain, limited = ~is_equation & ~is_modulus, terms[is_modulus]
     squares = (Terms.ones(len(limited)) - limited * limited.conjugate()).simplified()
     level = Level(weights, order, terms[is_equation], chosen[is_equation])
-    return level.pieces(Terms.joined([terms[is_plain], squares]), np.append(chosen[is_plain], chosen[is_modulus]))
+    return level.pieces(
+        Terms.joined([terms[is_plain], squares]), np.append(chosen[is_plain], chosen[is_modulus])
+    )

@@ -131,7 +131,9 @@ class Hierarchy:
             return StopReason.INFEASIBLE
         if self._is_closed():
             return StopReason.GAP
-        return self._limits.reason() or (StopReason.ROUND_LIMIT if iterate.number == self._limits.max_rounds else None)
+        return self._limits.reason() or (
+            StopReason.ROUND_LIMIT if iterate.number == self._limits.max_rounds else None
+        )
 
     def _next_lifts(self, iterate: Iterate) -> tuple[Lift, ...]:
         max_order = self._limits.max_order

@@ -41,7 +41,10 @@ class MomentTable:
             raise KeyError("a monomial has no moment")
         column, is_pair = self._column[word], self._is_pair[word]
         values = np.concatenate([terms.values.real, -(sign * terms.values.imag)[is_pair]])
-        places = np.concatenate([terms.owner, terms.owner[is_pair]]), np.concatenate([column, column[is_pair] + 1])
+        places = (
+            np.concatenate([terms.owner, terms.owner[is_pair]]),
+            np.concatenate([column, column[is_pair] + 1]),
+        )
         matrix = sparse.csr_array((values, places), shape=(len(terms), len(self)))
         matrix.eliminate_zeros()
         return matrix, constant

@@ -29,7 +29,9 @@ def overlapping_pairs(lifts: Sequence[PrivateLift]) -> Iterator[tuple[PrivateLif
     """Enough pairs that any two lifts are joined by a chain which holds all that those two share."""
     sets, orders = [frozenset(lift.inner) for lift in lifts], [lift.lift.order for lift in lifts]
     pairs = [(a, b, sets[a] & sets[b]) for a, b in combinations(range(len(lifts)), 2)]
-    pairs = [(a, b, shared, min(orders[a], orders[b])) for a, b, shared in pairs if len(shared) >= _LEAST_SHARED]
+    pairs = [
+        (a, b, shared, min(orders[a], orders[b])) for a, b, shared in pairs if len(shared) >= _LEAST_SHARED
+    ]
     joined: list[tuple[int, int, frozenset[int], int]] = []
     for a, b, shared, order in sorted(pairs, key=lambda pair: (-len(pair[2]), -pair[3])):
         chains = DisjointSet(range(len(lifts)))
@@ -64,5 +66,7 @@ def overlap_of(first: PrivateLift, second: PrivateLift) -> Overlap:
         change = forms @ inverse
         change[np.abs(change) < 1e-14] = 0
         sides.append(moments.substituted(*linear_change(letters, change, lift.coordinates)))
-    equations = Equations(sides[0] - sides[1], np.full(len(moments), NO_CONSTRAINT), moments, tuple(shared.tolist()))
+    equations = Equations(
+        sides[0] - sides[1], np.full(len(moments), NO_CONSTRAINT), moments, tuple(shared.tolist())
+    )
     return Overlap(shared, forms, equations)

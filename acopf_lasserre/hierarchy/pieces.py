@@ -102,8 +102,13 @@ def localizing_blocks(bases: Ints, factors: Terms, constraints: Ints) -> BlockGr
     hermitian = size > 1 and bool((bases % 3 != REAL).any())
     rows, columns, weights = packed_entries(size, hermitian)
     conjugates = bases + np.array(CHARGES)[bases % 3]
-    words = np.concatenate([bases[:, rows], conjugates[:, columns]], axis=2).reshape(count * len(rows), 2 * width)
-    entries = Terms.monomials(words).scaled(np.tile(weights, count)) * factors[np.repeat(np.arange(count), len(rows))]
+    words = np.concatenate([bases[:, rows], conjugates[:, columns]], axis=2).reshape(
+        count * len(rows), 2 * width
+    )
+    entries = (
+        Terms.monomials(words).scaled(np.tile(weights, count))
+        * factors[np.repeat(np.arange(count), len(rows))]
+    )
     return BlockGroup(size, hermitian, entries, constraints, bases)
 
 
@@ -119,7 +124,9 @@ def modulus_blocks(limited: Terms, constraints: Ints) -> BlockGroup:
     """|p| ≤ 1 as [[1 + Re p, Im p], [Im p, 1 - Re p]] ⪰ 0."""
     count, weights = len(limited), packed_entries(2, False)[2]
     entries = limited[np.repeat(np.arange(count), 3)].scaled(np.tile(weights * [1, -1j, -1], count))
-    return BlockGroup(2, False, entries + Terms.ones(3 * count).scaled(np.tile([1, 0, 1], count)), constraints, None)
+    return BlockGroup(
+        2, False, entries + Terms.ones(3 * count).scaled(np.tile([1, 0, 1], count)), constraints, None
+    )
 
 
 def real_features(monomials: list[Monomial]) -> Terms:
@@ -132,7 +139,9 @@ def real_features(monomials: list[Monomial]) -> Terms:
 def multiples(equations: Terms, constraints: Ints, multipliers: Terms) -> Equations:
     """Each equation times each multiplier."""
     equation, multiplier = np.divmod(np.arange(len(equations) * len(multipliers)), max(len(multipliers), 1))
-    return Equations(equations[equation] * multipliers[multiplier], constraints[equation], multipliers[multiplier])
+    return Equations(
+        equations[equation] * multipliers[multiplier], constraints[equation], multipliers[multiplier]
+    )
 
 
 def outside_face(null_vectors: Complexes | Floats) -> Ints:

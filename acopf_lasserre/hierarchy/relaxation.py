@@ -18,7 +18,9 @@ from acopf_lasserre.hierarchy.scaled import ScaledProblem
 from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.sdp.program import Blocks, Products, Program
 
-_DATA_ERROR = 16 * float(np.finfo(float).eps)  # of an entry of the program, as a share of the largest in its row
+_DATA_ERROR = 16 * float(
+    np.finfo(float).eps
+)  # of an entry of the program, as a share of the largest in its row
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,21 +48,28 @@ class Relaxer:
 
     def centre_on(self, point: Complexes) -> None:
         """Take charts around this point, given in the problem's own variables, from now on."""
-        modulus = np.clip(np.abs(point), np.maximum(self.scaled.lower, self.scaled.upper / 2), self.scaled.upper)
+        modulus = np.clip(
+            np.abs(point), np.maximum(self.scaled.lower, self.scaled.upper / 2), self.scaled.upper
+        )
         self._reference = np.where(self.scaled.is_complex, modulus * np.exp(1j * np.angle(point)), 0)
         self._private, self._overlaps = {}, {}
 
     def relaxation(self, lifts: tuple[Lift, ...], cost_scale: float) -> Relaxation:
         scaled = self.scaled
         pieces, extension = self._base.pieces(lifts)
-        private = tuple(self._private_lift(lift) for lift in lifts if scaled.is_complex[list(lift.variables)].any())
+        private = tuple(
+            self._private_lift(lift) for lift in lifts if scaled.is_complex[list(lift.variables)].any()
+        )
         self._private = {part.lift: part for part in private}
         by_lift = {
-            lift: self._private[lift].pieces if lift in self._private else shared_pieces(scaled, lift) for lift in lifts
+            lift: self._private[lift].pieces if lift in self._private else shared_pieces(scaled, lift)
+            for lift in lifts
         }
         for own_pieces in by_lift.values():
             pieces.extend(own_pieces)
-        self._overlaps = {pair: self._overlaps.get(pair) or overlap_of(*pair) for pair in overlapping_pairs(private)}
+        self._overlaps = {
+            pair: self._overlaps.get(pair) or overlap_of(*pair) for pair in overlapping_pairs(private)
+        }
         pieces.equations += [overlap.equations for overlap in self._overlaps.values()]
         # One more entry serves the padding of monomials.
         radius, stage = np.ones(self._variables + 1), np.full(self._variables + 1, np.iinfo(np.int64).max)
@@ -70,7 +79,9 @@ class Relaxer:
             own = part.first + np.arange(len(part.radius))
             radius[own], stage[own], error[own] = part.radius, index, part.data_error
         moments, program = _assemble(scaled, pieces, cost_scale, radius, stage, error)
-        return Relaxation(by_lift, private, tuple(self._overlaps.values()), pieces, moments, program, cost_scale)
+        return Relaxation(
+            by_lift, private, tuple(self._overlaps.values()), pieces, moments, program, cost_scale
+        )
 
     def _private_lift(self, lift: Lift) -> PrivateLift:
         if lift in self._private:
@@ -92,10 +103,14 @@ def _assemble(
     everything = Terms.joined(parts)
     moments = MomentTable(everything.letters)
     matrix, constant = moments.real_parts(everything)
-    cost, blocks, rows, *tables = (slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, parts)]).tolist()))
+    cost, blocks, rows, *tables = (
+        slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, parts)]).tolist())
+    )
     variables = moments.monomials // 3
     counts = [len(group.constraints) for group in pieces.blocks]
-    row_stages = [stage[list(equations.anchors)].min() if equations.anchors else 0 for equations in pieces.equations]
+    row_stages = [
+        stage[list(equations.anchors)].min() if equations.anchors else 0 for equations in pieces.equations
+    ]
     return moments, Program(
         cost=matrix[cost].toarray().ravel(),
         offset=float(constant[0]),
@@ -107,7 +122,9 @@ def _assemble(
             matrix=matrix[blocks],
             constant=constant[blocks],
         ),
-        products=tuple(_products(family, matrix[span]) for family, span in zip(pieces.families, tables, strict=True)),
+        products=tuple(
+            _products(family, matrix[span]) for family, span in zip(pieces.families, tables, strict=True)
+        ),
         radius=np.maximum(radius, 1e-30)[variables].prod(axis=1),
         data_error=_DATA_ERROR + error[variables].max(axis=1, initial=0),
         variable_stages=stage[variables].min(axis=1, initial=stage[-1]),

@@ -25,18 +25,29 @@ class ScaledProblem:
         self.is_complex = np.array([variable.is_complex for variable in variables], np.bool_)
         self.weights = np.array([variable.weight for variable in variables], np.int64)
         self.letters = 3 * np.arange(self.count) + np.where(self.is_complex, PLAIN, REAL)
-        self.lower, self.upper, reach = np.array([(v.lower, v.upper, v.reach) for v in variables]).reshape(-1, 3).T
-        is_boxed = ~self.is_complex & np.isfinite(self.lower) & np.isfinite(self.upper) & (self.lower < self.upper)
+        self.lower, self.upper, reach = (
+            np.array([(v.lower, v.upper, v.reach) for v in variables]).reshape(-1, 3).T
+        )
+        is_boxed = (
+            ~self.is_complex & np.isfinite(self.lower) & np.isfinite(self.upper) & (self.lower < self.upper)
+        )
         low, high = np.where(is_boxed, self.lower, -1.0), np.where(is_boxed, self.upper, 1.0)
         self.scale = np.minimum((high - low) / 2, np.where(is_boxed, reach, 1.0))
         self.centre = np.clip(0.0, low + self.scale, high - self.scale)
-        self.radius = np.maximum(self.upper - self.centre, self.centre - self.lower) / self.scale * (1 + 1e-12)
+        self.radius = (
+            np.maximum(self.upper - self.centre, self.centre - self.lower) / self.scale * (1 + 1e-12)
+        )
 
         self.constraints = (*problem.constraints, *problem.cuts, *problem.null_forms)
-        self.stated, self.null_forms_from = len(problem.constraints), len(problem.constraints) + len(problem.cuts)
+        self.stated, self.null_forms_from = (
+            len(problem.constraints),
+            len(problem.constraints) + len(problem.cuts),
+        )
         self.is_equation = np.array([c.kind is Kind.ZERO for c in self.constraints], np.bool_)
         self.is_modulus = np.array([c.kind is Kind.MODULUS for c in self.constraints], np.bool_)
-        terms = self._in_scaled_variables(Terms.of([constraint.polynomial for constraint in self.constraints]))
+        terms = self._in_scaled_variables(
+            Terms.of([constraint.polynomial for constraint in self.constraints])
+        )
         spans = np.array([constraint.span or 0.0 for constraint in self.constraints])
         spans = np.where(spans > 0, spans, terms.largest())
         self.factors = 1 / np.where(self.is_modulus | (spans == 0), 1.0, spans)
@@ -46,7 +57,9 @@ class ScaledProblem:
 
     def support(self, constraint: int) -> Ints:
         """The variables of a constraint."""
-        return self.incidence.indices[self.incidence.indptr[constraint] : self.incidence.indptr[constraint + 1]]
+        return self.incidence.indices[
+            self.incidence.indptr[constraint] : self.incidence.indptr[constraint + 1]
+        ]
 
     def touching(self, variables: Iterable[int]) -> tuple[Ints, Ints]:
         """The constraints that hold any of these variables, and how many other variables each holds."""

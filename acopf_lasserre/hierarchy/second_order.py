@@ -48,7 +48,9 @@ def second_order_pieces(
     in_centred = np.linalg.solve(centred, vectors.T).T
     equations = int(is_equation.sum())
     scales = 1 / np.linalg.norm(in_centred[equations:], axis=1)
-    distinct = np.sort(np.unique((in_centred[equations:] * scales[:, None]).round(9), axis=0, return_index=True)[1])
+    distinct = np.sort(
+        np.unique((in_centred[equations:] * scales[:, None]).round(9), axis=0, return_index=True)[1]
+    )
 
     first, second = np.divmod(np.arange(count * count), count)
     family = Family(

@@ -52,7 +52,11 @@ class MismatchRule:
         around = self._problem.neighbourhoods[bus]
         hosts = [lift for lift in iterate.lifts if around <= lift.variables]
         if not hosts:
-            return Lift(around, 2) if self._width(around, iterate) <= width else self._capped(bus, mismatch, width)
+            return (
+                Lift(around, 2)
+                if self._width(around, iterate) <= width
+                else self._capped(bus, mismatch, width)
+            )
         host = max(hosts, key=lambda lift: len(lift.variables))
         buses = frozenset(v for v in host.variables if v < self._buses)
         for other in sorted(buses, key=lambda other: (other not in around, -mismatch[other])):
@@ -74,7 +78,9 @@ class MismatchRule:
         """The variables that the balances of a bus leave undetermined, if they are few."""
         found: set[int] = set()
         for balance in (bus, self._buses + bus):
-            dispatch = {v for v in self._problem.constraints[balance].polynomial.variables if v >= self._buses}
+            dispatch = {
+                v for v in self._problem.constraints[balance].polynomial.variables if v >= self._buses
+            }
             if 1 < len(dispatch) <= _MOST_SHARED_DISPATCH:
                 found |= dispatch
         return frozenset(found)

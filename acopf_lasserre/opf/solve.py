@@ -48,7 +48,13 @@ def solve(
         ValueError: An option makes no sense.
     """
     limits, sdp_solver = Limits(gap, time_limit, max_rounds, max_order), solver_named(solver)
-    settings = {"gap": gap, "time_limit": time_limit, "max_rounds": max_rounds, "max_order": max_order, "solver": solver}
+    settings = {
+        "gap": gap,
+        "time_limit": time_limit,
+        "max_rounds": max_rounds,
+        "max_order": max_order,
+        "solver": solver,
+    }
     case = load_case(case)
     records = []
     with limits.catching_interrupt():
@@ -56,7 +62,9 @@ def solve(
         search = _PointSearch(LocalSolver(case, problem.network), problem, limits)
         hierarchy = Hierarchy(problem, MismatchRule(problem), search, sdp_solver, limits)
         for finished in hierarchy.rounds():
-            records.append(_record(finished, problem, search.consistent(finished.lower_bound), limits.elapsed))
+            records.append(
+                _record(finished, problem, search.consistent(finished.lower_bound), limits.elapsed)
+            )
             if callback:
                 callback(records[-1])
         tables = operating_tables(case, problem.network, search.best)
@@ -83,7 +91,9 @@ class _PointSearch:
 
     def __call__(self, iterate: Iterate | None) -> Candidate | None:
         buses = len(self._problem.network.buses.number)
-        found = self._local.solve(iterate.point[:buses] if iterate else None, should_stop=self._limits.is_reached)
+        found = self._local.solve(
+            iterate.point[:buses] if iterate else None, should_stop=self._limits.is_reached
+        )
         if found is None or (self.best and found.objective >= self.best.objective):
             return None
         self.best = found
@@ -120,8 +130,12 @@ def _record(finished: Round, problem: OpfProblem, bound: float, elapsed: float) 
         iterations=iterate.solution.iterations,
         seconds=finished.seconds,
         elapsed=elapsed,
-        added_buses=tuple(sorted({numbers[bus] for lift in finished.added for bus in lifted_buses(lift, problem)})),
+        added_buses=tuple(
+            sorted({numbers[bus] for lift in finished.added for bus in lifted_buses(lift, problem)})
+        ),
         added_blocks=sum(iterate.relaxation.lifts[lift].block_count for lift in finished.added),
-        mismatch_mva=dict(zip(numbers, (network.base_mva * mismatch_of(iterate, problem)).tolist(), strict=True)),
+        mismatch_mva=dict(
+            zip(numbers, (network.base_mva * mismatch_of(iterate, problem)).tolist(), strict=True)
+        ),
         orders=dict(sorted(orders.items())),
     )

@@ -76,9 +76,13 @@ class Problem:
         known = self.separations.get((a, b), Separation())
         offset = abs(math.remainder(known.mid_angle - cmath.phase(ratio), math.tau))
         turned = cmath.rect(abs(ratio), min(offset + known.half_angle, math.pi))
-        corners = [abs(p - turned * q) for p in (first.lower, first.upper) for q in (second.lower, second.upper)]
+        corners = [
+            abs(p - turned * q) for p in (first.lower, first.upper) for q in (second.lower, second.upper)
+        ]
         discs = [radius + abs(centre - ratio) * second.upper for centre, radius in known.discs]
         return min([max(corners), *discs]) + _OUTWARD * (first.upper + abs(ratio) * second.upper)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self.variables)} variables, {len(self.constraints)} constraints>"
+        return (
+            f"<{type(self).__name__}: {len(self.variables)} variables, {len(self.constraints)} constraints>"
+        )

@@ -34,7 +34,9 @@ class SafeBound:
         envelope = replace(blocks, matrix=_envelope(blocks.matrix), constant=np.abs(blocks.constant))
         self._magnitudes = Operator(envelope, tuple(map(_family_envelope, program.products)))
         self._row_magnitudes = _envelope(rows).T
-        terms = np.bincount(np.concatenate([blocks.matrix.indices, rows.indices]), minlength=len(program.cost))
+        terms = np.bincount(
+            np.concatenate([blocks.matrix.indices, rows.indices]), minlength=len(program.cost)
+        )
         for family in program.products:
             terms[family.first : family.first + family.table.shape[1]] += 2 * sum(family.factors.shape)
         self._error = program.data_error + (terms + 4) * EPSILON
@@ -50,7 +52,9 @@ class SafeBound:
         # NumPy sums pairwise, so the error of a long sum stays within the 64 ε allowed here.
         sum_error = self._error.max(initial=0.0) + 64 * EPSILON
         value = np.sum(program.right_side * multipliers) - np.sum(self.operator.constant * z)
-        value -= sum_error * (np.abs(program.right_side) @ multiplier_size + self._magnitudes.constant @ z_size)
+        value -= sum_error * (
+            np.abs(program.right_side) @ multiplier_size + self._magnitudes.constant @ z_size
+        )
         if value > self._charge(np.abs(priced) + doubt):
             return math.inf
         residual = np.abs(program.cost - priced) + doubt + self._error * np.abs(program.cost)

@@ -65,7 +65,9 @@ def _cholesky(matrix: Complexes) -> bool:
 
 
 @compiled
-def scale(layout: Ints, s: Floats, z: Floats, factors: Complexes, weights: Complexes, spectrum: Floats) -> bool:
+def scale(
+    layout: Ints, s: Floats, z: Floats, factors: Complexes, weights: Complexes, spectrum: Floats
+) -> bool:
     for block in range(len(layout)):
         n, hermitian, at, square, diagonal = layout[block]
         if n == 1:

@@ -71,7 +71,9 @@ class _Method:
         best = self.closest
         z, multipliers = self.proof if self.bound > -math.inf else (best.z, best.multipliers)
         estimate = self.program.offset + float(self.program.cost @ best.y)
-        return Solution(outcome, best.y, z, multipliers, self.bound, estimate, self.iterations, self.stopwatch.seconds)
+        return Solution(
+            outcome, best.y, z, multipliers, self.bound, estimate, self.iterations, self.stopwatch.seconds
+        )
 
     def _iterate(self) -> Outcome:
         self.goal.check_memory(self.system.bytes)
@@ -143,10 +145,14 @@ class _Method:
         owed = abs(residuals.cone @ point.z) + abs(residuals.rows @ point.multipliers)
         infeasibility = max(np.abs(residuals.cone).max(initial=0), np.abs(residuals.rows).max(initial=0))
         size = max(abs(primal), 1.0)
-        error = max((point.s @ point.z + owed) / size, infeasibility, np.abs(residuals.dual).sum() / (100 * size))
+        error = max(
+            (point.s @ point.z + owed) / size, infeasibility, np.abs(residuals.dual).sum() / (100 * size)
+        )
         with self.stopwatch("bound"):
             bound = self.safe_bound(point.z, point.multipliers)
-        is_progress = error < 0.9 * self.least_error or bound > self.bound + 0.1 * min(self.least_error, 1e-3) * size
+        is_progress = (
+            error < 0.9 * self.least_error or bound > self.bound + 0.1 * min(self.least_error, 1e-3) * size
+        )
         self.idle = 0 if is_progress else self.idle + 1
         if error < self.least_error:
             self.closest, self.least_error = point, error

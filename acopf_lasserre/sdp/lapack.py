@@ -98,7 +98,11 @@ def factor_pivots(front: Floats, start: int, stop: int, info: Any) -> bool:
 def update_trailing(front: Floats, start: int, stop: int, sign: float) -> None:
     """Given L on start:stop, turn the columns B below it into B L⁻ᵀ, and add sign · B (LLᵀ)⁻¹ Bᵀ to the rest."""
     rest, width, lead = _at(front.shape[1] - stop), _at(stop - start), _at(front.shape[1])
-    pivots, below, trailing = _entry(front, start, start), _entry(front, stop, start), _entry(front, stop, stop)
+    pivots, below, trailing = (
+        _entry(front, start, start),
+        _entry(front, stop, start),
+        _entry(front, stop, stop),
+    )
     lower, plain, one = _at(_LOWER), _at(PLAIN), _at(1.0)
     _dtrsm(_at(_RIGHT), lower, _at(_TRANSPOSE), plain, rest, width, one, pivots, lead, below, lead)
     _dsyrk(lower, plain, rest, width, _at(sign), below, lead, one, trailing, lead)

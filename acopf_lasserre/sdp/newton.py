@@ -61,8 +61,12 @@ class Newton:
         program, count = self.program, len(self.program.cost)
         scaled = self.scaling.scale_primal(residuals.cone)
         dz = self.scaling.unscale_dual(target - scaled)
-        error = np.concatenate([residuals.dual - self.operator.adjoint(dz), self.row_weights * residuals.rows])
-        best = Direction(np.zeros(count), np.zeros(len(program.right_side)), residuals.cone.copy(), dz, scaled, error)
+        error = np.concatenate(
+            [residuals.dual - self.operator.adjoint(dz), self.row_weights * residuals.rows]
+        )
+        best = Direction(
+            np.zeros(count), np.zeros(len(program.right_side)), residuals.cone.copy(), dz, scaled, error
+        )
         best.add(1.0, self._correction(best.error))
         searched: list[Direction] = []
         for _ in range(_MAX_REFINEMENTS):
@@ -81,12 +85,16 @@ class Newton:
     def _correction(self, error: Floats) -> Direction:
         """The step that the factorisation proposes against an error, with the change it makes to the error."""
         rows, count = self.program.rows, len(self.program.cost)
-        row_error = np.divide(error[count:], self.row_weights, out=0 * error[count:], where=self.row_weights > 0)
+        row_error = np.divide(
+            error[count:], self.row_weights, out=0 * error[count:], where=self.row_weights > 0
+        )
         dy, negated = self.system.solve(-error[:count], row_error)
         ds = self.operator.apply(dy)
         scaled = self.scaling.scale_primal(ds)
         dz = -self.scaling.unscale_dual(scaled)
-        change = np.concatenate([rows.T @ negated - self.operator.adjoint(dz), -self.row_weights * (rows @ dy)])
+        change = np.concatenate(
+            [rows.T @ negated - self.operator.adjoint(dz), -self.row_weights * (rows @ dy)]
+        )
         return Direction(dy, -negated, ds, dz, scaled, change)
 
 

@@ -91,7 +91,9 @@ def _family_matrix(family: Products) -> sparse.csr_array:
 
 def _widened(matrix: sparse.csr_array, first: int, count: int) -> sparse.csr_array:
     """The matrix with its columns moved to start at `first`, of `count` in all."""
-    return sparse.csr_array((matrix.data, matrix.indices + first, matrix.indptr), shape=(matrix.shape[0], count))
+    return sparse.csr_array(
+        (matrix.data, matrix.indices + first, matrix.indptr), shape=(matrix.shape[0], count)
+    )
 
 
 def _slices(start: int, lengths: list[int]) -> list[slice]:

@@ -31,13 +31,17 @@ def real_form(program: Program, *, by_columns: bool = False) -> RealForm:
     order = np.argsort(blocks.sizes > 1, kind="stable")
     hermitian = blocks.hermitian & (blocks.sizes > 1)
     parts = [_embedding(int(blocks.sizes[b]), bool(hermitian[b]), by_columns) for b in order]
-    sources = np.concatenate([program.starts[b] + source for b, (source, _) in zip(order, parts, strict=True)])
+    sources = np.concatenate(
+        [program.starts[b] + source for b, (source, _) in zip(order, parts, strict=True)]
+    )
     values = np.concatenate([value for _, value in parts])
     entries = values, (np.arange(len(values)), sources)
     embedding = sparse.csr_array(entries, shape=(len(values), len(blocks.constant)))
     embedding.eliminate_zeros()
     sizes = (blocks.sizes * (1 + hermitian))[order]
-    return RealForm(sizes, sparse.csr_array(embedding @ blocks.matrix), embedding @ blocks.constant, embedding)
+    return RealForm(
+        sizes, sparse.csr_array(embedding @ blocks.matrix), embedding @ blocks.constant, embedding
+    )
 
 
 @cache

@@ -31,7 +31,16 @@ def test_light_commands_import_no_numerical_library(arguments):
     imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in finished.stderr.splitlines()}
     assert finished.stdout
     assert "argparse" in imported
-    assert not imported & {"numpy", "scipy", "pandas", "numba", "pandapower", "networkx", "clarabel", "pounce"}
+    assert not imported & {
+        "numpy",
+        "scipy",
+        "pandas",
+        "numba",
+        "pandapower",
+        "networkx",
+        "clarabel",
+        "pounce",
+    }
 
 
 def test_every_public_name_resolves():

@@ -25,7 +25,9 @@ def definite_blocks(rng, program):
 
 
 def packed(matrices, program):
-    return np.concatenate([pack(m, hermitian) for m, hermitian in zip(matrices, program.hermitian, strict=True)])
+    return np.concatenate(
+        [pack(m, hermitian) for m, hermitian in zip(matrices, program.hermitian, strict=True)]
+    )
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -47,7 +47,9 @@ class Assembly:
 
     def positions(self, fronts: Ints | int, unknowns: Ints) -> Ints:
         """Where unknowns lie in these fronts."""
-        return self._order[np.searchsorted(self._keys, fronts * self._count + unknowns)] - self._starts[fronts]
+        return (
+            self._order[np.searchsorted(self._keys, fronts * self._count + unknowns)] - self._starts[fronts]
+        )
 
     def add_rows(self, index: int, front: Floats) -> None:
         span = slice(*self._row_starts[index : index + 2])

@@ -61,7 +61,9 @@ class NewtonSystem:
     def skip_dependent_rows(self) -> None:
         """Factor with H = I, leaving out each row that earlier rows span."""
         lengths = np.sqrt(self._program.rows.multiply(self._program.rows).sum(axis=1))
-        self._lengths = np.concatenate([np.ones(len(self._program.cost)), np.where(lengths > 0, lengths, 1.0)])
+        self._lengths = np.concatenate(
+            [np.ones(len(self._program.cost)), np.where(lengths > 0, lengths, 1.0)]
+        )
         self.factor(None)
 
     def factor(self, weights: Complexes | None) -> None:
@@ -99,7 +101,10 @@ class NewtonSystem:
         is_factored = kernels.eliminate(front, 0, shape.variables, 1.0, self.skipped[pivots])
         if weights is None and shape.pivots > shape.variables:
             self._mark_dependent(shape, front)
-        if not (is_factored and kernels.eliminate(front, shape.variables, shape.pivots, -1.0, self.skipped[pivots])):
+        if not (
+            is_factored
+            and kernels.eliminate(front, shape.variables, shape.pivots, -1.0, self.skipped[pivots])
+        ):
             raise FactorisationError
         kernels.store_factor(front, shape.pivots, self._factors[self._stored[index] :])
         return front

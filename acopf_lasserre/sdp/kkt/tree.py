@@ -86,12 +86,16 @@ def _flops(pivots: int, boundary: int) -> float:
 
 
 def _time(pivots: int, boundary: int) -> float:
-    entries = _PER_FRONT_ENTRY * (pivots + boundary) ** 2 + _PER_FACTOR_ENTRY * pivots * (pivots / 2 + boundary)
+    entries = _PER_FRONT_ENTRY * (pivots + boundary) ** 2 + _PER_FACTOR_ENTRY * pivots * (
+        pivots / 2 + boundary
+    )
     return _flops(pivots, boundary) + entries + _PER_FRONT
 
 
 def _merging_pays(child_pivots: int, child_boundary: int, pivots: int, boundary: int) -> bool:
-    return _time(child_pivots + pivots, boundary) < _time(child_pivots, child_boundary) + _time(pivots, boundary)
+    return _time(child_pivots + pivots, boundary) < _time(child_pivots, child_boundary) + _time(
+        pivots, boundary
+    )
 
 
 def _linked(nodes: list[tuple[Ints, Ints]], variables: int, unknowns: int) -> list[Front]:
