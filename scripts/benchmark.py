@@ -272,9 +272,8 @@ def _cores() -> int:
 
 def run_suite(suite: Suite, references: dict[str, Reference], jobs: int) -> list[dict[str, str]]:
     threads = max(1, _cores() // jobs)
-    run_case(
-        "case9mod", replace(suite, time_limit=120), threads
-    )  # untimed: fills the cache of compiled kernels
+    # Untimed: fills the cache of compiled kernels.
+    run_case("case9mod", replace(suite, time_limit=120), threads)
 
     def measure(case: str) -> dict[str, str]:
         row = table_row(run_case(case, suite, threads), references.get(case.lower(), Reference()), suite)

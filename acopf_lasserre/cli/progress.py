@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from acopf_lasserre.opf.result import RoundRecord
 
 _ROW = "{:>5}  {:>13}  {:>13}  {:>9}  {:>7}  {}"
-_BUSES_SHOWN = 6
+_BUS_LIST_WIDTH = 23  # what a row leaves of an 80-column terminal
 
 
 @contextmanager
@@ -48,12 +48,17 @@ def _round_line(record: RoundRecord) -> str:
         format_cost(record.objective),
         format_gap(record.gap),
         f"{record.elapsed:.1f}",
-        format_buses(record.added_buses),
+        format_buses(record.added_buses, _BUS_LIST_WIDTH),
     )
 
 
-def format_buses(buses: Sequence[int]) -> str:
-    """The first few bus numbers, and how many more there are."""
-    shown = ", ".join(map(str, buses[:_BUSES_SHOWN])) or "-"
-    hidden = len(buses) - _BUSES_SHOWN
-    return f"{shown} and {hidden} more" if hidden > 0 else shown
+def format_buses(buses: Sequence[int], width: int) -> str:
+    """As many bus numbers as fit in `width` characters, and how many more there are."""
+    text = "-"
+    for count in range(min(len(buses), width), 0, -1):
+        text = " ".join(map(str, buses[:count]))
+        if count < len(buses):
+            text += f" and {len(buses) - count} more"
+        if len(text) <= width:
+            break
+    return text

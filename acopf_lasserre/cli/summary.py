@@ -46,7 +46,7 @@ def _facts(result: Result) -> dict[str, str]:
         facts["gap"] = format_gap(result.gap)
         facts["losses"] = f"{result.losses_mw:.3f} MW"
     if result.records and result.records[-1].orders:
-        facts["buses lifted"] = format_buses(sorted(result.records[-1].orders))
+        facts["buses lifted"] = format_buses(sorted(result.records[-1].orders), width=64)
     facts["rounds"] = f"{len(result.records)} in {result.seconds:.1f} s"
     if result.stop_reason in _EARLY_STOPS:
         facts["stopped"] = _EARLY_STOPS[result.stop_reason]

@@ -39,5 +39,7 @@ def format_cost(cost: float | None) -> str:
 
 
 def format_gap(gap: float | None) -> str:
-    """A fraction as percent."""
-    return "-" if gap is None or not math.isfinite(gap) else f"{gap:.4%}"
+    """A fraction as percent. A gap that is small but open never reads as zero."""
+    if gap is None or not math.isfinite(gap):
+        return "-"
+    return f"{100 * gap:.1e}%" if 0 < gap < 1e-6 else f"{gap:.4%}"

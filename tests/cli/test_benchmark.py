@@ -1,5 +1,6 @@
 import math
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -29,7 +30,7 @@ def test_a_bound_above_a_feasible_cost_is_a_contradiction():
 
 
 def test_a_rounded_reference_allows_for_its_rounding():
-    five_digits = REFERENCES["pglib_opf_case1888_rte"]  # 1.4025e+06
+    five_digits = replace(REFERENCES["pglib_opf_case1888_rte"], proved_upper=math.inf)  # 1.4025e+06
     assert contradiction(run(bound=1402540), five_digits) is None
     assert "bound above" in contradiction(run(bound=1402560), five_digits)
 
