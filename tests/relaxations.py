@@ -10,6 +10,10 @@ from acopf_lasserre.sdp.packing import unpack
 def problem_point(problem, point):
     """An operating point in the variables of its polynomial problem."""
     dispatch = dict(zip(problem.network.dispatch.names, point.dispatch, strict=True))
+    for name, cost in zip(problem.network.dispatch.names, problem.network.dispatch.costs, strict=True):
+        dispatch[f"cost_{name}"] = max(
+            (slope * dispatch[name] + height for slope, height in cost.lines), default=0
+        )
     reals = [sum(dispatch[name] for name in v.name.split("+")) for v in problem.variables if not v.is_complex]
     return np.concatenate([point.voltage, reals])
 

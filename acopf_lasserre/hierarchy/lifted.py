@@ -70,7 +70,7 @@ class PrivateLift:
         columns = 3 * (self.first + np.arange(chart.inverse.shape[1]))
         self.letters, self.images = linear_change(3 * chart.variables, chart.inverse, columns)
         terms = scaled.terms[chosen].substituted(self.letters, self.images)
-        is_open = (terms.letters >= 3 * (self.first + len(chart.forms))).any(axis=1)
+        is_open = terms.letters.max(axis=1, initial=ONE) >= 3 * (self.first + len(chart.forms))
         left_out, terms = terms.largest(np.abs(terms.values) * is_open), terms.keeping(~is_open)
         # Differences cancel, so rounding is measured against the size of the terms before they do.
         sizes = np.ones(scaled.count)
@@ -144,7 +144,7 @@ def linear_change(letters: Ints, matrix: Complexes, new_letters: Ints) -> tuple[
 
 
 def _holds(terms: Terms, letters: Bools) -> Bools:
-    return terms.largest(letters.any(axis=1)) > 0
+    return terms.largest(letters.sum(axis=1)) > 0
 
 
 def _allowed(scaled: ScaledProblem, lift: Lift, constraints: Ints) -> Ints:

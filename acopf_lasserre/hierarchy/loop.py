@@ -69,7 +69,8 @@ class Hierarchy:
     def rounds(self) -> Iterator[Round]:
         started = time.perf_counter()
         self._look_for_point(None)
-        number, lifts, before = 1, (), ()
+        lifts: tuple[Lift, ...] = ()
+        number, before = 1, lifts
         while not self._stops(self._limits.reason()):
             try:
                 iterate = self._solve(number, lifts)

@@ -28,9 +28,9 @@ class Overlap:
 def overlapping_pairs(lifts: Sequence[PrivateLift]) -> Iterator[tuple[PrivateLift, PrivateLift]]:
     """Enough pairs that any two lifts are joined by a chain which holds all that those two share."""
     sets, orders = [frozenset(lift.inner) for lift in lifts], [lift.lift.order for lift in lifts]
-    pairs = [(a, b, sets[a] & sets[b]) for a, b in combinations(range(len(lifts)), 2)]
+    meetings = [(a, b, sets[a] & sets[b]) for a, b in combinations(range(len(lifts)), 2)]
     pairs = [
-        (a, b, shared, min(orders[a], orders[b])) for a, b, shared in pairs if len(shared) >= _LEAST_SHARED
+        (a, b, shared, min(orders[a], orders[b])) for a, b, shared in meetings if len(shared) >= _LEAST_SHARED
     ]
     joined: list[tuple[int, int, frozenset[int], int]] = []
     for a, b, shared, order in sorted(pairs, key=lambda pair: (-len(pair[2]), -pair[3])):

@@ -1,8 +1,8 @@
 """A primal-dual interior-point method, with Nesterov-Todd scaling and Mehrotra's corrector.
 
-Lifted relaxations have almost no interior. If the primal residual vanishes long before μ does, the multipliers
-grow without bound and the proof is lost in rounding. So each step removes only so much of that residual that
-it keeps pace with μ. The cost should be scaled to about 100 and the constraints to about 1.
+Lifted relaxations have almost no interior. If the primal residual vanishes long before μ does, the
+multipliers grow without bound and the proof is lost in rounding. So each step removes only so much of that
+residual that it keeps pace with μ. The cost should be scaled to about 100 and the constraints to about 1.
 """
 
 import math
@@ -126,7 +126,7 @@ class _Method:
 
     @property
     def _kept_rows(self) -> Floats:
-        return 1.0 - self.system.skipped[len(self.program.cost) :]
+        return np.where(self.system.skipped[len(self.program.cost) :], 0.0, 1.0)
 
     def _residuals(self) -> Residuals:
         program, point = self.program, self.point
@@ -139,14 +139,18 @@ class _Method:
     def _assess(self, residuals: Residuals) -> Outcome | None:
         """Keep the best point and the best proof, and say whether to stop."""
         program, point, goal = self.program, self.point, self.goal
-        primal = program.offset + program.cost @ point.y
-        dual = program.offset + program.right_side @ point.multipliers - self.operator.constant @ point.z
+        primal = program.offset + float(program.cost @ point.y)
+        dual = program.offset + float(
+            program.right_side @ point.multipliers - self.operator.constant @ point.z
+        )
         # What the primal residuals are worth: the optimum is near primal + owed.
-        owed = abs(residuals.cone @ point.z) + abs(residuals.rows @ point.multipliers)
+        owed = float(abs(residuals.cone @ point.z) + abs(residuals.rows @ point.multipliers))
         infeasibility = max(np.abs(residuals.cone).max(initial=0), np.abs(residuals.rows).max(initial=0))
         size = max(abs(primal), 1.0)
         error = max(
-            (point.s @ point.z + owed) / size, infeasibility, np.abs(residuals.dual).sum() / (100 * size)
+            (float(point.s @ point.z) + owed) / size,
+            infeasibility,
+            np.abs(residuals.dual).sum() / (100 * size),
         )
         with self.stopwatch("bound"):
             bound = self.safe_bound(point.z, point.multipliers)

@@ -35,7 +35,10 @@ _dpotrf = _routine("lapack", "dpotrf", 5)
 _zheev = _routine("lapack", "zheev", 10)
 
 
-@intrinsic
+_intrinsic: Any = intrinsic  # its stub asks callers for the typing context
+
+
+@_intrinsic
 def _at(typing_context: Any, value: Any) -> Any:
     """The address of a copy of a scalar on the stack. Integers become Fortran's 32 bits."""
 
@@ -96,7 +99,7 @@ def factor_pivots(front: Floats, start: int, stop: int, info: Any) -> bool:
 
 @compiled
 def update_trailing(front: Floats, start: int, stop: int, sign: float) -> None:
-    """Given L on start:stop, turn the columns B below it into B L⁻ᵀ, and add sign · B (LLᵀ)⁻¹ Bᵀ to the rest."""
+    """Given L on start:stop, turn B below it into B L⁻ᵀ, and add sign · B (LLᵀ)⁻¹ Bᵀ to the rest."""
     rest, width, lead = _at(front.shape[1] - stop), _at(stop - start), _at(front.shape[1])
     pivots, below, trailing = (
         _entry(front, start, start),

@@ -5,7 +5,7 @@ With tildes for scaled blocks, a direction solves
     Δs = A Δy + r_s,    E Δy = r_e,    Aᵀ Δz + Eᵀ Δλ = r_d,    Δs̃ + Δz̃ = target.
 
 The first and last hold by construction. The factorisation solves the other two only roughly once the iterates
-near the boundary, so it serves as the preconditioner of a few steps of the generalised conjugate residual method.
+near the boundary, so it preconditions a few steps of the generalised conjugate residual method.
 """
 
 from dataclasses import dataclass
@@ -83,7 +83,7 @@ class Newton:
         return best
 
     def _correction(self, error: Floats) -> Direction:
-        """The step that the factorisation proposes against an error, with the change it makes to the error."""
+        """The step that the factorisation proposes against an error, with its effect on the error."""
         rows, count = self.program.rows, len(self.program.cost)
         row_error = np.divide(
             error[count:], self.row_weights, out=0 * error[count:], where=self.row_weights > 0

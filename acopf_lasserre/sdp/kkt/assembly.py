@@ -1,4 +1,4 @@
-"""Where each term of the Newton matrix goes. A term belongs to the front that eliminates its first unknown."""
+"""Where each term of the Newton matrix goes: to the front that eliminates its first unknown."""
 
 import numpy as np
 from scipy import sparse

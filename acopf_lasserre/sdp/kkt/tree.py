@@ -21,7 +21,7 @@ _PER_FACTOR_ENTRY = 250
 
 @dataclass(eq=False)
 class Front:
-    """`unknowns` lists the variables to eliminate, the rows to eliminate, then the boundary, in pivot order."""
+    """`unknowns` lists the variables and then the rows to eliminate, then the boundary, in pivot order."""
 
     variables: int
     pivots: int
