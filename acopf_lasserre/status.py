@@ -10,6 +10,7 @@ class Status(StrEnum):
     FEASIBLE = "feasible"  # a feasible point and a proved bound, further apart
     INFEASIBLE = "infeasible"  # proved: no feasible point exists
     UNKNOWN = "unknown"  # neither a feasible point nor such a proof; the bound still holds
+    UNBOUNDED = "unbounded"  # only from `minimize`: the last relaxation has no finite value
 
 
 class StopReason(StrEnum):

@@ -29,6 +29,9 @@ class OpfProblem(Problem):
     network: Network
     variable_buses: tuple[int, ...]
 
+    def place_of(self, variable: int) -> int:
+        return self.variable_buses[variable]
+
     def constraints_at(self, bus: int) -> tuple[Constraint, ...]:
         """The constraints that involve the voltage or the dispatch of the bus with this number."""
         if bus not in self._at_bus:

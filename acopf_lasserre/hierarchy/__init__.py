@@ -1,1 +1,11 @@
-"""The moment hierarchy, refined block by block."""
+"""The moment hierarchy, refined block by block.
+
+`variables` and `minimize` solve general problems. `Iterate`, `Lift` and `add_blocks` are for writing a rule.
+"""
+
+from acopf_lasserre.hierarchy.general import Answer, minimize, variables
+from acopf_lasserre.hierarchy.iterate import Iterate
+from acopf_lasserre.hierarchy.levels import add_blocks
+from acopf_lasserre.hierarchy.lift import Lift
+
+__all__ = ["Answer", "Iterate", "Lift", "add_blocks", "minimize", "variables"]

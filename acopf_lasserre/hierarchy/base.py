@@ -42,7 +42,10 @@ class Base:
         cliques = [clique for clique in extension.cliques if scaled.is_complex[clique[0]]]
         null_forms = {int(form) for variables in lifted for form in scaled.null_forms_within(variables)}
         pieces.extend(self._complex_cliques(cliques, null_forms))
-        pieces.extend(self._real_cliques(c for c in extension.cliques if not scaled.is_complex[c[0]]))
+        cliques = [clique for clique in extension.cliques if not scaled.is_complex[clique[0]]]
+        if not scaled.is_complex.any():  # a lift of a real problem has the blocks of the cliques inside it
+            cliques = [c for c in cliques if not any(lift.variables.issuperset(c) for lift in lifts)]
+        pieces.extend(self._real_cliques(cliques))
         return pieces, extension
 
     def _constraints(self, with_cuts: bool) -> Pieces:

@@ -11,12 +11,15 @@ from acopf_lasserre.hierarchy.lift import Lift, merged
 def escalation(iterate: Iterate, max_order: int | None) -> list[Lift]:
     """The first of these steps that changes anything: complete the lifts, grow one, raise their orders."""
     scaled, lifts = iterate.scaled, iterate.lifts
+    if not scaled.is_complex.any():
+        order = iterate.order + iterate.is_whole_level
+        return iterate.levels.whole(order) if max_order is None or order <= max_order else []
     if partial := [replace(lift, constraints=None) for lift in lifts if lift.constraints is not None]:
         return partial
     if max_order == 1:
         return []
     worst_first = np.argsort(-iterate.violations, kind="stable").tolist()
-    supports = [frozenset(scaled.support(constraint).tolist()) for constraint in worst_first]
+    supports = [iterate.levels.supports[constraint] for constraint in worst_first]
     for support in filter(None, supports):
         hosts = [lift for lift in lifts if support <= lift.reach]
         host = max(hosts, key=lambda lift: len(lift.variables), default=Lift(frozenset(), 2))

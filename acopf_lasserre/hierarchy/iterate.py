@@ -1,5 +1,6 @@
 """A solved relaxation, as the rules see it: its moments, the nearest point, and what that point violates."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,20 +10,25 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
 from acopf_lasserre.arrays import Complexes, Floats, Ints
-from acopf_lasserre.hierarchy.lift import Lift
+from acopf_lasserre.hierarchy.levels import Levels
+from acopf_lasserre.hierarchy.lift import Lift, merged
 from acopf_lasserre.hierarchy.relaxation import Relaxation
 from acopf_lasserre.hierarchy.scaled import ScaledProblem
 from acopf_lasserre.polynomial.letters import CONJUGATE, ONE, PLAIN, ordered, widened
 from acopf_lasserre.polynomial.problem import Problem
-from acopf_lasserre.sdp.solver import Solution
+from acopf_lasserre.sdp.solver import Outcome, Solution
 
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """The solution of round `number`, counted from 1."""
+    """The solution of round `number`, counted from 1.
+
+    A rule may rely on `number`, `problem`, `lifts`, `order`, `point` and `violations`. The rest is internal.
+    """
 
     number: int
     scaled: ScaledProblem
+    levels: Levels
     relaxation: Relaxation
     solution: Solution
 
@@ -33,6 +39,43 @@ class Iterate:
     @property
     def lifts(self) -> tuple[Lift, ...]:
         return tuple(self.relaxation.lifts)
+
+    @property
+    def order(self) -> int:
+        """The highest order of any lift."""
+        return max((lift.order for lift in self.lifts), default=1)
+
+    @property
+    def is_whole_level(self) -> bool:
+        return merged(self.lifts, self.levels.whole(self.order)) == self.lifts
+
+    @property
+    def estimate(self) -> float:
+        """The value of the relaxation as the solver sees it, which proves nothing."""
+        extremes = {Outcome.INFEASIBLE: math.inf, Outcome.UNBOUNDED: -math.inf}
+        return extremes.get(self.solution.outcome, self.solution.estimate / self.relaxation.cost_scale)
+
+    @cached_property
+    def rank_defect(self) -> float:
+        """The largest ratio of second to first eigenvalue of the first-order blocks of complex variables.
+
+        Phase symmetry makes every optimum a circle, so a test for zero here takes the place of Algorithm 4.
+        """
+        defect = 0.0
+        for group in self.relaxation.pieces.blocks:
+            bases = group.bases
+            if (
+                bases is not None
+                and group.hermitian
+                and bases.shape[2] == 1
+                and bases.max() < 3 * self.scaled.count
+            ):
+                words = np.stack(np.broadcast_arrays(bases, bases.transpose(0, 2, 1) + CONJUGATE), axis=3)
+                spectra = np.linalg.eigvalsh(
+                    np.nan_to_num(self.moments(words.reshape(-1, 2))).reshape(words.shape[:3])
+                )
+                defect = max(defect, float((spectra[:, -2] / np.maximum(spectra[:, -1], 1e-300)).max()))
+        return defect
 
     def moments(self, letters: Ints) -> Complexes:
         """The shared moments of these monomials in the scaled variables, or NaN where there is none."""

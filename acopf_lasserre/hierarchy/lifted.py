@@ -150,9 +150,11 @@ def _holds(terms: Terms, letters: Bools) -> Bools:
 def _allowed(scaled: ScaledProblem, lift: Lift, constraints: Ints) -> Ints:
     constraints = constraints[constraints < scaled.null_forms_from]
     constraints = constraints[scaled.degrees[constraints] <= 2 * lift.order]
-    return (
-        constraints if lift.constraints is None else constraints[np.isin(constraints, list(lift.constraints))]
-    )
+    if lift.constraints is None:
+        return constraints
+    # A chart's basis leaves out a feature for each equation, and only these limits then hold its moments.
+    is_range = (np.diff(scaled.incidence.indptr)[constraints] == 1) & scaled.is_complex.any()
+    return constraints[np.isin(constraints, list(lift.constraints)) | is_range]
 
 
 def _full_level(

@@ -11,15 +11,15 @@ import numpy as np
 from acopf_lasserre.arrays import Complexes
 from acopf_lasserre.hierarchy.escalation import escalation
 from acopf_lasserre.hierarchy.iterate import Iterate
+from acopf_lasserre.hierarchy.levels import Levels
 from acopf_lasserre.hierarchy.lift import Lift, merged
 from acopf_lasserre.hierarchy.limits import Limits
 from acopf_lasserre.hierarchy.relaxation import Relaxer
+from acopf_lasserre.hierarchy.rules import Rule
 from acopf_lasserre.hierarchy.scaled import ScaledProblem
 from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solver
 from acopf_lasserre.status import StopReason
-
-Rule = Callable[[Iterate], Iterable[Lift]]
 
 _COST_SIZE = 100.0  # what the solvers expect
 _TARGET_SHARE = 0.98  # of the gap, leaving room for a checker's coarser rounding
@@ -56,21 +56,34 @@ def relative_gap(objective: float, lower_bound: float) -> float:
 
 
 class Hierarchy:
-    """Iterate over `rounds()`. The attributes hold the best so far; `proof` is the round of `lower_bound`."""
+    """Iterate over `rounds()`. The attributes hold the best so far; `proof` is the round of `lower_bound`.
 
-    def __init__(self, problem: Problem, rule: Rule, search: Search, solver: Solver, limits: Limits) -> None:
+    The rounds end when the gap closes. A caller with its own test, `is_finished`, gets exact solves instead.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        rule: Rule,
+        search: Search,
+        solver: Solver,
+        limits: Limits,
+        is_finished: Callable[[Iterate], bool] | None = None,
+    ) -> None:
+        self._is_finished = is_finished
         self._rule, self._search, self._solver, self._limits = rule, search, solver, limits
         self._relaxer = Relaxer(ScaledProblem(problem))
+        self.levels = Levels(self._relaxer.scaled)
         self.lower_bound = -math.inf
         self.proof: Iterate | None = None
         self.best: Candidate | None = None
         self.stop_reason: StopReason | None = None
 
-    def rounds(self) -> Iterator[Round]:
+    def rounds(self, first_lifts: Iterable[Lift] = ()) -> Iterator[Round]:
         started = time.perf_counter()
         self._look_for_point(None)
-        lifts: tuple[Lift, ...] = ()
-        number, before = 1, lifts
+        number, lifts = 1, tuple(first_lifts)
+        before = lifts
         while not self._stops(self._limits.reason()):
             try:
                 iterate = self._solve(number, lifts)
@@ -93,26 +106,31 @@ class Hierarchy:
         relaxation = self._relaxer.relaxation(lifts, scale)
         # The first relaxation is solved to the end: its bound and its mismatches are results of their own.
         target = math.inf
-        if self.best and lifts:
+        if self.best and number > 1 and not self._is_finished:
             target = self.best.objective - _TARGET_SHARE * limits.gap * max(abs(self.best.objective), 1.0)
         goal = Goal(
             target=target * scale,
-            tolerance=min(1e-7, max(limits.gap / 10, 1e-9)),
+            tolerance=1e-9 if self._is_finished else min(1e-7, max(limits.gap / 10, 1e-9)),
             shortfall_share=0.0 if number == limits.max_rounds else _SHORTFALL_SHARE,
             should_stop=limits.is_reached,
             memory_bytes=limits.memory_bytes(),
         )
-        iterate = Iterate(number, self._relaxer.scaled, relaxation, self._solver(relaxation.program, goal))
+        solution = self._solver(relaxation.program, goal)
+        iterate = Iterate(number, self._relaxer.scaled, self.levels, relaxation, solution)
         if (bound := iterate.solution.bound / scale) > self.lower_bound:
             self.lower_bound, self.proof = bound, iterate
-        if not self._is_closed() and self.lower_bound < math.inf and not limits.is_reached():
+        is_settled = self.lower_bound == math.inf or (self._is_closed() and not self._is_finished)
+        if not is_settled and not limits.is_reached():
             self._look_for_point(iterate)
         return iterate
 
     def _cost_scale(self) -> float:
         """A power of two, so that scaling is exact."""
-        costs = np.abs(self._relaxer.scaled.objective.values)
-        size = max(abs(self.best.objective) if self.best else costs.sum(), 1e-3 * costs.max(initial=0))
+        objective = self._relaxer.scaled.objective
+        costs = np.abs(objective.values[objective.letters.max(axis=1, initial=-1) >= 0])
+        size = costs.sum()
+        if self.best and not self._is_finished:
+            size = max(abs(self.best.objective), 1e-3 * costs.max(initial=0))
         return 2.0 ** round(math.log2(_COST_SIZE / size)) if size > 1e-100 else 1.0
 
     def _look_for_point(self, iterate: Iterate | None) -> None:
@@ -130,7 +148,7 @@ class Hierarchy:
     def _verdict(self, iterate: Iterate) -> StopReason | None:
         if self.lower_bound == math.inf:
             return StopReason.INFEASIBLE
-        if self._is_closed():
+        if self._is_finished(iterate) if self._is_finished else self._is_closed():
             return StopReason.GAP
         return self._limits.reason() or (
             StopReason.ROUND_LIMIT if iterate.number == self._limits.max_rounds else None

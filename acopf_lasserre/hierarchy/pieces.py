@@ -19,10 +19,8 @@ from acopf_lasserre.polynomial.letters import (
     Monomial,
     charge_of,
     conjugate_of,
-    distinct_rows,
     monomials_up_to,
     padded,
-    stacked,
 )
 from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.sdp.packing import packed_entries
@@ -157,8 +155,7 @@ def outside_face(null_vectors: Complexes | Floats) -> Ints:
 class Level:
     """The hierarchy at one order on one set of variables, given by its letters and their weights.
 
-    `equations` vanish, and `equation_indices` names them. They make every block singular, so each basis
-    leaves out one monomial for each independent multiple of them.
+    `equations` vanish, and `equation_indices` names them.
     """
 
     weights: Mapping[int, int]
@@ -188,20 +185,8 @@ class Level:
 
     def bases(self, degree: int) -> list[Ints]:
         """A basis for each charge from 0: phase symmetry zeroes the moments that would join two of them."""
-        bases = [self.basis(degree, charge) for charge in range(degree + 1)]
+        bases = [padded(self._monomials(degree, charge)) for charge in range(degree + 1)]
         return [basis for basis in bases if len(basis)]
-
-    def basis(self, degree: int, charge: int) -> Ints:
-        words = padded(self._monomials(degree, charge))
-        parts = []
-        for index, own in enumerate(self.degrees(self.equations).tolist()):
-            multipliers = Terms.monomials(padded(self._monomials(degree - own, charge)))
-            parts.append(self.equations[np.full(len(multipliers), index)] * multipliers)
-        vanishing = Terms.joined(parts)
-        rank = distinct_rows(stacked([words, vanishing.letters]))[1]
-        null_vectors = np.zeros((len(vanishing), len(words)), np.complex128)
-        np.add.at(null_vectors, (vanishing.owner, rank[len(words) :]), vanishing.values)
-        return words[outside_face(null_vectors[:, rank[: len(words)]])]
 
     def degrees(self, polynomials: Terms) -> Ints:
         letters, weights = np.array(sorted({ONE: 0, **self.weights}.items())).T

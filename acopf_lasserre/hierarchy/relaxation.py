@@ -48,10 +48,10 @@ class Relaxer:
 
     def centre_on(self, point: Complexes) -> None:
         """Take charts around this point, given in the problem's own variables, from now on."""
-        modulus = np.clip(
-            np.abs(point), np.maximum(self.scaled.lower, self.scaled.upper / 2), self.scaled.upper
-        )
-        self._reference = np.where(self.scaled.is_complex, modulus * np.exp(1j * np.angle(point)), 0)
+        chosen = self.scaled.is_complex
+        lower, upper = self.scaled.lower[chosen], self.scaled.upper[chosen]
+        modulus = np.clip(np.abs(point[chosen]), np.maximum(lower, upper / 2), upper)
+        self._reference[chosen] = modulus * np.exp(1j * np.angle(point[chosen]))
         self._private, self._overlaps = {}, {}
 
     def relaxation(self, lifts: tuple[Lift, ...], cost_scale: float) -> Relaxation:

@@ -33,7 +33,8 @@ class ScaledProblem:
         )
         low, high = np.where(is_boxed, self.lower, -1.0), np.where(is_boxed, self.upper, 1.0)
         self.scale = np.minimum((high - low) / 2, np.where(is_boxed, reach, 1.0))
-        self.centre = np.clip(0.0, low + self.scale, high - self.scale)
+        origin = [variable.origin for variable in variables]
+        self.centre = np.where(is_boxed, np.clip(0.0, low + self.scale, high - self.scale), origin)
         self.radius = (
             np.maximum(self.upper - self.centre, self.centre - self.lower) / self.scale * (1 + 1e-12)
         )

@@ -12,6 +12,7 @@ from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.limits import Limits
 from acopf_lasserre.hierarchy.loop import Candidate, Hierarchy, Round, relative_gap
+from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.opf.local import LocalSolver
 from acopf_lasserre.opf.mismatch import MismatchRule, lifted_buses, mismatch_of
 from acopf_lasserre.opf.result import Result, RoundRecord
@@ -27,6 +28,7 @@ def solve(
     time_limit: float | None = 300.0,
     max_rounds: int | None = None,
     max_order: int | None = None,
+    rule: str | Rule = "mismatch",
     solver: str = "auto",
     callback: Callable[[RoundRecord], object] | None = None,
 ) -> Result:
@@ -40,6 +42,8 @@ def solve(
         time_limit: In seconds, or None for no limit.
         max_rounds: The most relaxations to solve; 1 is the first-order relaxation alone.
         max_order: The highest order to lift any bus to.
+        rule: Which blocks to add: "mismatch", "all-violated", "most-violated", or a function from an
+            `Iterate` to lifts.
         solver: The SDP solver: "auto", "ipm" or "clarabel".
         callback: Called with the record of each round as it ends.
 
@@ -53,6 +57,7 @@ def solve(
         "time_limit": time_limit,
         "max_rounds": max_rounds,
         "max_order": max_order,
+        "rule": rule if isinstance(rule, str) else getattr(rule, "__name__", "custom"),
         "solver": solver,
     }
     case = load_case(case)
@@ -60,7 +65,8 @@ def solve(
     with limits.catching_interrupt():
         problem = problem_of(network_of(case))
         search = _PointSearch(LocalSolver(case, problem.network), problem, limits)
-        hierarchy = Hierarchy(problem, MismatchRule(problem), search, sdp_solver, limits)
+        chosen_rule = rule_named(rule, {"mismatch": MismatchRule(problem), **RULES})
+        hierarchy = Hierarchy(problem, chosen_rule, search, sdp_solver, limits)
         for finished in hierarchy.rounds():
             records.append(
                 _record(finished, problem, search.consistent(finished.lower_bound), limits.elapsed)

@@ -52,6 +52,16 @@ class Polynomial:
     def conjugate(self) -> Polynomial:
         return Polynomial({conjugate_of(word): value.conjugate() for word, value in self.terms.items()})
 
+    def derivative(self, variable: int) -> Polynomial:
+        """With respect to a real variable."""
+        letter = letter_of(variable, is_complex=False)
+        return Polynomial.sum_of(
+            (word[:at] + word[at + 1 :], value)
+            for word, value in self.terms.items()
+            for at, found in enumerate(word)
+            if found == letter
+        )
+
     def __call__(self, point: Sequence[Any]) -> Any:
         def value_of(letter: int) -> Any:
             return point[letter // 3].conjugate() if letter % 3 == CONJUGATE else point[letter // 3]

@@ -22,7 +22,8 @@ class Variable:
     """Every feasible point has the variable, or its modulus if it is complex, in [lower, upper].
 
     The range is a fact for proofs to use; only the constraints impose anything. `weight` is what the variable
-    counts for in a degree. `reach` caps the half-width that is scaled to 1, for ranges far wider than in use.
+    counts for in a degree. `reach` caps the half-width that is scaled to 1, for ranges far wider than in use,
+    and a variable with no finite range is measured from `origin`.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Variable:
     is_complex: bool = False
     weight: int = 1
     reach: float = math.inf
+    origin: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +71,10 @@ class Problem:
     cuts: tuple[Constraint, ...] = ()
     null_forms: tuple[Constraint, ...] = ()
     separations: Mapping[tuple[int, int], Separation] = field(default_factory=dict)
+
+    def place_of(self, variable: int) -> int:
+        """Where a variable belongs. Constraints are related when they share a place."""
+        return variable
 
     def spread(self, a: int, b: int, ratio: complex) -> float:
         """A bound on |z_a - ratio · z_b| at every feasible point."""

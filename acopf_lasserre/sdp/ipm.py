@@ -20,7 +20,7 @@ from acopf_lasserre.sdp.solver import Goal, Outcome, Solution
 from acopf_lasserre.sdp.threads import blas_threads
 from acopf_lasserre.sdp.timing import Stopwatch
 
-_INITIAL_MU = 100.0
+_LEAST_FIRST_MU = 100.0
 _MAX_ITERATIONS = 120
 _PATIENCE = 6  # iterations without progress
 _LEAST_CENTRING = 0.02
@@ -53,10 +53,11 @@ class _Method:
             self.system = NewtonSystem(program, goal.should_stop)
         self.cone, self.operator = self.safe_bound.cone, self.safe_bound.operator
         identity = self.cone.diagonal(1.0)
-        scaling = self.cone.scaling(identity, _INITIAL_MU * identity)
+        self.first_mu = max(_LEAST_FIRST_MU, float(np.abs(program.cost).max(initial=0)))
+        scaling = self.cone.scaling(identity, self.first_mu * identity)
         assert scaling is not None
         y, multipliers = np.zeros(len(program.cost)), np.zeros(len(program.right_side))
-        self.point = _Iterate(y, identity, _INITIAL_MU * identity, multipliers, scaling)
+        self.point = _Iterate(y, identity, self.first_mu * identity, multipliers, scaling)
         self.closest, self.least_error = self.point, math.inf
         self.proof, self.bound = (self.point.z, multipliers), -math.inf
         self.iterations = self.idle = 0
@@ -71,6 +72,7 @@ class _Method:
         best = self.closest
         z, multipliers = self.proof if self.bound > -math.inf else (best.z, best.multipliers)
         estimate = self.program.offset + float(self.program.cost @ best.y)
+        estimate = estimate if self.least_error < 1e-2 or self.bound > -math.inf else math.nan
         return Solution(
             outcome, best.y, z, multipliers, self.bound, estimate, self.iterations, self.stopwatch.seconds
         )
@@ -106,7 +108,7 @@ class _Method:
         reached = (centre + primal * ds) @ (centre + dual * dz) / gap if gap else 0.0
         mu = np.clip(reached**2, _LEAST_CENTRING, 1.0) * gap / max(cone.degree, 1)
 
-        share = max(0.0, 1.0 - _PACE * mu / (_INITIAL_MU * point.lag)) if point.lag > 0 else 1.0
+        share = max(0.0, 1.0 - _PACE * mu / (self.first_mu * point.lag)) if point.lag > 0 else 1.0
         paced = Residuals(share * residuals.cone, share * residuals.rows, residuals.dual)
         target = cone.diagonal(mu / scaling.spectrum) - centre - scaling.second_order(ds, dz)
         step = newton.direction(paced, target, tolerance=0.003 * gap)
@@ -175,7 +177,15 @@ class _Method:
             return Outcome.CONVERGED
         patience = _PATIENCE if self.least_error < 1e-2 else 4 * _PATIENCE
         is_spent = self.idle >= patience or self.iterations >= (goal.max_iterations or _MAX_ITERATIONS)
-        return Outcome.STALLED if is_spent else None
+        if not is_spent:
+            return None
+        # A relaxation can be unbounded along a curve, with no ray. Then the cost falls as the moments diverge.
+        is_falling = (
+            primal < program.offset - 10 * self.first_mu and infeasibility < 1e-6 * np.abs(point.y).max()
+        )
+        return (
+            Outcome.UNBOUNDED if is_falling and self.bound == -math.inf and error > 1e-3 else Outcome.STALLED
+        )
 
     def _rows_conflict(self) -> bool:
         """Whether a skipped row contradicts the rows that span it. The system must be factored with H = I."""
