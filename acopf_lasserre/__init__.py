@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from acopf_lasserre.formulation import formulate
     from acopf_lasserre.grid.case import Case
     from acopf_lasserre.grid.load import load_case
+    from acopf_lasserre.opf.export import export_sdpa
     from acopf_lasserre.opf.result import Result
     from acopf_lasserre.opf.solve import solve
     from acopf_lasserre.status import Status, StopReason
@@ -24,6 +25,7 @@ __all__ = [
     "Status",
     "StopReason",
     "__version__",
+    "export_sdpa",
     "formulate",
     "load_case",
     "solve",
@@ -35,6 +37,7 @@ _MODULE_OF = {
     "Result": "opf.result",
     "Status": "status",
     "StopReason": "status",
+    "export_sdpa": "opf.export",
     "formulate": "formulation",
     "load_case": "grid.load",
     "solve": "opf.solve",
