@@ -46,7 +46,19 @@ def add_parser(subparsers: argparse._SubParsersAction) -> argparse.ArgumentParse
         help="solve at most N relaxations; 1 is the first-order relaxation alone",
     )
     add("--max-order", type=options.positive_integer, metavar="N", help="lift no bus above order N")
-    add("--solver", choices=("auto", "ipm", "clarabel"), default="auto", help="SDP solver (default: auto)")
+    add(
+        "--rule",
+        choices=("mismatch", "all-violated", "most-violated"),
+        default="mismatch",
+        help="which blocks each round adds (default: mismatch)",
+    )
+    add(
+        "--solver",
+        choices=("auto", "ipm", "admm", "admm-coordinate", "clarabel", "scs"),
+        default="auto",
+        help="SDP solver (default: auto)",
+    )
+    add("--cold-start", action="store_true", help="start each round of an ADMM solver from zero")
     add("--json", metavar="FILE", help="write the result as JSON; '-' writes it alone to standard output")
     add("--quiet", action="store_true", help="show no progress")
     return parser
@@ -80,7 +92,9 @@ def _solve(arguments: argparse.Namespace, messages: Terminal) -> Result:
             time_limit=arguments.time_limit,
             max_rounds=arguments.max_rounds,
             max_order=arguments.max_order,
+            rule=arguments.rule,
             solver=arguments.solver,
+            warm_start=not arguments.cold_start,
             callback=report,
         )
 

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +18,7 @@ from acopf_lasserre.hierarchy.limits import Limits
 from acopf_lasserre.hierarchy.relaxation import Relaxer
 from acopf_lasserre.hierarchy.rules import Rule
 from acopf_lasserre.hierarchy.scaled import ScaledProblem
+from acopf_lasserre.hierarchy.warm_start import lifted_start
 from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solver
 from acopf_lasserre.status import StopReason
@@ -69,7 +71,10 @@ class Hierarchy:
         solver: Solver,
         limits: Limits,
         is_finished: Callable[[Iterate], bool] | None = None,
+        warm_start: bool = True,
     ) -> None:
+        self._warm_start = warm_start
+        self._previous: Iterate | None = None
         self._is_finished = is_finished
         self._rule, self._search, self._solver, self._limits = rule, search, solver, limits
         self._relaxer = Relaxer(ScaledProblem(problem))
@@ -108,15 +113,19 @@ class Hierarchy:
         target = math.inf
         if self.best and number > 1 and not self._is_finished:
             target = self.best.objective - _TARGET_SHARE * limits.gap * max(abs(self.best.objective), 1.0)
+        previous = self._previous
         goal = Goal(
             target=target * scale,
             tolerance=1e-9 if self._is_finished else min(1e-7, max(limits.gap / 10, 1e-9)),
             shortfall_share=0.0 if number == limits.max_rounds else _SHORTFALL_SHARE,
             should_stop=limits.is_reached,
             memory_bytes=limits.memory_bytes(),
+            rough_tolerance=1e-7 if self._is_finished else limits.gap / (2 * number + 2),
+            start=partial(lifted_start, previous, relaxation) if previous else None,
         )
         solution = self._solver(relaxation.program, goal)
         iterate = Iterate(number, self._relaxer.scaled, self.levels, relaxation, solution)
+        self._previous = iterate if self._warm_start else None
         if (bound := iterate.solution.bound / scale) > self.lower_bound:
             self.lower_bound, self.proof = bound, iterate
         is_settled = self.lower_bound == math.inf or (self._is_closed() and not self._is_finished)

@@ -30,6 +30,7 @@ def solve(
     max_order: int | None = None,
     rule: str | Rule = "mismatch",
     solver: str = "auto",
+    warm_start: bool = True,
     callback: Callable[[RoundRecord], object] | None = None,
 ) -> Result:
     """Find the cheapest dispatch of a case, and prove how much cheaper any other could be.
@@ -44,7 +45,8 @@ def solve(
         max_order: The highest order to lift any bus to.
         rule: Which blocks to add: "mismatch", "all-violated", "most-violated", or a function from an
             `Iterate` to lifts.
-        solver: The SDP solver: "auto", "ipm" or "clarabel".
+        solver: The SDP solver: "auto", "ipm", "admm", "admm-coordinate", "clarabel" or "scs".
+        warm_start: Whether the two ADMM solvers start each round from the one before.
         callback: Called with the record of each round as it ends.
 
     Raises:
@@ -59,6 +61,7 @@ def solve(
         "max_order": max_order,
         "rule": rule if isinstance(rule, str) else getattr(rule, "__name__", "custom"),
         "solver": solver,
+        "warm_start": warm_start,
     }
     case = load_case(case)
     records = []
@@ -66,7 +69,7 @@ def solve(
         problem = problem_of(network_of(case))
         search = _PointSearch(LocalSolver(case, problem.network), problem, limits)
         chosen_rule = rule_named(rule, {"mismatch": MismatchRule(problem), **RULES})
-        hierarchy = Hierarchy(problem, chosen_rule, search, sdp_solver, limits)
+        hierarchy = Hierarchy(problem, chosen_rule, search, sdp_solver, limits, warm_start=warm_start)
         for finished in hierarchy.rounds():
             records.append(
                 _record(finished, problem, search.consistent(finished.lower_bound), limits.elapsed)

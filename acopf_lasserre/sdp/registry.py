@@ -1,10 +1,19 @@
 """The SDP solvers by name."""
 
+from acopf_lasserre.sdp.admm import solve_admm, solve_admm_coordinate
 from acopf_lasserre.sdp.clarabel import solve_clarabel
 from acopf_lasserre.sdp.ipm import solve_ipm
+from acopf_lasserre.sdp.scs import solve_scs
 from acopf_lasserre.sdp.solver import Solver
 
-SOLVERS: dict[str, Solver] = {"auto": solve_ipm, "ipm": solve_ipm, "clarabel": solve_clarabel}
+SOLVERS: dict[str, Solver] = {
+    "auto": solve_ipm,
+    "ipm": solve_ipm,
+    "admm": solve_admm,
+    "admm-coordinate": solve_admm_coordinate,
+    "clarabel": solve_clarabel,
+    "scs": solve_scs,
+}
 
 
 def solver_named(name: str) -> Solver:

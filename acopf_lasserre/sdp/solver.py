@@ -21,12 +21,22 @@ class Outcome(StrEnum):
     STOPPED = "stopped"  # by `should_stop`
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A guess at the moments y and at the blocks' multipliers z."""
+
+    y: Floats
+    z: Floats
+
+
 @dataclass(frozen=True)
 class Goal:
     """When a solver may stop, in the units of the program's cost.
 
     With `shortfall_share` above zero, it may stop once what is left to gain is below that share of the
     distance from the bound to a finite `target`.
+
+    A first-order method may stop at `rough_tolerance` if that is the larger, and begins at `start()`.
     """
 
     target: float = math.inf
@@ -35,6 +45,8 @@ class Goal:
     max_iterations: int | None = None
     should_stop: Callable[[], bool] = lambda: False
     memory_bytes: float = math.inf
+    rough_tolerance: float = 0.0
+    start: Callable[[], Start] | None = None
 
     def is_out_of_reach(self, bound: float, left_to_gain: float) -> bool:
         shortfall = self.target - bound

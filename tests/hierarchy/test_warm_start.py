@@ -1,0 +1,81 @@
+"""Starts carried from one relaxation to the next, and ADMM through the whole hierarchy."""
+
+import json
+
+import numpy as np
+import pytest
+
+import acopf_lasserre as al
+from acopf_lasserre.cli.main import main
+from acopf_lasserre.hierarchy import loop
+from acopf_lasserre.hierarchy.iterate import Iterate
+from acopf_lasserre.hierarchy.levels import Levels
+from acopf_lasserre.hierarchy.relaxation import Relaxer
+from acopf_lasserre.hierarchy.scaled import ScaledProblem
+from acopf_lasserre.hierarchy.warm_start import lifted_start
+from acopf_lasserre.sdp.bound import SafeBound
+from acopf_lasserre.sdp.ipm import solve_ipm
+from acopf_lasserre.sdp.operator import Operator
+from acopf_lasserre.sdp.solver import Goal
+
+
+def carried(case, before, after):
+    """The solution with the first `before` lifts of level 2, and its start for the first `after`."""
+    scaled = ScaledProblem(al.formulate(case))
+    relaxer, levels = Relaxer(scaled), Levels(scaled)
+    old = relaxer.relaxation(tuple(levels.whole(2)[:before]), 2.0**-5)
+    new = relaxer.relaxation(tuple(levels.whole(2)[:after]), 2.0**-6)
+    previous = Iterate(1, scaled, levels, old, solve_ipm(old.program, Goal()))
+    return previous, new, lifted_start(previous, new)
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, 1), (1, 2), (2, 2)])
+def test_the_start_keeps_the_cost_and_prices_the_old_moments_as_before(before, after):
+    previous, new, start = carried("pglib_opf_case5_pjm", before, after)
+    old, solution = previous.relaxation, previous.solution
+    assert new.program.cost @ start.y == pytest.approx(old.program.cost @ solution.y / 2)
+    prices = [
+        SafeBound(program).operator.adjoint(z)
+        for program, z in ((old.program, solution.block_multipliers), (new.program, start.z))
+    ]
+    kept = new.moments.values(prices[1], old.moments.monomials)
+    assert kept == pytest.approx(old.moments.values(prices[0], old.moments.monomials) / 2, abs=1e-8)
+    assert np.abs(prices[1]).sum() == pytest.approx(np.abs(prices[0]).sum() / 2)
+
+
+def test_the_new_moments_of_an_exact_relaxation_are_feasible():
+    _, new, start = carried("pglib_opf_case14_ieee", 0, 2)
+    program = new.program
+    operator = Operator(program.blocks, program.products)
+    blocks = operator.constant + operator.apply(start.y)
+    assert program.rows @ start.y == pytest.approx(program.right_side, abs=1e-3)
+    assert SafeBound(program).cone.proved_member(blocks) == pytest.approx(blocks, abs=1e-3)
+
+
+@pytest.mark.parametrize("options", [{"solver": "ipm"}, {"solver": "admm", "warm_start": False}])
+def test_no_start_is_computed_unless_it_is_used(monkeypatch, options):
+    monkeypatch.setattr(loop, "lifted_start", lambda *_: pytest.fail("a start was computed"))
+    assert len(al.solve("pglib_opf_case3_lmbd", gap=1e-3, **options).records) > 1
+
+
+@pytest.mark.parametrize(
+    ("case", "solver", "published"),
+    [
+        ("3_lmbd", "admm", 5812.6),
+        ("5_pjm", "admm", 17552),
+        ("14_ieee", "admm", 2178.1),
+        ("30_ieee", "admm", 8208.5),
+        ("3_lmbd", "admm-coordinate", 5812.6),
+    ],
+)
+def test_admm_closes_the_gap(case, solver, published):
+    result = al.solve(f"pglib_opf_case{case}", gap=1e-3, solver=solver, time_limit=120)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(published, rel=1e-4)
+    assert published * (1 - 1.1e-3) <= result.lower_bound <= published * (1 + 1e-4)
+
+
+def test_the_flags_reach_the_solve(capsys):
+    main(["solve", "wb2", "--solver", "admm", "--cold-start", "--rule", "most-violated", "--json", "-"])
+    settings = json.loads(capsys.readouterr().out)["settings"]
+    assert (settings["solver"], settings["warm_start"], settings["rule"]) == ("admm", False, "most-violated")
