@@ -11,7 +11,13 @@ from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.registry import SOLVERS
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solution
 
-CASES = ["pglib_opf_case3_lmbd", "pglib_opf_case5_pjm", "case9mod", "case39"]
+CASES = [
+    "pglib_opf_case3_lmbd",
+    "pglib_opf_case5_pjm",
+    "case9mod",
+    "pglib_opf_case14_ieee__sad",
+    "pglib_opf_case39_epri__api",
+]
 RULES: dict[str, str | Rule] = {
     "mismatch": "mismatch",
     "most-violated": "most-violated",

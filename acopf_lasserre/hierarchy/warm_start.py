@@ -2,7 +2,7 @@
 
 Moments that both relaxations have keep their values, and new ones are those of the rank-one point. X follows
 as the projection of M(y). A block of Z stays with its block, or is padded with zeros into one that has taken
-its place, and new blocks of Z are zero.
+its place, and new blocks of Z are zero. It is lost if a new chordal extension splits its clique.
 """
 
 from collections import defaultdict

@@ -29,9 +29,9 @@ def carried(case, before, after):
     return previous, new, lifted_start(previous, new)
 
 
-@pytest.mark.parametrize(("before", "after"), [(0, 1), (1, 2), (2, 2)])
-def test_the_start_keeps_the_cost_and_prices_the_old_moments_as_before(before, after):
-    previous, new, start = carried("pglib_opf_case5_pjm", before, after)
+@pytest.mark.parametrize(("case", "before", "after"), [("3_lmbd", 0, 1), ("5_pjm", 1, 2), ("5_pjm", 2, 2)])
+def test_the_start_keeps_the_cost_and_prices_the_old_moments_as_before(case, before, after):
+    previous, new, start = carried(f"pglib_opf_case{case}", before, after)
     old, solution = previous.relaxation, previous.solution
     assert new.program.cost @ start.y == pytest.approx(old.program.cost @ solution.y / 2)
     prices = [

@@ -117,6 +117,7 @@ class _Method:
         self.y = start.y
         x = lagrangian.project(self.operator.constant + self.operator.apply(start.y))
         z = lagrangian.project(start.z)
+        self.metric.begin_at(x, z)
         return lagrangian.state(x, z, start.y, self.proof.fitted(z, self.proof.multipliers))
 
     def _assess(self, point: Point) -> Outcome | None:

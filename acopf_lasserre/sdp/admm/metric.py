@@ -28,9 +28,13 @@ class Metric:
         self._units = _block_norms(program, operator)
         self.penalty = _FIRST_PENALTY
 
+    def begin_at(self, x: Floats, z: Floats) -> None:
+        """Take the penalty from a warm start, within bounds in case its Z was lost."""
+        self.penalty = float(np.clip(_ratio(z, x), _FIRST_PENALTY / 100, _FIRST_PENALTY * 100))
+
     def adapt(self, x: Floats, z: Floats) -> None:
         """Move the penalty halfway, in ratio, to the one that makes X and μ Z equally long."""
-        factor = np.sqrt((np.linalg.norm(z) + 1e-100) / (np.linalg.norm(x) + 1e-100) / self.penalty)
+        factor = np.sqrt(_ratio(z, x) / self.penalty)
         factor = np.clip(factor, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
         self.penalty = float(np.clip(self.penalty * factor, 1 / _RANGE, _RANGE))
 
@@ -48,6 +52,10 @@ class Metric:
             at = layout[layout[:, 0] == n, 3, None] + np.arange(n * n)
             inverses[at] = np.linalg.inv(scaling.factors[at].reshape(-1, n, n)).reshape(at.shape)
         return scaling, replace(scaling, factors=inverses)
+
+
+def _ratio(z: Floats, x: Floats) -> float:
+    return float((np.linalg.norm(z) + 1e-100) / (np.linalg.norm(x) + 1e-100))
 
 
 def _block_norms(program: Program, operator: Operator) -> Floats:

@@ -35,8 +35,10 @@ def _call_zheevx(
     a, w, z = matrix.ctypes.data, values.ctypes.data, vectors.ctypes.data
     space, room, reals = work.ctypes.data, _at(len(work)), real_work.ctypes.data
     integers, failed = counts[size:].ctypes.data, counts.ctypes.data
+    found, info = _at(0), _at(0)
     _zheevx(
-        job, by, lower, n, a, n, zero, zero, first, n, zero, _at(0), w, z, n, space, room, reals, integers, failed, _at(0)
+        job, by, lower, n, a, n, zero, zero, first, n, zero,
+        found, w, z, n, space, room, reals, integers, failed, info,
     )  # fmt: skip
 
 
