@@ -18,7 +18,7 @@ _BUS_LIST_WIDTH = 23  # what a row leaves of an 80-column terminal
 
 
 @contextmanager
-def round_progress(terminal: Terminal) -> Iterator[Callable[[RoundRecord], None]]:
+def round_progress(terminal: Terminal, objective: str = "cost") -> Iterator[Callable[[RoundRecord], None]]:
     """Give the callback that reports each round."""
     spinner = Progress(
         SpinnerColumn("line"),
@@ -29,11 +29,12 @@ def round_progress(terminal: Terminal) -> Iterator[Callable[[RoundRecord], None]
         redirect_stdout=False,
         refresh_per_second=4,
     )
+    values = ("bound (MW)", "losses (MW)") if objective == "losses" else ("bound", "best cost")
     task = spinner.add_task("round 1")
 
     def report(record: RoundRecord) -> None:
         if record.number == 1:
-            terminal.say(_ROW.format("round", "bound", "best cost", "gap", "seconds", "buses lifted"), "bold")
+            terminal.say(_ROW.format("round", *values, "gap", "seconds", "buses lifted"), "bold")
         terminal.say(_round_line(record))
         spinner.update(task, description=f"round {record.number + 1}")
 

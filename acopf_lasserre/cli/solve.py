@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import os
 from typing import TYPE_CHECKING
 
 from acopf_lasserre.cli import options
-from acopf_lasserre.cli.exit_codes import ExitCode
+from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 from acopf_lasserre.cli.progress import round_progress
 from acopf_lasserre.cli.summary import print_summary
 from acopf_lasserre.cli.terminal import Terminal
@@ -25,6 +26,12 @@ def add_parser(subparsers: argparse._SubParsersAction) -> argparse.ArgumentParse
     )
     add = parser.add_argument
     add("case", metavar="CASE", help="a case file, or a name that the 'cases' command lists")
+    add(
+        "--objective",
+        choices=("cost", "losses"),
+        default="cost",
+        help="what to minimise: the cost, or the active losses in MW (default: cost)",
+    )
     add(
         "--gap",
         type=options.fraction,
@@ -60,6 +67,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> argparse.ArgumentParse
     )
     add("--cold-start", action="store_true", help="start each round of an ADMM solver from zero")
     add("--json", metavar="FILE", help="write the result as JSON; '-' writes it alone to standard output")
+    add("--save-case", metavar="FILE", help="write the solved MATPOWER case; FILE ends in .m or .mat")
     add("--quiet", action="store_true", help="show no progress")
     return parser
 
@@ -68,13 +76,30 @@ def run(arguments: argparse.Namespace) -> ExitCode:
     json_on_stdout = arguments.json == options.STANDARD_OUTPUT
     if arguments.json is not None and not json_on_stdout:
         options.check_output(arguments.json, input_name=arguments.case)
+    if arguments.save_case is not None:
+        _check_case_output(arguments)
     messages = Terminal(stderr=True, quiet=arguments.quiet)
     result = _solve(arguments, messages)
     # The summary comes first, so that a failed write does not lose the answer.
     print_summary(result, messages if json_on_stdout else Terminal())
     if arguments.json is not None:
         _write_json(result, arguments.json)
+    if arguments.save_case is not None:
+        _write_case(result, arguments.save_case)
     return ExitCode.INTERRUPTED if result.stop_reason is StopReason.INTERRUPTED else ExitCode.OK
+
+
+def _check_case_output(arguments: argparse.Namespace) -> None:
+    from acopf_lasserre.grid.writer import case_suffix
+
+    name = arguments.save_case
+    options.check_output(name, input_name=arguments.case)
+    if arguments.json is not None and os.path.realpath(arguments.json) == os.path.realpath(name):
+        raise UsageError(f"cannot write {name!r}: --json names the same file")
+    try:
+        case_suffix(name)
+    except ValueError as error:
+        raise UsageError(str(error)) from error
 
 
 def _solve(arguments: argparse.Namespace, messages: Terminal) -> Result:
@@ -85,9 +110,10 @@ def _solve(arguments: argparse.Namespace, messages: Terminal) -> Result:
     # Imported after the case is read, so that a bad file is reported without waiting for the solvers to load.
     from acopf_lasserre.opf.solve import solve
 
-    with round_progress(messages) as report:
+    with round_progress(messages, arguments.objective) as report:
         return solve(
             case,
+            objective=arguments.objective,
             gap=arguments.gap,
             time_limit=arguments.time_limit,
             max_rounds=arguments.max_rounds,
@@ -97,6 +123,18 @@ def _solve(arguments: argparse.Namespace, messages: Terminal) -> Result:
             warm_start=not arguments.cold_start,
             callback=report,
         )
+
+
+def _write_case(result: Result, destination: str) -> None:
+    from acopf_lasserre.opf.solved_case import write_solved_case
+
+    if result.objective is None:
+        Terminal(stderr=True).say(f"{destination!r} is not written: there is no feasible point to save")
+        return
+    try:
+        write_solved_case(result, destination)
+    except OSError as error:
+        raise options.write_failure(destination, error) from error
 
 
 def _write_json(result: Result, destination: str) -> None:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from acopf_lasserre.opf.result import Result
 
 _VERDICTS = {
-    Status.OPTIMAL: ("the cost is proved to be within the gap of the global optimum", "bold green"),
+    Status.OPTIMAL: ("the {} proved to be within the gap of the global optimum", "bold green"),
     Status.FEASIBLE: ("a feasible point, not proved optimal", "bold yellow"),
     Status.INFEASIBLE: ("proved to have no feasible point", "bold red"),
     Status.UNKNOWN: ("no feasible point found, and no proof that there is none", "bold yellow"),
@@ -30,21 +30,27 @@ _EARLY_STOPS = {
 
 def print_summary(result: Result, terminal: Terminal) -> None:
     meaning, style = _VERDICTS[result.status]
+    meaning = meaning.format("losses are" if _minimises_losses(result) else "cost is")
     terminal.say(f"{result.case.name}: {result.status} ({meaning})", style)
     for label, text in _facts(result).items():
         terminal.say(f"  {label:<13} {text}")
 
 
+def _minimises_losses(result: Result) -> bool:
+    return result.settings.get("objective") == "losses"
+
+
 def _facts(result: Result) -> dict[str, str]:
     facts = {}
+    name, unit = ("losses", " MW") if _minimises_losses(result) else ("cost", "")
     if result.objective is not None:
-        facts["cost"] = format_cost(result.objective)
+        facts[name] = format_cost(result.objective) + unit
     if result.status is not Status.INFEASIBLE:
         proved = math.isfinite(result.lower_bound)
-        facts["lower bound"] = format_cost(result.lower_bound) if proved else "none proved"
+        facts["lower bound"] = format_cost(result.lower_bound) + unit if proved else "none proved"
     if result.objective is not None:
         facts["gap"] = format_gap(result.gap)
-        facts["losses"] = f"{result.losses_mw:.3f} MW"
+        facts.setdefault("losses", f"{result.losses_mw:.3f} MW")
     if result.records and result.records[-1].orders:
         facts["buses lifted"] = format_buses(sorted(result.records[-1].orders), width=64)
     facts["rounds"] = f"{len(result.records)} in {result.seconds:.1f} s"

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import write_atomically
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.mat_format import encode_variable
 
 _MAX_IDENTIFIER_LENGTH = 63
 _ALWAYS_WRITTEN = ("bus", "gen", "branch")
@@ -19,17 +21,48 @@ def write_case(case: Case, path: str | os.PathLike[str], *, comment: str = "") -
     write_atomically(path, format_case(case, function=Path(path).stem, comment=comment))
 
 
-def format_case(case: Case, *, function: str, comment: str = "") -> str:
-    """The text of the file, with `comment` as its help text."""
+def case_suffix(path: str | os.PathLike[str]) -> str:
+    """The extension, ".m" or ".mat", that chooses the format. Raises ValueError for any other."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".m", ".mat"):
+        raise ValueError(f"cannot write {os.fspath(path)!r}: a MATPOWER case must end in .m or .mat")
+    return suffix
+
+
+def format_case(
+    case: Case,
+    *,
+    function: str,
+    comment: str = "",
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    scalars: Mapping[str, float] | None = None,
+) -> str:
+    """The text of a .m file, with `comment` as its help text.
+
+    `tables` stand in for the case's own and may have result columns. `scalars` are further fields.
+    """
     lines = [f"function mpc = {_identifier(function)}"]
     lines += [f"% {line}".rstrip() for line in comment.splitlines()]
     lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_number(case.base_mva)};"]
-    for table, frame in case.tables.items():
-        if len(frame) or table in _ALWAYS_WRITTEN:
-            lines += _table(table, frame)
+    lines += [f"mpc.{field} = {_number(float(value))};" for field, value in (scalars or {}).items()]
+    for table, frame in _written(tables or case.tables).items():
+        lines += _table(table, frame)
     if case.bus_names is not None:
         lines += ["", "mpc.bus_name = {", *(f"\t{_text(name)};" for name in case.bus_names), "};"]
     return "\n".join(lines) + "\n"
+
+
+def encode_mat(case: Case, *, tables: Mapping[str, pd.DataFrame], scalars: Mapping[str, float]) -> bytes:
+    """A MAT-file with the struct `mpc`, and the same fields as `format_case` writes."""
+    matrices = {table: frame.to_numpy(float) for table, frame in _written(tables).items()}
+    mpc = {"version": "2", "baseMVA": case.base_mva, **scalars, **matrices}
+    if case.bus_names is not None:
+        mpc["bus_name"] = case.bus_names
+    return encode_variable("mpc", mpc)
+
+
+def _written(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {table: frame for table, frame in tables.items() if len(frame) or table in _ALWAYS_WRITTEN}
 
 
 def _table(table: str, frame: pd.DataFrame) -> list[str]:

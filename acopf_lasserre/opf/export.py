@@ -17,7 +17,7 @@ from acopf_lasserre.hierarchy.relaxation import Relaxation
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.opf.local import LocalSolver
 from acopf_lasserre.opf.mismatch import MismatchRule
-from acopf_lasserre.opf.solve import _PointSearch
+from acopf_lasserre.opf.search import PointSearch
 from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.sdp.sdpa import write_sdpa
@@ -55,7 +55,7 @@ def relaxation_of_round(case: CaseSource, rounds: int = 1, rule: str | Rule = "m
     case, limits = load_case(case), Limits(_GAP, max_rounds=rounds)
     problem = problem_of(network_of(case))
     chosen_rule = rule_named(rule, {"mismatch": MismatchRule(problem), **RULES})
-    search = _PointSearch(LocalSolver(case, problem.network), problem, limits)
+    search = PointSearch(LocalSolver(case, problem.network), problem, limits)
     numbers, reached = count(1), []
 
     def solve_earlier(program: Program, goal: Goal) -> Solution:

@@ -1,29 +1,29 @@
 """Solve a case: a feasible dispatch, and a proved bound on every other."""
 
-import math
 from collections.abc import Callable
 
-import numpy as np
-
 from acopf_lasserre.formulation import OpfProblem, problem_of
-from acopf_lasserre.grid.from_case import network_of
+from acopf_lasserre.grid.from_case import loss_network_of, network_of
 from acopf_lasserre.grid.load import CaseSource, load_case
 from acopf_lasserre.grid.network import OperatingPoint
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.limits import Limits
-from acopf_lasserre.hierarchy.loop import Candidate, Hierarchy, Round, relative_gap
+from acopf_lasserre.hierarchy.loop import Hierarchy, Round, relative_gap
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.opf.local import LocalSolver
 from acopf_lasserre.opf.mismatch import MismatchRule, lifted_buses, mismatch_of
 from acopf_lasserre.opf.result import Result, RoundRecord
+from acopf_lasserre.opf.search import PointSearch
 from acopf_lasserre.opf.tables import operating_tables
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.status import Status, StopReason
+
+_NETWORK_OF = {"cost": network_of, "losses": loss_network_of}
 
 
 def solve(
     case: CaseSource,
     *,
+    objective: str = "cost",
     gap: float = 1e-4,
     time_limit: float | None = 300.0,
     max_rounds: int | None = None,
@@ -39,6 +39,7 @@ def solve(
 
     Args:
         case: Anything that `load_case` takes. It is not changed.
+        objective: "cost", or "losses": generation minus load in MW, which needs no cost table.
         gap: The relative gap that counts as optimal, as a fraction.
         time_limit: In seconds, or None for no limit.
         max_rounds: The most relaxations to solve; 1 is the first-order relaxation alone.
@@ -53,8 +54,11 @@ def solve(
         CaseError: The case cannot be read, or holds something that is not modelled.
         ValueError: An option makes no sense.
     """
+    if objective not in _NETWORK_OF:
+        raise ValueError(f"objective must be 'cost' or 'losses', not {objective!r}")
     limits, sdp_solver = Limits(gap, time_limit, max_rounds, max_order), solver_named(solver)
     settings = {
+        "objective": objective,
         "gap": gap,
         "time_limit": time_limit,
         "max_rounds": max_rounds,
@@ -66,8 +70,8 @@ def solve(
     case = load_case(case)
     records = []
     with limits.catching_interrupt():
-        problem = problem_of(network_of(case))
-        search = _PointSearch(LocalSolver(case, problem.network), problem, limits)
+        problem = problem_of(_NETWORK_OF[objective](case))
+        search = PointSearch(LocalSolver(case, problem.network), problem, limits)
         chosen_rule = rule_named(rule, {"mismatch": MismatchRule(problem), **RULES})
         hierarchy = Hierarchy(problem, chosen_rule, search, sdp_solver, limits, warm_start=warm_start)
         for finished in hierarchy.rounds():
@@ -89,32 +93,6 @@ def solve(
         tables=tables,
         records=tuple(records),
     )
-
-
-class _PointSearch:
-    """Runs the local solver from a flat start, and then from each round's voltages."""
-
-    def __init__(self, local: LocalSolver, problem: OpfProblem, limits: Limits) -> None:
-        self._local, self._problem, self._limits = local, problem, limits
-        self.best: OperatingPoint | None = None
-
-    def __call__(self, iterate: Iterate | None) -> Candidate | None:
-        buses = len(self._problem.network.buses.number)
-        found = self._local.solve(
-            iterate.point[:buses] if iterate else None, should_stop=self._limits.is_reached
-        )
-        if found is None or (self.best and found.objective >= self.best.objective):
-            return None
-        self.best = found
-        return Candidate(np.pad(found.voltage, (0, len(self._problem.variables) - buses)), found.objective)
-
-    def consistent(self, bound: float) -> float:
-        """The bound to report. It may pass the cost only by what the point's tiny violations are worth."""
-        if self.best is None or bound <= self.best.objective:
-            return bound
-        if bound == math.inf or bound - self.best.objective > self._local.excess_allowance(self.best):
-            raise RuntimeError(f"the bound {bound!r} exceeds the feasible cost {self.best.objective!r}")
-        return self.best.objective
 
 
 def _status(stop_reason: StopReason, point: OperatingPoint | None) -> Status:

@@ -24,7 +24,7 @@ def test_known_optima_are_proved(name):
     assert_proved(al.solve(name), COSTS[name])
 
 
-@pytest.mark.parametrize("file", [file for file in EXPECTED.index if file.endswith(".m")])
+@pytest.mark.parametrize("file", EXPECTED.index)
 def test_each_kind_of_input_gives_its_known_answer(file):
     path = DATA / "inputs" / file
     if EXPECTED[file] == "refuse":
@@ -43,6 +43,19 @@ def test_first_order_bounds_match_the_reference(name, solver):
     name = f"pglib_opf_case{name}"
     result = al.solve(name, max_rounds=1, gap=1e-7, solver=solver)
     assert result.lower_bound == pytest.approx(PGLIB.order1_bound[name], rel=1e-5)
+
+
+@pytest.mark.parametrize(("name", "losses"), [("case14", 0.545384), ("case30", 1.891018)])
+def test_least_losses_match_matpower_and_need_no_costs(name, losses):
+    result = al.solve(al.load_case(name).replace(gencost=[]), objective="losses")
+    assert_proved(result, losses)
+    assert result.losses_mw == pytest.approx(result.objective, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["case9", "case14"])
+def test_pypower_dicts_are_solved(name):
+    ppc = getattr(pytest.importorskip(f"pypower.{name}"), name)()
+    assert_proved(al.solve(ppc), COSTS[name])
 
 
 def test_clarabel_confirms_a_lifted_bound():
@@ -70,6 +83,7 @@ def test_a_limit_leaves_the_gap_open(limit, reason):
 @pytest.mark.parametrize(
     "option",
     [
+        {"objective": "profit"},
         {"gap": -1},
         {"gap": float("nan")},
         {"time_limit": 0},
