@@ -103,9 +103,12 @@ def _check_case_output(arguments: argparse.Namespace) -> None:
 
 
 def _solve(arguments: argparse.Namespace, messages: Terminal) -> Result:
+    from acopf_lasserre.grid.extensions import without_extensions
     from acopf_lasserre.grid.load import load_case
 
     case = load_case(arguments.case)
+    if arguments.save_case is not None:
+        without_extensions(case)  # refuses now what could not be saved after the solve
 
     # Imported after the case is read, so that a bad file is reported without waiting for the solvers to load.
     from acopf_lasserre.opf.solve import solve

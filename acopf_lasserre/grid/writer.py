@@ -10,6 +10,7 @@ import pandas as pd
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import write_atomically
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.extensions import without_extensions
 from acopf_lasserre.grid.mat_format import encode_variable
 
 _MAX_IDENTIFIER_LENGTH = 63
@@ -45,7 +46,7 @@ def format_case(
     lines += [f"% {line}".rstrip() for line in comment.splitlines()]
     lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_number(case.base_mva)};"]
     lines += [f"mpc.{field} = {_number(float(value))};" for field, value in (scalars or {}).items()]
-    for table, frame in _written(tables or case.tables).items():
+    for table, frame in _written(tables or without_extensions(case).tables).items():
         lines += _table(table, frame)
     if case.bus_names is not None:
         lines += ["", "mpc.bus_name = {", *(f"\t{_text(name)};" for name in case.bus_names), "};"]

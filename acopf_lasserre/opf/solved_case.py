@@ -14,10 +14,13 @@ import pandas as pd
 
 from acopf_lasserre import __version__
 from acopf_lasserre.files import write_atomically
+from acopf_lasserre.grid.extensions import without_extensions
 from acopf_lasserre.grid.writer import case_suffix, encode_mat, format_case
 
 if TYPE_CHECKING:
+    from acopf_lasserre.grid.case import Case
     from acopf_lasserre.opf.result import Result
+    from acopf_lasserre.opf.tables import OperatingTables
 
 # For each table, MATPOWER's multiplier columns in order, and the limits of `Result.binding` that each prices.
 _MULTIPLIERS = {
@@ -49,12 +52,16 @@ def write_solved_case(result: Result, path: str | os.PathLike[str]) -> None:
     """Write the case at the result's point, as a .m or .mat file. An existing one is replaced whole or not at all.
 
     Raises:
+        CaseError: The case holds something that MATPOWER cannot express.
         ValueError: The path has another extension, or the result has no feasible point.
     """
-    suffix, case = case_suffix(path), result.case
+    suffix, case = case_suffix(path), without_extensions(result.case)
     if result.objective is None:
         raise ValueError(f"{case.name} has no feasible point to save: its status is {result.status}")
-    tables, scalars = _solved_tables(result), {"f": result.objective, "success": 1.0, "et": result.seconds}
+    tables, scalars = (
+        _solved_tables(case, result.tables),
+        {"f": result.objective, "success": 1.0, "et": result.seconds},
+    )
     if suffix == ".mat":
         write_atomically(path, encode_mat(case, tables=tables, scalars=scalars))
     else:
@@ -64,9 +71,9 @@ def write_solved_case(result: Result, path: str | os.PathLike[str]) -> None:
         write_atomically(path, text)
 
 
-def _solved_tables(result: Result) -> dict[str, pd.DataFrame]:
-    case, point = result.case, result.tables
-    bus, gen, branch, dcline = point.bus, point.gen, point.branch, point.dcline
+def _solved_tables(case: Case, point: OperatingTables) -> dict[str, pd.DataFrame]:
+    bus = point.bus
+    gen, branch, dcline = (table.reset_index(drop=True) for table in (point.gen, point.branch, point.dcline))
 
     def set_point(table: pd.DataFrame, terminal: str, column: str) -> pd.Series:
         return table[terminal].map(bus["vm_pu"]).fillna(table[column])
@@ -95,7 +102,9 @@ def _solved_tables(result: Result) -> dict[str, pd.DataFrame]:
     for name, columns in _MULTIPLIERS.items():
         reached = point.binding[point.binding["element"] == name]
         for column, limits in columns.items():
-            binds = getattr(point, name).index.isin(reached["index"][reached["limit"].isin(limits)])
+            binds = (bus if name == "bus" else tables[name]).index.isin(
+                reached["index"][reached["limit"].isin(limits)]
+            )
             tables[name][column] = np.where(binds, np.nan, 0.0)
     return tables
 

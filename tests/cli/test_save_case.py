@@ -89,6 +89,13 @@ def test_a_bad_path_is_reported_before_the_solve(tmp_path, monkeypatch, capsys, 
     assert "cannot write" in err
 
 
+def test_what_matpower_cannot_express_is_not_saved(tmp_path):
+    case = al.load_case("case9")
+    result = al.solve(case.replace(branch=case.branch.assign(RATE_IS_CURRENT=1.0)))
+    with pytest.raises(al.CaseError, match="limit on current"):
+        write_solved_case(result, tmp_path / "x.m")
+
+
 def test_nothing_is_saved_without_a_point(tmp_path, capsys):
     assert main(["solve", str(INPUTS / "a_short_of_capacity.m"), "--save-case", str(tmp_path / "x.m")]) == 0
     assert "is not written" in capsys.readouterr().err
