@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from acopf_lasserre.grid.load import load_case
     from acopf_lasserre.opf.export import export_sdpa
     from acopf_lasserre.opf.result import Result
+    from acopf_lasserre.opf.result_loading import load_result
+    from acopf_lasserre.opf.runopp import runopp
     from acopf_lasserre.opf.solve import solve
     from acopf_lasserre.status import Status, StopReason
 
@@ -28,6 +30,8 @@ __all__ = [
     "export_sdpa",
     "formulate",
     "load_case",
+    "load_result",
+    "runopp",
     "solve",
 ]
 
@@ -40,6 +44,8 @@ _MODULE_OF = {
     "export_sdpa": "opf.export",
     "formulate": "formulation",
     "load_case": "grid.load",
+    "load_result": "opf.result_loading",
+    "runopp": "opf.runopp",
     "solve": "opf.solve",
 }
 

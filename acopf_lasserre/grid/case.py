@@ -6,14 +6,18 @@ import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.columns import LAYOUTS
 from acopf_lasserre.grid.tables import as_table
 from acopf_lasserre.grid.validation import validate
+
+if TYPE_CHECKING:
+    from pandapower.auxiliary import pandapowerNet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +27,9 @@ class Case:
     Construction copies each table, which may be a DataFrame or a matrix. Optional columns get
     MATPOWER's defaults, result columns are dropped, and an absent table is empty. Bus numbers,
     BUS_TYPE, MODEL and NCOST are integers; every other column is float.
+
+    `coordinates` has the columns x and y, by bus number. `source_net` is a copy of the pandapower net that
+    the case was read from; it only gives results their form, and the tables alone define the problem.
     """
 
     name: str
@@ -34,6 +41,8 @@ class Case:
     dcline: pd.DataFrame = field(default_factory=pd.DataFrame)
     dclinecost: pd.DataFrame = field(default_factory=pd.DataFrame)
     bus_names: tuple[str, ...] | None = None
+    coordinates: pd.DataFrame | None = None
+    source_net: "pandapowerNet | None" = None
 
     def __post_init__(self) -> None:
         try:
@@ -43,6 +52,8 @@ class Case:
             validate(self.tables)
             if self.bus_names is not None:
                 object.__setattr__(self, "bus_names", _as_bus_names(self.bus_names, len(self.bus)))
+            if self.coordinates is not None:
+                object.__setattr__(self, "coordinates", _as_coordinates(self.coordinates, self.bus["BUS_I"]))
         except CaseError as error:
             raise CaseError(f"{self.name}: {error}") from None
 
@@ -58,6 +69,12 @@ class Case:
     def scale_loads(self, factor: float) -> "Case":
         """A copy with every bus's PD and QD multiplied by `factor`."""
         return self.replace(bus=self.bus.assign(PD=self.bus["PD"] * factor, QD=self.bus["QD"] * factor))
+
+    def to_pandapower(self) -> "pandapowerNet":
+        """A new net with the same admittances: a copy of the source net, if that still describes the case."""
+        from acopf_lasserre.grid.nets.to_net import net_of  # pandapower takes seconds to import
+
+        return net_of(self)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Case):
@@ -77,6 +94,20 @@ def _as_base_power(value: object) -> float:
     if not isinstance(value, Real) or value <= 0 or not value <= sys.float_info.max:
         raise CaseError(f"baseMVA must be a positive number, not {reprlib.repr(value)}")
     return float(value)
+
+
+def _as_coordinates(given: object, buses: pd.Series) -> pd.DataFrame | None:
+    """The finite positions of the case's own buses, or None if there is none."""
+    if not isinstance(given, pd.DataFrame) or list(given.columns) != ["x", "y"] or given.index.has_duplicates:
+        raise CaseError(
+            "coordinates must be a DataFrame with the columns x and y, and one row per bus number"
+        )
+    try:
+        table = given.astype(float).reindex(pd.Index(buses.to_numpy(), name="bus"))
+    except (TypeError, ValueError, OverflowError):
+        raise CaseError("coordinates must be numbers") from None
+    table = table.loc[np.isfinite(table.to_numpy()).all(axis=1)]
+    return table if len(table) else None
 
 
 def _as_bus_names(given: object, buses: int) -> tuple[str, ...]:

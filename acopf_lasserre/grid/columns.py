@@ -22,11 +22,15 @@ class CostModel(IntEnum):
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's columns. The last ones are optional and take `defaults`; a cost table goes on with COST1…"""
+    """A table's columns. The last ones are optional and take `defaults`; a cost table goes on with COST1…
+
+    `extensions` are columns that MATPOWER lacks. A table has one only if it is given by name.
+    """
 
     names: tuple[str, ...]
     defaults: tuple[float, ...] = ()
     is_cost: bool = False
+    extensions: tuple[str, ...] = ()
 
     @property
     def required(self) -> int:
@@ -42,17 +46,24 @@ def split_names(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
-BUS = Layout(split_names("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"))
+ADMITTANCE_EXTENSIONS = split_names("BR_G BR_R_ASYM BR_X_ASYM BR_G_ASYM BR_B_ASYM")
+LABEL_LEVELS = ["element", "index"]  # of the index of a table whose rows come from a pandapower net
+
+BUS = Layout(
+    split_names("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"), extensions=("FUSED_TO",)
+)
 GEN = Layout(
     split_names(
         "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN "
         "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF"
     ),
     defaults=(0.0,) * 11,
+    extensions=("FREE_Q",),
 )
 BRANCH = Layout(
     split_names("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"),
     defaults=(-360.0, 360.0),
+    extensions=(*ADMITTANCE_EXTENSIONS, "RATE_IS_CURRENT"),
 )
 DCLINE = Layout(
     split_names("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1")
@@ -60,4 +71,4 @@ DCLINE = Layout(
 COST = Layout(split_names("MODEL STARTUP SHUTDOWN NCOST"), is_cost=True)
 
 LAYOUTS = {"bus": BUS, "gen": GEN, "branch": BRANCH, "gencost": COST, "dcline": DCLINE, "dclinecost": COST}
-INTEGER_COLUMNS = frozenset(split_names("BUS_I BUS_TYPE GEN_BUS F_BUS T_BUS MODEL NCOST"))
+INTEGER_COLUMNS = frozenset(split_names("BUS_I BUS_TYPE FUSED_TO GEN_BUS F_BUS T_BUS MODEL NCOST"))

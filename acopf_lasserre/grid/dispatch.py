@@ -88,7 +88,7 @@ def _variables(live: InService) -> list[_Variables]:
 def _power_factors(gen: Rows) -> Iterator[_Coupling]:
     """A dispatchable load keeps the ratio of its one non-zero reactive limit to PMIN."""
     pmin, qmin, qmax = gen["PMIN"], gen["QMIN"], gen["QMAX"]
-    is_load = (pmin < 0) & (gen["PMAX"] == 0) & ((qmin == 0) != (qmax == 0))
+    is_load = (pmin < 0) & (gen["PMAX"] == 0) & ((qmin == 0) != (qmax == 0)) & (gen["FREE_Q"] == 0)
     reactive = np.where(qmin == 0, qmax, qmin)
     gen.refuse(
         is_load & (np.isinf(pmin) | np.isinf(reactive)),

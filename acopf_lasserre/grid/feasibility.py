@@ -2,7 +2,8 @@
 
 This is the second opinion on every reported point, so it restates each convention and uses neither the
 network's admittances nor its limits. A branch is an ideal transformer of ratio TAP ∠ SHIFT at the from end,
-then a π section. Powers and voltages are per unit, and angles are radians.
+then a π section, to which the *_ASYM columns add as seen from the to end.
+Powers and voltages are per unit, and angles are radians.
 """
 
 from collections.abc import Iterator
@@ -79,14 +80,14 @@ class _Limit:
 
 
 def violations(case: Case, network: Network, point: OperatingPoint) -> Violations:
-    """Check a point. The network says only which buses are references and which ratings are currents."""
+    """Check a point. The network says only which buses are references."""
     live, base = in_service(case), case.base_mva
     generation, transfer = live.split(point.dispatch)
     with np.errstate(all="ignore"):  # a wild point gets infinite violations
         limits = [
             *_balance(live, base, point),
             *_voltage_limits(live.bus, point.voltage, network.buses.is_reference),
-            *_flow_limits(live, base, point.voltage, network.branches.limits_current),
+            *_flow_limits(live, base, point.voltage),
             *_angle_limits(live, point.voltage),
             *_generator_limits(live.gen, base, *generation),
             *_dcline_limits(live.dcline, base, *transfer),
@@ -103,8 +104,12 @@ def branch_flows(live: InService, voltage: Complexes) -> Complexes:
     ratio = np.where(branch["TAP"] == 0, 1.0, branch["TAP"]) * np.exp(1j * np.radians(branch["SHIFT"]))
     section = voltage[live.ends(branch)]
     section[:, 0] /= ratio
-    series = (section - section[:, ::-1]) / (branch["BR_R"] + 1j * branch["BR_X"])[:, None]
-    return section * np.conj(series + 0.5j * branch["BR_B"][:, None] * section)
+    r, x, g, b = (
+        np.column_stack([branch[name], branch[name] + branch[f"{name}_ASYM"]])
+        for name in ("BR_R", "BR_X", "BR_G", "BR_B")
+    )
+    series = (section - section[:, ::-1]) / (r + 1j * x)
+    return section * np.conj(series + 0.5 * (g + 1j * b) * section)
 
 
 def _balance(live: InService, base: float, point: OperatingPoint) -> Iterator[_Limit]:
@@ -126,9 +131,10 @@ def _voltage_limits(bus: Rows, voltage: Complexes, is_reference: Bools) -> Itera
     yield _Limit(bus, "BUS_I", "reference_angle", angle, 0, fixed, np.degrees(1.0), is_reference)
 
 
-def _flow_limits(live: InService, base: float, voltage: Complexes, limits_current: Bools) -> Iterator[_Limit]:
+def _flow_limits(live: InService, base: float, voltage: Complexes) -> Iterator[_Limit]:
     branch = live.branch
     power = np.abs(branch_flows(live, voltage))
+    limits_current = branch["RATE_IS_CURRENT"] != 0
     flow = np.where(limits_current[:, None], power / np.abs(voltage[live.ends(branch)]), power)
     rating = branch["RATE_A"] / base
     yield _Limit(branch, "F_BUS", "flow_from", flow[:, 0], 1, rating, base, rating != 0)
@@ -151,7 +157,7 @@ def _generator_limits(gen: Rows, base: float, pg: Floats, qg: Floats) -> Iterato
     yield _Limit(gen, "GEN_BUS", "p_max", pg, 1, pmax, base)
     yield _Limit(gen, "GEN_BUS", "q_min", qg, -1, qmin, base)
     yield _Limit(gen, "GEN_BUS", "q_max", qg, 1, qmax, base)
-    is_load = (pmin < 0) & (pmax == 0) & ((qmin == 0) != (qmax == 0))
+    is_load = (pmin < 0) & (pmax == 0) & ((qmin == 0) != (qmax == 0)) & (gen["FREE_Q"] == 0)
     yield _Limit(gen, "GEN_BUS", "power_factor", qg, 0, pg * (qmin + qmax) / pmin, base, is_load)
     along = (pg * base - gen["PC1"]) / (gen["PC2"] - gen["PC1"])
     for side, sense in (("MIN", -1), ("MAX", 1)):

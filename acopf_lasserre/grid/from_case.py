@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS
 from acopf_lasserre.grid.costs import dispatch_costs
 from acopf_lasserre.grid.dispatch import couplings_of, dispatch_of
 from acopf_lasserre.grid.elements import REFERENCE_BUS, InService, Rows, in_service
@@ -73,7 +74,7 @@ def _branches(branch: Rows, ends: Ints, base_mva: float) -> Branches:
         ends=ends,
         admittance=_admittances(branch),
         rating=np.where((rating == 0) | (rating >= UNLIMITED_RATING_MVA), np.inf, rating / base_mva),
-        limits_current=np.zeros(len(branch), dtype=np.bool_),
+        limits_current=branch["RATE_IS_CURRENT"] != 0,
         angle_min=angle_min,
         angle_max=angle_max,
     )
@@ -100,8 +101,12 @@ def _admittances(branch: Rows) -> Complexes:
     branch.refuse(branch["BR_STATUS"] != 1, "BR_STATUS is neither 0 nor 1")
     branch.refuse((branch["BR_R"] == 0) & (branch["BR_X"] == 0), "a branch of zero impedance is not modelled")
     padded = np.zeros((len(branch), idx_brch.branch_cols))
-    for column in ("BR_R", "BR_X", "BR_B", "TAP", "SHIFT", "BR_STATUS"):
+    for column in ("BR_R", "BR_X", "BR_B", "TAP", "SHIFT", "BR_STATUS", *ADMITTANCE_EXTENSIONS):
         padded[:, getattr(idx_brch, column)] = branch[column]
+    branch.refuse(
+        (branch["BR_R"] == -branch["BR_R_ASYM"]) & (branch["BR_X"] == -branch["BR_X_ASYM"]),
+        "the impedance seen from the to end is zero",
+    )
     with np.errstate(all="ignore"):
         to_to, from_from, from_to, to_from = branch_vectors(padded, len(branch))
     admittance = np.column_stack([from_from, from_to, to_from, to_to])

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -9,9 +10,11 @@ from typing import Any, TypeAlias
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.catalogue import find_case, list_cases
+from acopf_lasserre.grid.mat_file import read_mat
 from acopf_lasserre.grid.matlab.interpreter import run_case_file
 from acopf_lasserre.grid.matlab.limits import MAX_FILE_BYTES, MatlabError
 from acopf_lasserre.grid.mpc import case_from_mpc
+from acopf_lasserre.grid.nets.json_file import net_from_json
 
 CaseSource: TypeAlias = Case | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -24,23 +27,38 @@ _BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it
 
 
 def load_case(source: CaseSource) -> Case:
-    """Load a case from its name, the path of a MATPOWER .m file, a MATPOWER dict or a `Case`.
+    """Load a case from its name, a path, a MATPOWER dict, a pandapower net or a `Case`.
 
+    A file is a MATPOWER .m file, a MAT-file or pandapower's JSON.
     An existing file wins over a name. A `Case` is copied and validated again, since its tables may
     have been edited in place. Raises `CaseError` if the case cannot be found or read.
     """
     if isinstance(source, Case):
         return source.replace()
+    if _is_net(source):
+        return _case_of_net(source)
     if isinstance(source, Mapping):
         return case_from_mpc("case", source)
     if not isinstance(source, str | os.PathLike):
-        raise CaseError(f"expected a case name, a path, a dict or a Case, not {type(source).__name__}")
+        raise CaseError(f"expected a case name, a path, a dict, a net or a Case, not {type(source).__name__}")
     try:
         return _read_file(_locate(os.fsdecode(source)))
     except OSError as error:
         raise CaseError(f"{source}: {error.strerror}") from None
     except UnicodeEncodeError:
         raise CaseError(f"{source}: the file system cannot spell this path") from None
+
+
+def _is_net(source: object) -> bool:
+    """Importing pandapower takes seconds, and no net can exist before that."""
+    module = sys.modules.get("pandapower.auxiliary")
+    return module is not None and isinstance(source, module.pandapowerNet)
+
+
+def _case_of_net(net: Any, name: str | None = None) -> Case:
+    from acopf_lasserre.grid.nets.from_net import case_from_net
+
+    return case_from_net(net, name)
 
 
 def _locate(source: str) -> Path:
@@ -59,16 +77,18 @@ def _locate(source: str) -> Path:
 
 
 def _read_file(path: Path) -> Case:
+    if path.suffix.lower() == ".mat":
+        return read_mat(path)
     with path.open("rb") as stream:
         size = os.fstat(stream.fileno()).st_size  # 0 for a pipe
         content = stream.read(MAX_FILE_BYTES + 1) if size <= MAX_FILE_BYTES else b""
     if max(size, len(content)) > MAX_FILE_BYTES:
         raise CaseError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
     if content.startswith(b"MATLAB ") and b"MAT-file" in content[:32]:
-        raise CaseError(
-            f"{path}: MAT-files are not read; write the case as a .m file with MATPOWER's savecase"
-        )
+        return read_mat(path)
     text = _decode(content)
+    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+        return _read_net(path, text)
     if "\0" in text:
         raise CaseError(f"{path}: this is a binary file, not a MATPOWER .m file")
     try:
@@ -76,6 +96,14 @@ def _read_file(path: Path) -> Case:
     except MatlabError as error:
         raise CaseError(f"{path}: {error}") from None
     return case_from_mpc(str(path), mpc).replace(name=path.stem)
+
+
+def _read_net(path: Path, text: str) -> Case:
+    try:
+        net = net_from_json(text)
+    except CaseError as error:
+        raise CaseError(f"{path}: {error}") from None
+    return _case_of_net(net, str(path)).replace(name=path.stem)
 
 
 def _decode(content: bytes) -> str:

@@ -1,17 +1,43 @@
 """Bring a matrix or a DataFrame to the standard form of a case's table."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.grid.columns import INTEGER_COLUMNS, LAYOUTS
+from acopf_lasserre.grid.columns import INTEGER_COLUMNS, LABEL_LEVELS, LAYOUTS
 
 _LARGEST_EXACT_INTEGER = 2.0**53
 
 
 def as_table(table: str, data: ArrayLike | pd.DataFrame) -> pd.DataFrame:
-    """A copy with every input column and no result column. DataFrames are read by column name."""
+    """A copy with every input column and no result column. DataFrames are read by column name.
+
+    A DataFrame keeps its extension columns, and an index that labels its rows with a net's elements.
+    """
+    if not isinstance(data, pd.DataFrame) or not len(data):
+        return _matpower_columns(table, data)
+    extensions = [name for name in LAYOUTS[table].extensions if name in data.columns]
+    frame = _matpower_columns(table, data.drop(columns=extensions))
+    for name in extensions:
+        column = as_matrix(table, data[[name]])[:, 0]
+        frame[name] = _as_integers(table, name, column) if name in INTEGER_COLUMNS else column
+    return frame.set_axis(data.index) if has_labels(data) else frame
+
+
+def has_labels(frame: pd.DataFrame) -> bool:
+    """Whether the rows are labelled with the elements of a pandapower net."""
+    return list(frame.index.names) == LABEL_LEVELS
+
+
+def label_index(labels: Sequence[Sequence[object]]) -> pd.MultiIndex:
+    """The index for rows with these (element, index) labels."""
+    return pd.MultiIndex.from_tuples([tuple(label) for label in labels], names=LABEL_LEVELS)
+
+
+def _matpower_columns(table: str, data: ArrayLike | pd.DataFrame) -> pd.DataFrame:
     layout = LAYOUTS[table]
     matrix = as_matrix(table, _in_column_order(table, data) if isinstance(data, pd.DataFrame) else data)
     width = matrix.shape[1]

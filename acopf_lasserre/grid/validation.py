@@ -60,6 +60,12 @@ def _check_buses(bus: pd.DataFrame) -> None:
     _refuse("bus", bus, bus["BUS_I"] < 0, "the bus number {BUS_I} is negative")
     _refuse("bus", bus, bus["BUS_I"].duplicated(), "the bus number {BUS_I} is used twice")
     _refuse("bus", bus, ~bus["BUS_TYPE"].isin(list(BusType)), "BUS_TYPE is {BUS_TYPE}, not 1, 2, 3 or 4")
+    if "FUSED_TO" in bus:
+        is_fused = bus["FUSED_TO"] != bus["BUS_I"]
+        wrong = is_fused & (
+            (bus["BUS_TYPE"] != BusType.NONE) | ~bus["FUSED_TO"].isin(bus["BUS_I"][~is_fused])
+        )
+        _refuse("bus", bus, wrong, "a fused bus needs BUS_TYPE 4, and a FUSED_TO that names an unfused bus")
 
 
 def _check_connections(table: str, frame: pd.DataFrame, bus: pd.DataFrame) -> None:

@@ -10,8 +10,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from acopf_lasserre.opf.result_file import write_result
+from acopf_lasserre.opf.solved_case import write_solved_case
 
 if TYPE_CHECKING:
+    from pandapower.auxiliary import pandapowerNet
+
     from acopf_lasserre.grid.case import Case
     from acopf_lasserre.opf.tables import OperatingTables
     from acopf_lasserre.status import Status, StopReason
@@ -119,22 +122,25 @@ class Result:
     @property
     def gen(self) -> pd.DataFrame:
         """The dispatch, one row per generator of the case."""
-        return self.tables.gen.copy()
+        return self.tables.gen.set_axis(self.case.gen.index).copy()
 
     @property
     def branch(self) -> pd.DataFrame:
         """The flows, one row per branch of the case."""
-        return self.tables.branch.copy()
+        return self.tables.branch.set_axis(self.case.branch.index).copy()
 
     @property
     def dcline(self) -> pd.DataFrame:
         """The transfers, one row per DC line of the case."""
-        return self.tables.dcline.copy()
+        return self.tables.dcline.set_axis(self.case.dcline.index).copy()
 
     @property
     def binding(self) -> pd.DataFrame:
         """The limits that the returned point reaches."""
-        return self.tables.binding.copy()
+        table, tables = self.tables.binding, self.case.tables
+        rows = zip(table["element"], table["index"], strict=True)
+        labels = [row if element == "bus" else tables[element].index[row] for element, row in rows]
+        return table.assign(index=pd.Series(labels, index=table.index, dtype=None if labels else int))
 
     @property
     def rounds(self) -> pd.DataFrame:
@@ -156,6 +162,16 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON. An existing file is replaced whole or not at all."""
         write_result(self, path)
+
+    def save_case(self, path: str | os.PathLike[str]) -> None:
+        """Write the solved case for MATPOWER, as a .m or .mat file."""
+        write_solved_case(self, path)
+
+    def to_pandapower(self) -> pandapowerNet:
+        """A new net like `case.to_pandapower()`, with this result in its `res_*` tables."""
+        from acopf_lasserre.opf.solved_net import solved_net  # pandapower takes seconds to import
+
+        return solved_net(self)
 
     def __repr__(self) -> str:
         objective = "None" if self.objective is None else f"{self.objective:.8g}"

@@ -50,10 +50,10 @@ def result_to_json(result: Result) -> str:
         "settings": result.settings,
         "versions": _versions(),
         "bus": _rows(result.bus, index_key="bus"),
-        "gen": _rows(result.gen),
-        "branch": _rows(result.branch),
-        "dcline": _rows(result.dcline),
-        "binding": _rows(result.binding),
+        "gen": _rows(result.tables.gen),
+        "branch": _rows(result.tables.branch),
+        "dcline": _rows(result.tables.dcline),
+        "binding": _rows(result.tables.binding),
         "rounds": [_round(record) for record in result.records],
     }
     # The case has its own encoding, which keeps infinite limits.

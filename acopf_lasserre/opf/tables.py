@@ -1,7 +1,8 @@
 """An operating point as tables, with pandapower's column names and signs.
 
-Every row of the case has a row here. Buses are indexed by their numbers, and the other tables like the
-case's own. An element that is out of service carries no power, and an isolated bus has no voltage or price.
+Every row of the case has a row here. Buses are indexed by their numbers, and the other tables by row
+position. An element that is out of service carries no power, and an isolated bus has no voltage or price,
+unless it is fused to another and shares that one's.
 """
 
 from dataclasses import dataclass
@@ -74,6 +75,9 @@ def _bus_table(
         _spread(live.bus, {"lam_p": prices.real, "lam_q": prices.imag}, np.nan),
     ]
     table = pd.concat(parts, axis=1).set_axis(pd.Index(case.bus["BUS_I"].to_numpy(), name="bus"))
+    if "FUSED_TO" in case.bus:
+        shared = ["vm_pu", "va_degree", "lam_p", "lam_q"]
+        table[shared] = table.loc[case.bus["FUSED_TO"].to_numpy(), shared].to_numpy()
     if case.bus_names is not None:
         table.insert(0, "name", list(case.bus_names))
     return table

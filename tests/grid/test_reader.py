@@ -111,7 +111,6 @@ FAULTS = {
     "not a MATPOWER case: it has no branch": BASE.replace("mpc.branch", "mpc.lines"),
     "not a MATPOWER case: it does not define": "",
     "this is a binary file": b"PK\x03\x04\0\0",
-    "MAT-files are not read": (INPUTS / "a_struct.mat").read_bytes(),
 }
 
 

@@ -1,0 +1,1 @@
+"""The bridge to pandapower nets. Importing pandapower takes seconds, so only `json_file` loads without it."""

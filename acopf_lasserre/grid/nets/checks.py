@@ -1,0 +1,70 @@
+"""Refuse the nets that hold something which is not modelled, or which pandapower would misread."""
+
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.grid.columns import split_names
+
+MAX_INDEX = 10**8  # pandapower allocates arrays as long as the largest index
+
+_MODELLED = split_names(
+    "bus line trafo trafo3w impedance switch dcline ext_grid gen sgen load storage motor shunt ward xward"
+)
+_NOT_MODELLED = split_names(
+    "svc tcsc ssc vsc vsc_stacked vsc_bipolar b2b_vsc line_dc source_dc load_dc asymmetric_load asymmetric_sgen"
+)
+_TERMINALS = split_names("bus from_bus to_bus hv_bus mv_bus lv_bus")
+
+
+def check_net(net: pandapowerNet) -> None:
+    """Raise `CaseError` at the first element that cannot be part of a case."""
+    if not len(net.bus):
+        raise CaseError("the net has no bus")
+    for element in _MODELLED:
+        _check_indices(element, net[element], net.bus.index)
+    for element in _NOT_MODELLED:
+        if len(net.get(element, ())):
+            refuse(element, net[element]["in_service"], "this kind of element is not modelled")
+    slacks = net.gen["in_service"] & flag(net.gen, "slack", default=False)
+    if not net.ext_grid["in_service"].any() and not slacks.any():
+        raise CaseError("no ext_grid or gen with slack=True is in service")
+    shares = net.load.filter(regex="^const_[zi]_").astype(float).fillna(0.0)
+    refuse(
+        "load",
+        net.load["in_service"] & (shares != 0).any(axis=1),
+        "voltage-dependent loads are not modelled; set the const_z and const_i columns to 0, as runopp assumes",
+    )
+    for element in ("trafo", "trafo3w"):
+        refuse(
+            element,
+            net[element]["in_service"] & flag(net[element], "tap_dependent_impedance", default=False),
+            "tap_dependent_impedance is not modelled; use tap_dependency_table",
+        )
+    has_gain = (net.dcline["loss_mw"] < 0) | (net.dcline["loss_percent"] < 0)
+    refuse("dcline", net.dcline["in_service"] & has_gain, "negative losses are not modelled")
+
+
+def refuse(element: str, is_bad: pd.Series, cause: str) -> None:
+    """Raise a `CaseError` that names the first bad element, if there is one."""
+    if is_bad.any():
+        raise CaseError(f"{element} {is_bad.index[is_bad.to_numpy(dtype=bool)][0]}: {cause}")
+
+
+def flag(table: pd.DataFrame, column: str, *, default: bool) -> pd.Series:
+    """A column of truth values, with `default` where it or an entry is missing."""
+    if column not in table:
+        return pd.Series(default, index=table.index, dtype=bool)
+    return table[column].astype("boolean").fillna(default).astype(bool)
+
+
+def _check_indices(element: str, table: pd.DataFrame, buses: pd.Index) -> None:
+    if not len(table):
+        return
+    index = table.index.to_series()
+    if not pd.api.types.is_integer_dtype(index):
+        raise CaseError(f"the index of {element} must hold whole numbers")
+    refuse(element, index.duplicated(), "the index is used twice")
+    refuse(element, ~index.between(0, MAX_INDEX), f"the index must lie between 0 and {MAX_INDEX}")
+    for column in table.columns.intersection(list(_TERMINALS)):
+        refuse(element, ~table[column].isin(buses), f"its {column} is not in the bus table")

@@ -1,0 +1,123 @@
+"""pandapower's JSON format, read as data only.
+
+pandapower's own reader imports the modules and builds the objects that a file names. This one builds tables
+and plain values, and nothing else: an object such as a controller becomes None.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from acopf_lasserre.errors import CaseError
+
+if TYPE_CHECKING:
+    from pandapower.auxiliary import pandapowerNet
+
+_PLAIN_DTYPE = re.compile(r"bool|boolean|(u?int|U?Int)(8|16|32|64)|[fF]loat(32|64)")
+_NUMBER_CLASS = re.compile(r"(u?int|float)\d*")
+_SETTINGS = ("name", "version", "format_version", "f_hz", "sn_mva", "std_types", "user_pf_options")
+_OBJECT_TABLES = (
+    "controller",
+    "characteristic",
+    "output_writer",
+    "protection",
+    "q_capability_characteristic",
+    "shunt_characteristic_spline",
+    "trafo_characteristic_spline",
+)
+
+
+def net_to_json(net: pandapowerNet) -> str:
+    """The net's tables and settings, without the objects that `net_from_json` would drop."""
+    from pandapower import pandapowerNet, to_json
+
+    data = pandapowerNet({})
+    data.update({key: value for key, value in net.items() if _is_kept(key, isinstance(value, pd.DataFrame))})
+    return str(to_json(data))
+
+
+def net_from_json(text: str) -> pandapowerNet:
+    """The net that `pandapower.to_json` wrote, in the installed version's format."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _net(_entries(json.loads(text)))
+    except CaseError:
+        raise
+    except json.JSONDecodeError as error:
+        raise CaseError(f"this is not valid JSON: {error}") from None
+    except Exception as error:  # pandas and pandapower raise many kinds on malformed tables
+        raise CaseError(f"this is not a valid pandapower net: {type(error).__name__}: {error}") from None
+
+
+def _is_kept(key: str, is_table: bool) -> bool:
+    return key in _SETTINGS or (is_table and not key.startswith("_") and key not in _OBJECT_TABLES)
+
+
+def _entries(document: Any) -> dict[str, Any]:
+    if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
+        document = _unpacked(document)
+    if not isinstance(document, dict) or not _is_table(document.get("bus")):
+        raise CaseError("this JSON holds no pandapower net, as written by pandapower.to_json")
+    return document
+
+
+def _net(entries: dict[str, Any]) -> pandapowerNet:
+    from pandapower import convert_format, create_empty_network
+    from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
+
+    net = create_empty_network()
+    for key, entry in entries.items():
+        if _is_kept(key, _is_table(entry)):
+            net[key] = _table(entry) if _is_table(entry) else _plain(entry)
+        elif _is_kept(key, isinstance(net.get(key), pd.DataFrame)):
+            raise CaseError(f"{key} is not a table")
+    convert_format(net)
+    if len(net.get("q_capability_curve_table", ())):
+        create_q_capability_characteristics_object(net)
+    return net
+
+
+def _is_table(entry: Any) -> bool:
+    return isinstance(entry, dict) and entry.get("_class") == "DataFrame"
+
+
+def _unpacked(entry: dict[str, Any]) -> Any:
+    content = entry["_object"]
+    return json.loads(content) if isinstance(content, str) else content
+
+
+def _table(entry: dict[str, Any]) -> pd.DataFrame:
+    content = _unpacked(entry)
+    if entry.get("orient", "split") == "split":
+        rows = [[_plain(cell) for cell in row] for row in content["data"]]
+        index = content["index"] or pd.Index([], dtype="int64")
+        table = pd.DataFrame(rows, index=index, columns=content["columns"])
+    else:
+        table = pd.DataFrame(_plain(content))
+        if all(label.isdigit() for label in table.index):
+            table.index = table.index.astype("int64")
+    dtypes = entry.get("dtype")
+    for column, dtype in dtypes.items() if isinstance(dtypes, dict) else ():
+        if column not in table or not _PLAIN_DTYPE.fullmatch(dtype):
+            continue
+        if dtype.startswith("float") or dtype == "boolean" or "Int" in dtype or table[column].notna().all():
+            table[column] = table[column].astype(dtype)
+    return table
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "_module" not in value:
+        return {key: _plain(item) for key, item in value.items()}
+    kind = str(value.get("_class"))
+    if _NUMBER_CLASS.fullmatch(kind):
+        return (float if kind.startswith("float") else int)(value["_object"])
+    return _plain(value["_object"]) if kind in ("tuple", "array") else None

@@ -1,0 +1,22 @@
+"""A stand-in for `pandapower.runopp`."""
+
+from typing import Any
+
+from pandapower.auxiliary import pandapowerNet
+
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.opf.result import Result
+from acopf_lasserre.opf.solve import solve
+from acopf_lasserre.opf.solved_net import fill_source
+
+
+def runopp(net: pandapowerNet, **options: Any) -> Result:
+    """Solve a net with the options of `solve`, and fill `net.res_*` and `net.res_cost` as pandapower does.
+
+    Without a feasible point, the tables hold NaN, `net.OPF_converged` is False, and the result says why.
+    """
+    if not isinstance(net, pandapowerNet):
+        raise CaseError(f"runopp takes a pandapower net, not {type(net).__name__}; use solve for other cases")
+    result = solve(net, **options)
+    fill_source(net, result)
+    return result
