@@ -43,6 +43,7 @@ def power_flow_at_set_points(solved_net):
 def test_cost_matches_runopp_and_voltages_match_runpp(build):
     ours, theirs, result = solved(build)
     assert ours.OPF_converged
+    assert result.gap < 0.01
     assert result.lower_bound <= ours.res_cost == result.objective
     assert ours.res_cost <= theirs.res_cost + 1e-6 * abs(theirs.res_cost)
     assert ours.res_cost == pytest.approx(theirs.res_cost, rel=1e-3)

@@ -29,14 +29,27 @@ def case_from_net(net: pandapowerNet, name: str | None = None) -> Case:
         gen = injections[[not element.startswith("dcline") for element, _ in matrices.gen_labels]]
         dcline = _dcline_table(net, matrices, injections)
         gencost, dclinecost = cost_tables(net, gen.index.tolist(), dcline)
-        tables = bus, _with_free_q(gen), _branch_table(matrices), gencost, dcline, dclinecost
+        base_mva = _base_power(net.sn_mva, np.r_[bus["PD"], gen["PG"]])
+        branch = _rebased(_branch_table(matrices), base_mva / net.sn_mva)
+        tables = bus, _with_free_q(gen), branch, gencost, dcline, dclinecost
         details = bus_names(net, len(bus)), coordinates(net), copy.deepcopy(net)
-        base_mva = net.sn_mva
     except CaseError as error:
         raise CaseError(f"{name}: {error}") from None
     except Exception as error:  # pandapower raises many kinds on bad data, warnings among them
         raise CaseError(f"{name}: the net cannot be converted: {type(error).__name__}: {error}") from error
     return Case(name, base_mva, *tables, *details)  # type: ignore[arg-type]
+
+
+def _base_power(sn_mva: float, powers_mw: np.ndarray) -> float:
+    """pandapower's default of 1 MVA gives a transmission grid per-unit values too large for the SDP solver."""
+    largest = np.abs(powers_mw).max()
+    return max([sn_mva, *(base for base in (10.0, 100.0) if base <= largest)])
+
+
+def _rebased(branch: pd.DataFrame, ratio: float) -> pd.DataFrame:
+    """The branches per unit of a base power `ratio` times as large."""
+    factors = {"BR_R": ratio, "BR_X": ratio, "BR_G": 1 / ratio, "BR_B": 1 / ratio}
+    return branch * [factors.get(name.removesuffix("_ASYM"), 1.0) for name in branch.columns]
 
 
 def _injections(matrices: Matrices) -> pd.DataFrame:
