@@ -48,6 +48,14 @@ def check_output(name: str, *, input_name: str) -> None:
         raise write_failure(name, error) from error
 
 
+def check_distinct(outputs: dict[str, str]) -> None:
+    """Raise UsageError if two of the options name one file."""
+    seen: dict[str, str] = {}
+    for option, name in outputs.items():
+        if (first := seen.setdefault(os.path.realpath(name), option)) != option:
+            raise UsageError(f"cannot write {name!r}: {first} names the same file")
+
+
 def write_failure(name: str, error: OSError) -> UsageError:
     return UsageError(f"cannot write {name!r}: {error.strerror or error}")
 

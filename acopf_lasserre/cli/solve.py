@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import os
 from typing import TYPE_CHECKING
 
-from acopf_lasserre.cli import options
+from acopf_lasserre.cli import options, pictures
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 from acopf_lasserre.cli.progress import round_progress
 from acopf_lasserre.cli.summary import print_summary
@@ -68,16 +67,14 @@ def add_parser(subparsers: argparse._SubParsersAction) -> argparse.ArgumentParse
     add("--cold-start", action="store_true", help="start each round of an ADMM solver from zero")
     add("--json", metavar="FILE", help="write the result as JSON; '-' writes it alone to standard output")
     add("--save-case", metavar="FILE", help="write the solved MATPOWER case; FILE ends in .m or .mat")
+    pictures.add_options(parser)
     add("--quiet", action="store_true", help="show no progress")
     return parser
 
 
 def run(arguments: argparse.Namespace) -> ExitCode:
     json_on_stdout = arguments.json == options.STANDARD_OUTPUT
-    if arguments.json is not None and not json_on_stdout:
-        options.check_output(arguments.json, input_name=arguments.case)
-    if arguments.save_case is not None:
-        _check_case_output(arguments)
+    _check_outputs(arguments)
     messages = Terminal(stderr=True, quiet=arguments.quiet)
     result = _solve(arguments, messages)
     # The summary comes first, so that a failed write does not lose the answer.
@@ -86,16 +83,26 @@ def run(arguments: argparse.Namespace) -> ExitCode:
         _write_json(result, arguments.json)
     if arguments.save_case is not None:
         _write_case(result, arguments.save_case)
+    pictures.write(result, arguments)
     return ExitCode.INTERRUPTED if result.stop_reason is StopReason.INTERRUPTED else ExitCode.OK
 
 
-def _check_case_output(arguments: argparse.Namespace) -> None:
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    outputs = {}
+    if arguments.json not in (None, options.STANDARD_OUTPUT):
+        outputs["--json"] = arguments.json
+    if arguments.save_case is not None:
+        outputs["--save-case"] = arguments.save_case
+    for name in outputs.values():
+        options.check_output(name, input_name=arguments.case)
+    options.check_distinct(outputs | pictures.checked_outputs(arguments, arguments.case))
+    if arguments.save_case is not None:
+        _check_case_suffix(arguments.save_case)
+
+
+def _check_case_suffix(name: str) -> None:
     from acopf_lasserre.grid.writer import case_suffix
 
-    name = arguments.save_case
-    options.check_output(name, input_name=arguments.case)
-    if arguments.json is not None and os.path.realpath(arguments.json) == os.path.realpath(name):
-        raise UsageError(f"cannot write {name!r}: --json names the same file")
     try:
         case_suffix(name)
     except ValueError as error:

@@ -85,6 +85,11 @@ class Case:
             other.bus_names,
         ) and all(frame.equals(other.tables[table]) for table, frame in self.tables.items())
 
+    def _repr_html_(self) -> str:
+        from acopf_lasserre.plot.display import case_html
+
+        return case_html(self)
+
     def __repr__(self) -> str:
         sizes = f"{len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches"
         return f"<Case {self.name!r}: {sizes}>"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,9 @@ from acopf_lasserre.opf.result_file import write_result
 from acopf_lasserre.opf.solved_case import write_solved_case
 
 if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from pandapower.auxiliary import pandapowerNet
 
     from acopf_lasserre.grid.case import Case
@@ -23,6 +26,7 @@ _ROUND_COLUMNS = {
     "lower_bound": float,
     "objective": float,
     "gap": float,
+    "rank_defect": float,
     "blocks": int,
     "moments": int,
     "added_buses": object,
@@ -51,6 +55,9 @@ class RoundRecord:
         added_blocks: Blocks that are new in this round's relaxation.
         mismatch_mva: Power mismatch of the relaxed solution at each bus.
         orders: Relaxation order of each lifted bus; every other bus is at order 1.
+        rank_defect: Largest ratio of second to first eigenvalue of the first-order blocks: 0 at rank one, and
+            None in a saved result that does not have it.
+        cut_buses: Buses whose neighbourhood has first-order current cuts in this round's relaxation.
     """
 
     number: int
@@ -66,6 +73,8 @@ class RoundRecord:
     added_blocks: int
     mismatch_mva: Mapping[int, float]
     orders: Mapping[int, int]
+    rank_defect: float | None = None
+    cut_buses: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -172,6 +181,47 @@ class Result:
         from acopf_lasserre.opf.solved_net import solved_net  # pandapower takes seconds to import
 
         return solved_net(self)
+
+    def plot(self, ax: Axes | None = None, *, round: int | None = None, color: str = "mismatch") -> Axes:
+        """Draw the network with its violated and lifted buses, and return the axes.
+
+        Args:
+            ax: Where to draw; by default a new figure.
+            round: The round to draw. The default is the first, which shows where the relaxation fails.
+            color: The round's "mismatch", or the "voltage", "price" or "loading" of the returned point.
+        """
+        from acopf_lasserre.plot.network import plot_network
+
+        return plot_network(self, ax, round=round, color=color)
+
+    def plot_rounds(self, rounds: Iterable[int] | None = None) -> Figure:
+        """Draw rounds side by side on one colour scale: by default up to six, from the first to the last."""
+        from acopf_lasserre.plot.rounds import plot_rounds
+
+        return plot_rounds(self, rounds)
+
+    def animate(self, *, seconds_per_round: float = 1.0) -> FuncAnimation:
+        """An animation with a frame per round. It plays in Jupyter, and `.save("rounds.gif")` writes it."""
+        from acopf_lasserre.plot.rounds import animate
+
+        return animate(self, seconds_per_round=seconds_per_round)
+
+    def plot_convergence(self, ax: Axes | None = None) -> Axes:
+        """Draw the bounds and the gap against time, and return the axes."""
+        from acopf_lasserre.plot.convergence import plot_convergence
+
+        return plot_convergence(self, ax)
+
+    def save_report(self, path: str | os.PathLike[str]) -> None:
+        """Write a report as one HTML file that works offline."""
+        from acopf_lasserre.plot.report import write_report
+
+        write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        from acopf_lasserre.plot.display import result_html
+
+        return result_html(self)
 
     def __repr__(self) -> str:
         objective = "None" if self.objective is None else f"{self.objective:.8g}"

@@ -11,6 +11,7 @@ from acopf_lasserre.hierarchy.loop import Hierarchy, Round, relative_gap
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.opf.local import LocalSolver
 from acopf_lasserre.opf.mismatch import MismatchRule, lifted_buses, mismatch_of
+from acopf_lasserre.opf.notebook_progress import notebook_progress
 from acopf_lasserre.opf.result import Result, RoundRecord
 from acopf_lasserre.opf.search import PointSearch
 from acopf_lasserre.opf.tables import operating_tables
@@ -48,7 +49,7 @@ def solve(
             `Iterate` to lifts.
         solver: The SDP solver: "auto", "ipm", "admm", "admm-coordinate", "clarabel" or "scs".
         warm_start: Whether the two ADMM solvers start each round from the one before.
-        callback: Called with the record of each round as it ends.
+        callback: Called with the record of each round as it ends. Without one, Jupyter shows a live table.
 
     Raises:
         CaseError: The case cannot be read, or holds something that is not modelled.
@@ -69,6 +70,7 @@ def solve(
     }
     case = load_case(case)
     records = []
+    callback = callback or notebook_progress()
     with limits.catching_interrupt():
         problem = problem_of(_NETWORK_OF[objective](case))
         search = PointSearch(LocalSolver(case, problem.network), problem, limits)
@@ -125,4 +127,5 @@ def _record(finished: Round, problem: OpfProblem, bound: float, elapsed: float) 
             zip(numbers, (network.base_mva * mismatch_of(iterate, problem)).tolist(), strict=True)
         ),
         orders=dict(sorted(orders.items())),
+        rank_defect=float(iterate.rank_defect),
     )

@@ -1,0 +1,50 @@
+"""The options `--plot` and `--report`, which `solve` and `plot` share."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from acopf_lasserre.cli import options
+from acopf_lasserre.cli.exit_codes import UsageError
+
+if TYPE_CHECKING:
+    from acopf_lasserre.opf.result import Result
+
+_SUFFIXES = {"plot": (".png", ".svg", ".pdf"), "report": (".html", ".htm")}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--plot", metavar="FILE", help="draw the violated buses; FILE ends in .png, .svg or .pdf")
+    add("--report", metavar="FILE.html", help="write a report as one HTML file that works offline")
+
+
+def checked_outputs(arguments: argparse.Namespace, input_name: str) -> dict[str, str]:
+    """The files asked for, by option. Raises UsageError if one cannot be written."""
+    outputs = {}
+    for option, suffixes in _SUFFIXES.items():
+        if (name := getattr(arguments, option)) is None:
+            continue
+        options.check_output(name, input_name=input_name)
+        if Path(name).suffix.lower() not in suffixes:
+            raise UsageError(
+                f"cannot write {name!r}: --{option} needs a name ending in {' or '.join(suffixes)}"
+            )
+        outputs[f"--{option}"] = name
+    return outputs
+
+
+def write(
+    result: Result, arguments: argparse.Namespace, *, round: int | None = None, color: str = "mismatch"
+) -> None:
+    try:
+        if (name := arguments.plot) is not None:
+            from acopf_lasserre.plot.picture_file import write_picture
+
+            write_picture(result, name, round=round, color=color)
+        if (name := arguments.report) is not None:
+            result.save_report(name)
+    except OSError as error:
+        raise options.write_failure(name, error) from error

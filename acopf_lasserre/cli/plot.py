@@ -1,0 +1,48 @@
+"""`acopf-lasserre plot`: draw a saved result without solving again."""
+
+from __future__ import annotations
+
+import argparse
+
+from acopf_lasserre.cli import options, pictures
+from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> argparse.ArgumentParser:
+    parser = subparsers.add_parser(
+        "plot",
+        help="draw a saved result, or write its report",
+        description="Draw a result that 'solve --json' wrote, without solving again.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("result", metavar="RESULT.json", help="a saved result")
+    pictures.add_options(parser)
+    add(
+        "--round", type=options.positive_integer, metavar="N", help="the round that --plot draws (default: 1)"
+    )
+    add(
+        "--color",
+        choices=("mismatch", "voltage", "price", "loading"),
+        default="mismatch",
+        help="what colours the network in --plot (default: mismatch)",
+    )
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> ExitCode:
+    outputs = pictures.checked_outputs(arguments, arguments.result)
+    if not outputs:
+        raise UsageError("nothing to write: give --plot, --report or both")
+    options.check_distinct(outputs)
+
+    from acopf_lasserre.opf.result_loading import load_result
+    from acopf_lasserre.plot.network import record_of
+
+    result = load_result(arguments.result)
+    try:
+        record_of(result, arguments.round)
+    except ValueError as error:
+        raise UsageError(str(error)) from error
+    pictures.write(result, arguments, round=arguments.round, color=arguments.color)
+    return ExitCode.OK

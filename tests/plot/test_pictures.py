@@ -1,0 +1,168 @@
+"""The pictures show what the round records say."""
+
+import io
+from dataclasses import replace
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from PIL import Image
+
+import acopf_lasserre as al
+from acopf_lasserre.cli.main import main
+from acopf_lasserre.plot import layout
+from acopf_lasserre.plot.layout import bus_positions
+
+NUMBERS = {1: 70, 2: 3, 3: 512, 4: 41, 5: 9}
+NAME = r"$\bad{$ <b>&"
+
+
+@pytest.fixture(autouse=True)
+def no_windows():
+    matplotlib.use("agg")
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def result():
+    """A real solve with unsorted bus numbers, and two rounds whose records are set here."""
+    case = al.load_case("pglib_opf_case5_pjm")
+    case = case.replace(
+        name=NAME,
+        bus_names=[NAME] * 5,
+        bus=case.bus.replace({"BUS_I": NUMBERS}),
+        gen=case.gen.replace({"GEN_BUS": NUMBERS}),
+        branch=case.branch.replace({"F_BUS": NUMBERS, "T_BUS": NUMBERS}),
+    )
+    solved = al.solve(case, max_rounds=1)
+    clean = dict.fromkeys(sorted(NUMBERS.values()), 0.0)
+    first = replace(solved.records[0], mismatch_mva=clean | {512: 50.0, 9: 2.0}, orders={}, cut_buses=())
+    second = replace(first, number=2, mismatch_mva=clean, orders={512: 3, 9: 2, 70: 2}, cut_buses=(3, 41))
+    return replace(solved, records=(first, second))
+
+
+def marks(ax, result, *gids):
+    """The face colour of each bus that the named artists mark."""
+    bus_at = {tuple(point): bus for bus, point in bus_positions(result.case).iterrows()}
+    return {
+        bus_at[tuple(point)]: tuple(artist.get_facecolors()[k : k + 1].ravel())
+        for artist in ax.collections
+        if artist.get_gid() in gids
+        for k, point in enumerate(artist.get_offsets().tolist())
+    }
+
+
+def test_the_first_round_is_the_default_and_marks_its_violated_buses(result):
+    ax = pyplot.subplots()[1]
+    assert result.plot(ax) is ax
+    assert "round 1 of 2" in ax.get_title("left")
+    worst = marks(ax, result, "worst-buses", "worst-generators")
+    rest = marks(ax, result, "buses", "generators")
+    assert (set(worst), set(rest)) == ({512, 9}, {70, 3, 41})
+    assert sum(worst[512]) < sum(worst[9]) < sum(rest[3])  # the worse, the darker
+    bold = {text.get_text().split()[0]: text.xy for text in ax.texts if text.get_fontweight() == "bold"}
+    assert bold == {str(bus): tuple(bus_positions(result.case).loc[bus]) for bus in (512, 9)}
+
+
+def test_rings_and_limits_are_those_of_the_result(result):
+    ax, binding = result.plot(round=2), result.binding
+    assert set(marks(ax, result, "order-2")) == {9, 70}
+    assert set(marks(ax, result, "order-3")) == {512}
+    assert set(marks(ax, result, "generators")) == set(result.gen["bus"])
+    assert set(marks(ax, result, "vm-max")) == set(binding.loc[binding["limit"] == "vm_max", "bus"])
+    assert "no mismatch above 0.01 MVA; 3 buses lifted, current cuts at 2 buses" in ax.get_title("left")
+
+
+def test_names_stay_text(result):
+    for figure in (result.plot().figure, result.plot_rounds(), result.plot_convergence().figure):
+        svg = io.StringIO()
+        with matplotlib.rc_context({"svg.fonttype": "none"}):
+            figure.savefig(svg, format="svg")
+        assert r"$\bad{$ &lt;b&gt;&amp;" in svg.getvalue()
+
+
+def test_rounds_share_a_scale_and_animate(result, tmp_path):
+    first, second, _ = result.plot_rounds().axes
+    assert marks(first, result, "worst-generators") == marks(result.plot(), result, "worst-generators")
+    assert set(marks(second, result, "order-3")) == {512}
+    result.animate().save(tmp_path / "rounds.gif", writer="pillow", dpi=40)
+    with Image.open(tmp_path / "rounds.gif") as image:
+        assert image.n_frames == 2
+
+
+@pytest.mark.parametrize("color", ["mismatch", "voltage", "price", "loading"])
+def test_every_colour_draws_with_and_without_a_point(result, color):
+    result.plot(color=color).figure.canvas.draw()
+    overloaded = al.solve(result.case.scale_loads(10), max_rounds=1)
+    overloaded.plot(color=color).figure.canvas.draw()
+
+
+def test_a_result_without_rounds_draws(result):
+    empty = replace(result, records=())
+    for figure in (empty.plot().figure, empty.plot_rounds(), empty.plot_convergence().figure):
+        figure.canvas.draw()
+
+
+@pytest.mark.parametrize("options", [{"round": 0}, {"round": 3}, {"color": "red"}])
+def test_bad_options_are_refused_before_a_figure_opens(result, options):
+    with pytest.raises(ValueError, match=r"no round|color must be"):
+        result.plot(**options)
+    assert not pyplot.get_fignums()
+
+
+def test_a_large_network_gets_a_close_up_of_its_worst_bus():
+    large = al.solve("case300", max_rounds=1)
+    record = replace(large.records[0], mismatch_mva={9533: 5.0, 1: 1.0})
+    ax = replace(large, records=(record,)).plot()
+    (close_up,) = (child for child in ax.child_axes if child.get_gid() == "close-up")
+    assert close_up.get_title() == "around bus 9533"
+    assert {"9533", "9053"} <= {text.get_text() for text in close_up.texts}
+
+
+def test_given_coordinates_are_kept_and_completed(result):
+    given = pd.DataFrame({"x": [0.0, 4, 4], "y": [0.0, 0, 3]}, index=[9, 512, 70])
+    positions = bus_positions(result.case.replace(coordinates=given))
+    assert positions.index.equals(result.bus.index)
+    assert positions.loc[given.index].to_numpy().tolist() == given.to_numpy().tolist()
+    assert len(positions.dropna().drop_duplicates()) == 5
+
+
+@pytest.mark.parametrize("limit", [2000, 10])
+def test_islands_are_laid_out_apart_with_branches_of_about_unit_length(monkeypatch, limit):
+    monkeypatch.setattr(layout, "_ALL_PAIRS_LIMIT", limit)
+    links = (*((k, k + 1) for k in range(29)), (30, 31))
+    points = layout._stress_layout.__wrapped__(33, links)
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    assert [distances[link] for link in links] == pytest.approx([1] * 30, abs=0.2)
+    assert distances[np.triu_indices(33, 1)].min() > 0.7
+
+
+def test_a_saved_result_keeps_its_records_and_is_drawn_again(result, tmp_path):
+    saved = tmp_path / "result.json"
+    result.save(saved)
+    assert al.load_result(saved).records == result.records
+    assert result.rounds["rank_defect"].between(0, 1).all()
+    for name, start in (("a.PNG", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")):
+        assert main(["plot", str(saved), "--plot", str(tmp_path / name), "--round", "2"]) == 0
+        assert (tmp_path / name).read_bytes().startswith(start)
+    assert main(["plot", str(saved)]) == 2
+    assert main(["plot", str(saved), "--plot", str(tmp_path / "b.png"), "--round", "3"]) == 2
+
+
+def test_solve_writes_a_picture_and_a_report(tmp_path):
+    picture, report = tmp_path / "a.png", tmp_path / "a.html"
+    assert main(["solve", "case9", "--plot", str(picture), "--report", str(report)]) == 0
+    assert sorted(tmp_path.iterdir()) == [report, picture]
+
+
+@pytest.mark.parametrize(
+    "options", ["--plot a.txt", "--report a.png", "--plot missing/a.png", "--json a.png --plot a.png"]
+)
+def test_bad_paths_are_refused_before_the_case_is_read(tmp_path, monkeypatch, capsys, options):
+    monkeypatch.chdir(tmp_path)
+    assert main(["solve", "no-such-case", *options.split()]) == 2
+    assert "cannot write" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
