@@ -34,7 +34,6 @@ def draw_labels(
     buses = positions.to_numpy() * scale
     along = np.linspace(0.02, 0.98, 25)[:, None, None]
     wires = (segments[:, 0] * along + segments[:, 1] * (1 - along)).reshape(-1, 2) * scale
-    marked = positions.loc[sorted(bold)].to_numpy() * scale
     taken, sizes = np.empty((0, 2)), np.empty((0, 2))
     distance = np.repeat(_DISTANCES, len(_DIRECTIONS)) + (6 if radius < _CROWDED else 0)
     direction = np.tile(_DIRECTIONS, (len(_DISTANCES), 1))
@@ -47,7 +46,8 @@ def draw_labels(
         cost += radius * _overlaps(centres, buses, half + 0.7 * radius) + np.minimum(
             0.3 * _overlaps(centres, wires, half + 1), 4
         )
-        cost += 30 * _overlaps(centres, marked, half + radius)
+        rivals = positions.loc[sorted(bold - {bus})].to_numpy() * scale  # the label could be read as theirs
+        cost += 30 * _overlaps(centres, rivals, half + radius + 6)
         cost += 0.8 * (np.abs(direction[:, 0]) < 0.5)  # above and below are the marks of voltage limits
         best = int(cost.argmin())
         taken, sizes = np.vstack([taken, centres[best]]), np.vstack([sizes, half])
