@@ -12,7 +12,6 @@ from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.opf.local import LocalSolver
 from acopf_lasserre.opf.mismatch import MismatchRule, lifted_buses, mismatch_of
 from acopf_lasserre.opf.notebook_progress import notebook_progress
-from acopf_lasserre.opf.notebook_progress import notebook_progress
 from acopf_lasserre.opf.result import Result, RoundRecord
 from acopf_lasserre.opf.search import PointSearch
 from acopf_lasserre.opf.tables import operating_tables
@@ -50,7 +49,7 @@ def solve(
             `Iterate` to lifts.
         solver: The SDP solver: "auto", "ipm", "admm", "admm-coordinate", "clarabel" or "scs".
         warm_start: Whether the two ADMM solvers start each round from the one before.
-        callback: Called with the record of each round as it ends. Without one, Jupyter shows a live table. Without one, Jupyter shows a live table.
+        callback: Called with the record of each round as it ends. Without one, Jupyter shows a live table.
 
     Raises:
         CaseError: The case cannot be read, or holds something that is not modelled.
@@ -70,7 +69,6 @@ def solve(
         "warm_start": warm_start,
     }
     case = load_case(case)
-    callback = notebook_progress() if callback is None else callback
     records = []
     callback = callback or notebook_progress()
     with limits.catching_interrupt():
