@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from acopf_lasserre.opf.runopp import runopp
     from acopf_lasserre.opf.solve import solve
     from acopf_lasserre.status import Status, StopReason
+    from acopf_lasserre.study.runner import compare
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Status",
     "StopReason",
     "__version__",
+    "compare",
     "export_sdpa",
     "formulate",
     "load_case",
@@ -41,6 +43,7 @@ _MODULE_OF = {
     "Result": "opf.result",
     "Status": "status",
     "StopReason": "status",
+    "compare": "study.runner",
     "export_sdpa": "opf.export",
     "formulate": "formulation",
     "load_case": "grid.load",

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from acopf_lasserre import __version__
-from acopf_lasserre.cli import cases, plot, solve
+from acopf_lasserre.cli import cases, compare, plot, solve
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.errors import CaseError
 
 PROGRAM = "acopf-lasserre"
-SUBCOMMANDS = (solve, plot, cases)
+SUBCOMMANDS = (solve, compare, plot, cases)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,0 +1,94 @@
+"""Turn names, files, patterns and sweeps into a list of labelled cases."""
+
+import fnmatch
+import glob
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.catalogue import find_case, list_cases
+from acopf_lasserre.grid.load import CaseSource, load_case
+
+Cases: TypeAlias = CaseSource | Iterable[CaseSource] | Mapping[Any, CaseSource]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A row to be: a case, or the reason why it cannot be read."""
+
+    label: str
+    case: Case | CaseError
+
+
+def select(cases: Cases, load_factors: Sequence[float] | None = None) -> list[Entry]:
+    """The entries in order, with distinct labels. Raises CaseError if a case is missing or none can be read."""
+    if isinstance(cases, Mapping) and not _is_one_case(cases):
+        entries = [Entry(str(label), _entry(source).case) for label, source in cases.items()]
+    else:
+        given: Any = [cases] if _is_one_case(cases) else cases
+        entries = [_entry(match) for source in given for match in expand(source)]
+    if not entries:
+        raise CaseError("there are no cases to compare")
+    if isinstance(error := entries[0].case, CaseError) and not any(isinstance(e.case, Case) for e in entries):
+        raise error
+    if load_factors is not None:
+        entries = [_scaled(entry, factor) for entry in entries for factor in load_factors]
+    return _numbered(entries)
+
+
+def expand(source: CaseSource) -> Sequence[CaseSource]:
+    """The files that a pattern matches, or else the names. Anything but a pattern stands for itself."""
+    if not isinstance(source, str) or not set(source) & set("*?[") or os.path.lexists(source):
+        return [source]
+    paths = glob.glob(os.path.expanduser(source), recursive=True)  # noqa: PTH111, PTH207
+    files = sorted(path for path in paths if Path(path).suffix.lower() in (".m", ".mat", ".json"))
+    matches = files or [
+        case.name for case in list_cases() if fnmatch.fnmatch(case.name.lower(), source.lower())
+    ]
+    if not matches:
+        raise CaseError(f"{source}: the pattern matches no case file and no case name")
+    return matches
+
+
+def _is_one_case(cases: object) -> bool:
+    if isinstance(cases, Mapping):  # a MATPOWER dict or a pandapower net, unless "bus" is only a label
+        return "bus" in cases and not isinstance(cases["bus"], Case | str | os.PathLike)
+    return isinstance(cases, str) or not isinstance(cases, Iterable)
+
+
+def _entry(source: CaseSource) -> Entry:
+    """A mistyped name is raised now. A file that cannot be read must not hold up the other cases."""
+    try:
+        case = load_case(source)
+    except CaseError as error:
+        if not isinstance(source, str | os.PathLike) or not _exists(os.fsdecode(source)):
+            raise
+        return Entry(Path(source).stem, error)
+    return Entry(case.name, case)
+
+
+def _exists(source: str) -> bool:
+    try:
+        return os.path.isfile(os.path.expanduser(source)) or bool(find_case(source))  # noqa: PTH111, PTH113
+    except CaseError:
+        return False
+
+
+def _scaled(entry: Entry, factor: float) -> Entry:
+    case = entry.case.scale_loads(factor) if isinstance(entry.case, Case) else entry.case
+    return Entry(f"{entry.label} x{factor:.10g}", case)
+
+
+def _numbered(entries: list[Entry]) -> list[Entry]:
+    seen: Counter[str] = Counter()
+    numbered = []
+    for entry in entries:
+        seen[entry.label] += 1
+        count = seen[entry.label]
+        numbered.append(entry if count == 1 else Entry(f"{entry.label} ({count})", entry.case))
+    return numbered
