@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from acopf_lasserre.plot.style import BLUE, FONT_SIZE, GREEN, GREY, ORANGE, PALE, literal, new_figure
 from acopf_lasserre.study.formats import footnotes
@@ -36,10 +37,14 @@ def draw_comparison(table: pd.DataFrame) -> Figure:
     times.plot(table["seconds"], places, ".", color=BLUE)
     gaps.set(xscale="log", xlabel="gap to the proved bound (%)", ylim=(max(len(table), 1) - 0.5, -0.5))
     times.set(xscale="log" if (table["seconds"] > 0).any() else "linear", xlabel="seconds")
+    if table["seconds"].max() < 100 * table["seconds"].min():  # powers of ten alone would be too few
+        times.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    times.xaxis.set_major_formatter("{x:g}")
     labels = [name if len(name) <= _MAX_LABEL else f"…{name[-_MAX_LABEL:]}" for name in table["case"]]
     gaps.set_yticks(places, [literal(label) for label in labels], fontsize=FONT_SIZE)
     for axes in (gaps, times):
         axes.grid(color=PALE)
+        axes.xaxis.set_minor_formatter(NullFormatter())
     figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=FONT_SIZE)
     return figure
 
