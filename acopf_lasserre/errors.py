@@ -7,3 +7,7 @@ class CaseError(ValueError):
     def __init__(self, message: str) -> None:
         # File names and quoted input may hold line breaks or terminal control codes.
         super().__init__("".join(char if char.isprintable() else ascii(char)[1:-1] for char in message))
+
+
+class CertificateError(ValueError):
+    """A file is not a certificate that can be read."""

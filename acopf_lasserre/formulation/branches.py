@@ -5,11 +5,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from acopf_lasserre.formulation.forms import pair_form, power, squared_current
+from acopf_lasserre.formulation.forms import MARGIN, pair_form, power, squared_current
 from acopf_lasserre.grid.network import Network
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Separation
-
-_MARGIN = 1e-12  # by which derived inequalities are weakened, to cover their rounding
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +90,7 @@ def angle_limits(sector: Sector) -> Iterator[Constraint]:
 def current_cut(end: End, vmin: float, vmax: float) -> Constraint:
     """|I|² ≤ rating² / |V|², with the right side replaced by its secant in |V|²."""
     low, high = vmin**2, vmax**2
-    secant = pair_form(end.bus, end.far, 0j, -1 / (low * high), 0.0, (1 + _MARGIN) * (1 / low + 1 / high))
+    secant = pair_form(end.bus, end.far, 0j, -1 / (low * high), 0.0, (1 + MARGIN) * (1 / low + 1 / high))
     slack = secant - squared_current(end.current) / end.rating**2
     return Constraint(f"current_cut_{end.label}", Kind.NONNEGATIVE, slack, span=1.0)
 
@@ -106,7 +104,7 @@ def sector_cuts(sector: Sector, vmin: list[float], vmax: list[float]) -> Iterato
     width = vmax[i] * vmax[j] - vmin[i] * vmin[j]
     for name, corner, sign in (("high", vmax, 1.0), ("low", vmin, -1.0)):
         at_i, at_j = -cosine * corner[j] * sum_j, -cosine * corner[i] * sum_i
-        constant = sign * cosine * corner[i] * corner[j] * width + _MARGIN * sum_i * sum_j
+        constant = sign * cosine * corner[i] * corner[j] * width + MARGIN * sum_i * sum_j
         form = pair_form(i, j, across, at_i, at_j, constant)
         span = sum_i * sum_j * max(1 - cosine, 1e-2)
         yield Constraint(f"sector_cut_{name}{sector.label}", Kind.NONNEGATIVE, form, span)

@@ -14,22 +14,26 @@ from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Variable
 
 _WEIGHT = 2  # a power is quadratic in the voltages
-_REACH = 10.0  # per unit
+_LEAST_REACH = 10.0  # per unit
 _PROPAGATION_PASSES = 4
 
 
 @dataclass
 class DispatchModel:
-    """`injections` is the complex power put into each bus. `buses` says where each variable belongs."""
+    """`injections` is the complex power put into each bus. `buses` says where each variable belongs.
+
+    `gross` bounds the power at each bus before the outputs there cancel.
+    """
 
     first: int
     injections: dict[int, Polynomial] = field(default_factory=dict)
+    gross: dict[int, float] = field(default_factory=dict)
     variables: list[Variable] = field(default_factory=list)
     buses: list[int] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
     costs: list[Polynomial] = field(default_factory=list)
 
-    def add(self, name: str, bus: int, lower: float, upper: float, reach: float = _REACH) -> Polynomial:
+    def add(self, name: str, bus: int, lower: float, upper: float, reach: float) -> Polynomial:
         """A new variable with its limits, or its value if it is fixed."""
         if lower == upper:
             return as_polynomial(lower)
@@ -38,6 +42,15 @@ class DispatchModel:
         self.buses.append(bus)
         self.constraints += limits(name, x, lower, upper)
         return x
+
+    def range_of(self, linear: Polynomial) -> tuple[float, float]:
+        low = high = linear.terms.get((), 0.0).real
+        for word, weight in linear.terms.items():
+            if word:
+                variable = self.variables[word[0] // 3 - self.first]
+                least, most = sorted([weight.real * variable.lower, weight.real * variable.upper])
+                low, high = low + least, high + most
+        return low, high
 
     def add_cost(self, name: str, bus: int, x: Polynomial, cost: Cost, lower: float, upper: float) -> None:
         self.costs += [coefficient * x**degree for degree, coefficient in enumerate(cost.coefficients)]
@@ -68,14 +81,15 @@ def dispatch_model(network: Network) -> DispatchModel:
     lower = np.array([dispatch.lower[group].sum() for group in groups])
     upper = np.array([dispatch.upper[group].sum() for group in groups])
     _propagate(network, injection, coupled, lower, upper)
-    values = []
+    model.gross = dict(enumerate((abs(injection) @ np.maximum(np.abs(lower), np.abs(upper))).tolist()))
+    values, reach = [], max(_LEAST_REACH, 3 * float(np.abs(network.buses.load).max()))
     for group, low, high in zip(groups, lower.tolist(), upper.tolist(), strict=True):
         name, bus = "+".join(dispatch.names[member] for member in group), int(dispatch.bus[group[0]])
         if not math.isfinite(high - low):
             raise CaseError(
                 f"{name} at bus {network.buses.number[bus]} has no finite range, which a proof needs"
             )
-        values.append(model.add(name, bus, low, high))
+        values.append(model.add(name, bus, low, high, reach))
         for member in group:
             model.add_cost(name, bus, values[-1], dispatch.costs[member], low, high)
     model.injections = {bus: total for bus, total in enumerate(_products(injection, values)) if total.terms}

@@ -7,6 +7,8 @@ from acopf_lasserre.polynomial.polynomial import Polynomial
 
 Current = Iterable[tuple[int, complex]]  # buses and their admittances
 
+MARGIN = 1e-14  # by which derived limits are widened, to cover their rounding
+
 
 def product(i: int, j: int) -> Monomial:
     """V_i conj(V_j)."""

@@ -9,14 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.formulation import branches
+from acopf_lasserre.formulation import branches, injections
 from acopf_lasserre.formulation.dispatch import DispatchModel, dispatch_model, limits, sparse_rows
 from acopf_lasserre.formulation.forms import power
 from acopf_lasserre.grid.from_case import network_of
 from acopf_lasserre.grid.load import CaseSource, load_case
 from acopf_lasserre.grid.network import Network
 from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
-from acopf_lasserre.polynomial.problem import Constraint, Kind, Problem, Variable
+from acopf_lasserre.polynomial.problem import Constraint, Problem, Variable
+from acopf_lasserre.polynomial.terms import Terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,6 +29,7 @@ class OpfProblem(Problem):
 
     network: Network
     variable_buses: tuple[int, ...]
+    cut_buses: tuple[tuple[int, ...], ...]
 
     def place_of(self, variable: int) -> int:
         return self.variable_buses[variable]
@@ -83,19 +85,9 @@ def problem_of(network: Network) -> OpfProblem:
         raise CaseError(f"bus {buses.number[~np.isfinite(buses.vmax)][0]}: a proof needs a finite VMAX")
     numbers, vmin, vmax = buses.number.tolist(), buses.vmin.tolist(), buses.vmax.tolist()
     dispatch = dispatch_model(network)
-    currents = list(sparse_rows(network.admittance))
-    supplies = [
-        dispatch.injections.get(bus, as_polynomial(0.0)) - load
-        for bus, load in enumerate(buses.load.tolist())
-    ]
-    drawn = [power(bus, current) for bus, current in enumerate(currents)]
-    balances = [taken - supplied for taken, supplied in zip(drawn, supplies, strict=True)]
-    constraints = [
-        Constraint(f"p_balance[{n}]", Kind.ZERO, b.real) for n, b in zip(numbers, balances, strict=True)
-    ]
-    constraints += [
-        Constraint(f"q_balance[{n}]", Kind.ZERO, b.imag) for n, b in zip(numbers, balances, strict=True)
-    ]
+    nodes = list(_nodes(network, dispatch))
+    active, reactive = zip(*(injections.balances(node, dispatch) for node in nodes), strict=True)
+    constraints = [*active, *reactive]
     for bus, (number, low, high) in enumerate(zip(numbers, vmin, vmax, strict=True)):
         span = max(high**2 - low**2, 1e-2)
         constraints += limits(f"vm[{number}]", power(bus, [(bus, 1.0)]), low**2 or -np.inf, high**2, span)
@@ -103,52 +95,42 @@ def problem_of(network: Network) -> OpfProblem:
     constraints += map(branches.flow_limit, ends)
     constraints += [limit for sector in sectors for limit in branches.angle_limits(sector)]
     constraints += dispatch.constraints
-    cuts = [cut for sector in sectors for cut in branches.sector_cuts(sector, vmin, vmax)]
-    cuts += _injection_ranges(numbers, drawn, supplies, dispatch)
+    cuts: list[tuple[Constraint, tuple[int, ...]]] = []
+    cuts += [(cut, (s.bus, s.far)) for s in sectors for cut in branches.sector_cuts(s, vmin, vmax)]
+    cuts += [(cut, (node.index,)) for node in nodes for cut in injections.injection_cuts(node, dispatch)]
     for end in ends:
         if vmin[end.bus] > 0 and not end.limits_current:
-            # Without this cut, even the first order would draw free power from a negative resistance.
-            (constraints if end.is_active else cuts).append(
-                branches.current_cut(end, vmin[end.bus], vmax[end.bus])
-            )
+            cut = branches.current_cut(end, vmin[end.bus], vmax[end.bus])
+            if end.is_active:  # without it, even the first order draws free power from a negative resistance
+                constraints.append(cut)
+            else:
+                cuts.append((cut, (end.bus, end.far)))
     voltages = [
         Variable(f"V[{n}]", low, high, True) for n, low, high in zip(numbers, vmin, vmax, strict=True)
     ]
     costs = [term for cost in dispatch.costs for term in cost.terms.items()]
+    extents = np.array([max(-v.lower, v.upper) for v in (*voltages, *dispatch.variables)])
     return OpfProblem(
         variables=(*voltages, *dispatch.variables),
         objective=Polynomial.sum_of([((), network.fixed_cost), *costs]),
         constraints=tuple(constraints),
-        cuts=tuple(cuts),
-        null_forms=tuple(
-            Constraint(
-                f"zero_current[{numbers[bus]}]", Kind.ZERO, Polynomial({(3 * j,): y for j, y in current})
-            )
-            for bus, current in enumerate(currents)
-            if vmin[bus] > 0 and not supplies[bus].terms and any(y for _, y in current)
-        ),
+        cuts=tuple(cut for cut, _ in cuts),
+        cut_buses=tuple(buses for _, buses in cuts),
+        null_forms=tuple(form for node in nodes for form in injections.zero_current(node, dispatch)),
+        cancelled_cost=float(np.abs(Terms.of(dispatch.costs).magnitudes()(extents)).sum()),
         separations=branches.separations(ends, sectors, vmin),
         network=network,
         variable_buses=(*range(len(numbers)), *dispatch.buses),
     )
 
 
-def _injection_ranges(
-    numbers: list[int], drawn: list[Polynomial], supplies: list[Polynomial], dispatch: DispatchModel
-) -> Iterator[Constraint]:
-    """Where several variables share a balance, its limits in the voltages alone."""
-    for bus in dispatch.injections:
-        for part, turn in (("p", 1.0), ("q", -1j)):
-            supply = (supplies[bus] * turn).real
-            if len(supply.variables) < 2:
-                continue
-            low = high = supply.terms.get((), 0.0).real
-            for word, weight in supply.terms.items():
-                if word:
-                    variable = dispatch.variables[word[0] // 3 - dispatch.first]
-                    least, most = sorted([weight.real * variable.lower, weight.real * variable.upper])
-                    low, high = low + least, high + most
-            margin = 1e-12 * (abs(low) + abs(high))
-            yield from limits(
-                f"{part}_range[{numbers[bus]}]", (drawn[bus] * turn).real, low - margin, high + margin
-            )
+def _nodes(network: Network, dispatch: DispatchModel) -> Iterator[injections.Bus]:
+    buses, ends = network.buses, network.branches.ends
+    gross = np.abs(buses.shunt) * buses.vmax
+    np.add.at(gross, ends, (np.abs(network.branches.admittance) * buses.vmax[ends][:, None]).sum(axis=2))
+    numbers, vmin, vmax, loads = (
+        column.tolist() for column in (buses.number, buses.vmin, buses.vmax, buses.load)
+    )
+    for bus, current in enumerate(sparse_rows(network.admittance)):
+        supply = dispatch.injections.get(bus, as_polynomial(0.0)) - loads[bus]
+        yield injections.Bus(bus, numbers[bus], vmin[bus], vmax[bus], current, float(gross[bus]), supply)

@@ -1,5 +1,7 @@
 """From a case's tables to the network that is optimised, by MATPOWER's conventions."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -15,29 +17,40 @@ from acopf_lasserre.grid.network import Branches, Buses, Cost, Network
 
 UNLIMITED_RATING_MVA = 1e10
 
+Admittances = Callable[[Rows], Complexes]  # from-from, from-to, to-from and to-to of each branch
 
-def network_of(case: Case) -> Network:
+
+def network_of(case: Case, admittances: Admittances | None = None) -> Network:
     """The least-cost problem of a case. Raises CaseError for what it cannot model."""
     live = in_service(case)
-    return _network(live, case.base_mva, dispatch_costs(case, live), fixed_cost=0.0)
+    return _network(live, case.base_mva, dispatch_costs(case, live), 0.0, admittances)
 
 
-def loss_network_of(case: Case) -> Network:
+def loss_network_of(case: Case, admittances: Admittances | None = None) -> Network:
     """The same constraints, with generation minus load in MW as the objective. Needs no cost table."""
     live = in_service(case)
     gens, dclines = len(live.gen), len(live.dcline)
     costs = (Cost((0.0, case.base_mva)),) * gens + (Cost(),) * (gens + 4 * dclines)
-    return _network(live, case.base_mva, costs, fixed_cost=-float(live.bus["PD"].sum()))
+    return _network(live, case.base_mva, costs, -float(live.bus["PD"].sum()), admittances)
 
 
-def _network(live: InService, base_mva: float, costs: tuple[Cost, ...], fixed_cost: float) -> Network:
+NETWORK_OF = {"cost": network_of, "losses": loss_network_of}
+
+
+def _network(
+    live: InService,
+    base_mva: float,
+    costs: tuple[Cost, ...],
+    fixed_cost: float,
+    admittances: Admittances | None,
+) -> Network:
     if not len(live.bus):
         raise CaseError(f"{live.bus.case_name}: no bus is in service")
     ends = live.ends(live.branch)
     return Network(
         base_mva=base_mva,
         buses=_buses(live.bus, ends, base_mva),
-        branches=_branches(live.branch, ends, base_mva),
+        branches=_branches(live.branch, ends, base_mva, admittances or _from_pandapower),
         dispatch=dispatch_of(live, base_mva, costs),
         couplings=couplings_of(live, base_mva),
         fixed_cost=fixed_cost,
@@ -65,14 +78,14 @@ def _buses(bus: Rows, ends: Ints, base_mva: float) -> Buses:
     )
 
 
-def _branches(branch: Rows, ends: Ints, base_mva: float) -> Branches:
+def _branches(branch: Rows, ends: Ints, base_mva: float, admittances: Admittances) -> Branches:
     rating = branch["RATE_A"]
     branch.refuse(rating < 0, "RATE_A is negative")
     angle_min, angle_max = _angle_limits(branch)
     return Branches(
         row=branch.row,
         ends=ends,
-        admittance=_admittances(branch),
+        admittance=_checked(branch, admittances),
         rating=np.where((rating == 0) | (rating >= UNLIMITED_RATING_MVA), np.inf, rating / base_mva),
         limits_current=branch["RATE_IS_CURRENT"] != 0,
         angle_min=angle_min,
@@ -93,22 +106,26 @@ def _angle_limits(branch: Rows) -> tuple[Floats, Floats]:
     )
 
 
-def _admittances(branch: Rows) -> Complexes:
-    # Importing pandapower takes seconds, which commands that build no network should not pay.
-    from pandapower.pypower import idx_brch
-    from pandapower.pypower.makeYbus import branch_vectors
-
+def _checked(branch: Rows, admittances: Admittances) -> Complexes:
     branch.refuse(branch["BR_STATUS"] != 1, "BR_STATUS is neither 0 nor 1")
     branch.refuse((branch["BR_R"] == 0) & (branch["BR_X"] == 0), "a branch of zero impedance is not modelled")
-    padded = np.zeros((len(branch), idx_brch.branch_cols))
-    for column in ("BR_R", "BR_X", "BR_B", "TAP", "SHIFT", "BR_STATUS", *ADMITTANCE_EXTENSIONS):
-        padded[:, getattr(idx_brch, column)] = branch[column]
     branch.refuse(
         (branch["BR_R"] == -branch["BR_R_ASYM"]) & (branch["BR_X"] == -branch["BR_X_ASYM"]),
         "the impedance seen from the to end is zero",
     )
     with np.errstate(all="ignore"):
-        to_to, from_from, from_to, to_from = branch_vectors(padded, len(branch))
-    admittance = np.column_stack([from_from, from_to, to_from, to_to])
-    branch.refuse(~np.isfinite(admittance).all(axis=1), "the admittance is not finite")
+        admittance = admittances(branch)
+    branch.refuse(~np.isfinite(admittance.sum(axis=1)), "the admittance is not finite")
     return admittance.reshape(-1, 2, 2)
+
+
+def _from_pandapower(branch: Rows) -> Complexes:
+    # Importing pandapower takes seconds, which commands that build no network should not pay.
+    from pandapower.pypower import idx_brch
+    from pandapower.pypower.makeYbus import branch_vectors
+
+    padded = np.zeros((len(branch), idx_brch.branch_cols))
+    for column in ("BR_R", "BR_X", "BR_B", "TAP", "SHIFT", "BR_STATUS", *ADMITTANCE_EXTENSIONS):
+        padded[:, getattr(idx_brch, column)] = branch[column]
+    to_to, from_from, from_to, to_from = branch_vectors(padded, len(branch))
+    return np.column_stack([from_from, from_to, to_from, to_to])

@@ -29,16 +29,22 @@ class Base:
         self._scaled = scaled
         words = stacked([scaled.terms[np.arange(scaled.stated)].letters, scaled.objective.letters])
         words = words[distinct_rows(words)[0]]
+        self._last: tuple[frozenset[frozenset[int]], ChordalExtension] | None = None
         self._degrees: dict[frozenset[int], int] = {}
         for word in words[(words > ONE).sum(axis=1) > 1].tolist():
             variables = frozenset(letter // 3 for letter in word if letter > ONE)
             self._degrees[variables] = max(self._degrees.get(variables, 0), len(word) - word.count(ONE))
 
-    def pieces(self, lifts: Sequence[Lift]) -> tuple[Pieces, ChordalExtension]:
-        scaled = self._scaled
-        lifted = [{v for v in lift.reach if scaled.is_complex[v]} or lift.reach for lift in lifts]
-        extension = chordal_extension(scaled.count, [*self._degrees, *lifted])
-        pieces = self._constraints(with_cuts=bool(lifts))
+    def extension(self, lifts: Sequence[Lift]) -> ChordalExtension:
+        """The last one is kept, since a relaxation is priced before it is built."""
+        groups = frozenset(self._groups(lifts))
+        if self._last is None or self._last[0] != groups:
+            self._last = groups, chordal_extension(self._scaled.count, [*self._degrees, *groups])
+        return self._last[1]
+
+    def pieces(self, lifts: Sequence[Lift]) -> Pieces:
+        scaled, lifted, extension = self._scaled, self._groups(lifts), self.extension(lifts)
+        pieces = self._constraints(lifted)
         cliques = [clique for clique in extension.cliques if scaled.is_complex[clique[0]]]
         null_forms = {int(form) for variables in lifted for form in scaled.null_forms_within(variables)}
         pieces.extend(self._complex_cliques(cliques, null_forms))
@@ -46,12 +52,20 @@ class Base:
         if not scaled.is_complex.any():  # a lift of a real problem has the blocks of the cliques inside it
             cliques = [c for c in cliques if not any(lift.variables.issuperset(c) for lift in lifts)]
         pieces.extend(self._real_cliques(cliques))
-        return pieces, extension
+        return pieces
 
-    def _constraints(self, with_cuts: bool) -> Pieces:
+    def _groups(self, lifts: Sequence[Lift]) -> list[frozenset[int]]:
+        is_complex = self._scaled.is_complex
+        return [frozenset(v for v in lift.reach if is_complex[v]) or lift.reach for lift in lifts]
+
+    def _constraints(self, lifted: list[frozenset[int]]) -> Pieces:
+        """With the first lift come the cuts on pairs of variables, and with each lift the cuts inside it."""
         scaled = self._scaled
-        chosen = np.arange(scaled.null_forms_from if with_cuts else scaled.stated)
-        chosen = chosen[(chosen < scaled.stated) | (np.diff(scaled.incidence.indptr)[chosen] <= 2)]
+        is_chosen = (np.diff(scaled.incidence.indptr) <= 2) & bool(lifted)
+        is_chosen[: scaled.stated] = True
+        for found, missing in map(scaled.touching, lifted):
+            is_chosen[found[missing == 0]] = True
+        chosen = np.flatnonzero(is_chosen[: scaled.null_forms_from])
         equations, limited = chosen[scaled.is_equation[chosen]], chosen[scaled.is_modulus[chosen]]
         plain = chosen[~scaled.is_equation[chosen] & ~scaled.is_modulus[chosen]]
         return Pieces(

@@ -22,14 +22,13 @@ _NEGLIGIBLE = 1e-15
 class Chart:
     """Coordinates u = forms @ z of the sorted `variables` z, with |u| ≤ radii at every feasible point.
 
-    There, z = inverse @ (u, w), where w stands for whatever an aggregate leaves open. Coordinate a is a
-    combination of differences from variable `anchors[a]`, relative to `reference`.
+    There, z = inverse @ (u, w), where w stands for whatever an aggregate leaves open. The differences are
+    relative to `reference`, and `null_forms` are the constraints that each saved a coordinate.
     """
 
     variables: Ints
     reference: Complexes
     forms: Complexes
-    anchors: Ints
     radii: Floats
     null_forms: Ints
     inverse: Complexes
@@ -48,15 +47,15 @@ def chart_of(
 
     distances = np.array([[distance(a, b) for b in inner] for a in inner])
     root, edges = spanning_tree(distances)
-    rows = [(relative[at[inner[root]]], inner[root], scaled.upper[inner[root]] / abs(reference[inner[root]]))]
-    rows += [(relative[at[inner[a]]] - relative[at[inner[b]]], inner[b], distances[a, b]) for a, b in edges]
+    rows = [(relative[at[inner[root]]], scaled.upper[inner[root]] / abs(reference[inner[root]]))]
+    rows += [(relative[at[inner[a]]] - relative[at[inner[b]]], distances[a, b]) for a, b in edges]
     if aggregate:
         shares = np.array([weight * reference[variable] for variable, weight in aggregate.form])
         shares /= np.abs(shares).sum()
         outer = [variable for variable, _ in aggregate.form]
         form = shares @ (relative[[at[variable] for variable in outer]] - relative[at[aggregate.anchor]])
-        rows.append((form, aggregate.anchor, np.abs(shares) @ [distance(v, aggregate.anchor) for v in outer]))
-    forms, anchors, radii = (np.array(column) for column in zip(*rows, strict=True))
+        rows.append((form, np.abs(shares) @ [distance(v, aggregate.anchor) for v in outer]))
+    forms, radii = (np.array(column) for column in zip(*rows, strict=True))
     scales = np.append(1.0, np.maximum(radii[1:], _LEAST_SCALE))
     forms = forms / scales[:, None]
 
@@ -70,9 +69,7 @@ def chart_of(
     inverse = linalg.solve(square, linalg.block_diag(solved, np.eye(len(spare))))
     inverse[np.abs(inverse) < _NEGLIGIBLE] = 0
     radii = (radii / scales * (1 + 1e-9))[kept]
-    return Chart(
-        variables, reference[variables], forms[kept], anchors[kept], radii, null_forms[is_spanned], inverse
-    )
+    return Chart(variables, reference[variables], forms[kept], radii, null_forms[is_spanned], inverse)
 
 
 def spanning_tree(distances: Floats) -> tuple[int, list[tuple[int, int]]]:

@@ -21,7 +21,7 @@ def escalation(iterate: Iterate, max_order: int | None) -> list[Lift]:
     worst_first = np.argsort(-iterate.violations, kind="stable").tolist()
     supports = [iterate.levels.supports[constraint] for constraint in worst_first]
     for support in filter(None, supports):
-        hosts = [lift for lift in lifts if support <= lift.reach]
+        hosts = [lift for lift in lifts if support <= lift.reach and lift.order > 1]
         host = max(hosts, key=lambda lift: len(lift.variables), default=Lift(frozenset(), 2))
         beside = (other for other in supports if other & host.reach and not other <= host.variables)
         grown = Lift(host.reach | support | next(beside, frozenset()), host.order)

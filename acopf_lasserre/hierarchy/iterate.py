@@ -31,6 +31,7 @@ class Iterate:
     levels: Levels
     relaxation: Relaxation
     solution: Solution
+    ambition: float = 1.0  # how many times its usual step a rule may take
 
     @property
     def problem(self) -> Problem:
@@ -76,6 +77,16 @@ class Iterate:
                 )
                 defect = max(defect, float((spectra[:, -2] / np.maximum(spectra[:, -1], 1e-300)).max()))
         return defect
+
+    def cut_losses(self) -> dict[int, float]:
+        """By position among the cuts, each one's multiplier times its slack at the relaxation's reference point."""
+        scaled, scalars = self.scaled, self.relaxation.pieces.blocks[0]
+        multipliers = self.solution.block_multipliers[: len(scalars.constraints)]
+        losses = scalars.entries(self.relaxation.reference).real * multipliers
+        chosen = (scalars.constraints >= scaled.stated) & (losses > 0)
+        return dict(
+            zip((scalars.constraints[chosen] - scaled.stated).tolist(), losses[chosen].tolist(), strict=True)
+        )
 
     def moments(self, letters: Ints) -> Complexes:
         """The shared moments of these monomials in the scaled variables, or NaN where there is none."""

@@ -22,7 +22,8 @@ class Aggregate:
 class Lift:
     """The moment blocks of this order on these variables, and the localising blocks of `constraints`.
 
-    Constraints are named by their position in the problem. None means all that lie in the set.
+    Constraints are named by their position in the problem. None means all that lie in the set. At
+    order 1, a lift of complex variables adds just their block and the cuts inside it.
     """
 
     variables: frozenset[int]
@@ -37,13 +38,18 @@ class Lift:
 
     def contains(self, other: Lift) -> bool:
         """Whether the blocks of this lift imply those of the other."""
-        has_variables = (
-            other.variables if other.aggregate == self.aggregate else other.reach
-        ) <= self.variables
-        has_constraints = self.constraints is None or (
+        if other.order > self.order or not other.variables <= self.variables:
+            return False
+        outside = (
+            tuple(term for term in other.aggregate.form if term[0] not in self.variables)
+            if other.aggregate
+            else ()
+        )
+        if outside and not (self.aggregate and self.aggregate.form == outside):
+            return False
+        return self.constraints is None or (
             other.constraints is not None and other.constraints <= self.constraints
         )
-        return has_variables and has_constraints and other.order <= self.order
 
 
 def merged(lifts: Iterable[Lift], additions: Iterable[Lift]) -> tuple[Lift, ...]:
@@ -53,8 +59,9 @@ def merged(lifts: Iterable[Lift], additions: Iterable[Lift]) -> tuple[Lift, ...]
         if any(lift.contains(new) for lift in kept):
             continue
         for lift in kept:
-            is_twin = replace(lift, constraints=new.constraints) == new
-            if is_twin and lift.constraints is not None and new.constraints is not None:
+            if lift.constraints is None or new.constraints is None:
+                continue
+            if replace(lift, constraints=new.constraints) == new:
                 new = replace(new, constraints=lift.constraints | new.constraints)
         kept = [lift for lift in kept if not new.contains(lift)] + [new]
     return tuple(kept)

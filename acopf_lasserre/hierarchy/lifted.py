@@ -133,7 +133,7 @@ class PrivateLift:
         words = words[((words > ONE).sum(axis=1) > 1) & (degrees <= 2 * self.lift.order)]
         powers = Terms.joined([Terms.monomials(scaled.letters[self.reals, None]), Terms.monomials(words)])
         entries = Terms.joined([private - shared, powers.substituted(self.letters, self.images) - powers])
-        multipliers = Terms.joined([private, powers.scaled(-1.0)])
+        multipliers = Terms.joined([private, powers])
         return Equations(entries, np.full(len(entries), NO_CONSTRAINT), multipliers)
 
 

@@ -40,6 +40,10 @@ class Limits:
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 
+    @property
+    def remaining(self) -> float:
+        return max((self.time_limit or math.inf) - self.elapsed, 1e-9)
+
     def reason(self) -> StopReason | None:
         if self.is_interrupted:
             return StopReason.INTERRUPTED

@@ -10,11 +10,11 @@ from typing import Protocol
 import numpy as np
 
 from acopf_lasserre.arrays import Complexes
-from acopf_lasserre.hierarchy.escalation import escalation
 from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.levels import Levels
-from acopf_lasserre.hierarchy.lift import Lift, merged
+from acopf_lasserre.hierarchy.lift import Lift
 from acopf_lasserre.hierarchy.limits import Limits
+from acopf_lasserre.hierarchy.planning import Planner
 from acopf_lasserre.hierarchy.relaxation import Relaxer
 from acopf_lasserre.hierarchy.rules import Rule
 from acopf_lasserre.hierarchy.scaled import ScaledProblem
@@ -25,7 +25,9 @@ from acopf_lasserre.status import StopReason
 
 _COST_SIZE = 100.0  # what the solvers expect
 _TARGET_SHARE = 0.98  # of the gap, leaving room for a checker's coarser rounding
-_SHORTFALL_SHARE = 0.02
+_SHORTFALL_SHARE = 0.04
+_FINEST_GAP = 1e-8
+_MOST_FAILURES = 3  # in a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +78,11 @@ class Hierarchy:
         self._warm_start = warm_start
         self._previous: Iterate | None = None
         self._is_finished = is_finished
-        self._rule, self._search, self._solver, self._limits = rule, search, solver, limits
+        self._search, self._solver, self._limits = search, solver, limits
         self._relaxer = Relaxer(ScaledProblem(problem))
+        self._planner = Planner(self._relaxer, rule, limits)
         self.levels = Levels(self._relaxer.scaled)
+        self._failures = 0
         self.lower_bound = -math.inf
         self.proof: Iterate | None = None
         self.best: Candidate | None = None
@@ -88,23 +92,27 @@ class Hierarchy:
         started = time.perf_counter()
         self._look_for_point(None)
         number, lifts = 1, tuple(first_lifts)
-        before = lifts
+        before = set(lifts)
         while not self._stops(self._limits.reason()):
             try:
                 iterate = self._solve(number, lifts)
-            except MemoryError:
-                self._stops(StopReason.MEMORY_LIMIT)
+            except (MemoryError, ArithmeticError, np.linalg.LinAlgError) as failure:
+                self._stops(
+                    StopReason.MEMORY_LIMIT if isinstance(failure, MemoryError) else StopReason.STALLED
+                )
                 return
+            seconds = time.perf_counter() - started
             if iterate.solution.outcome is not Outcome.STOPPED or iterate is self.proof:
                 added = tuple(lift for lift in lifts if lift not in before)
-                objective = self.best.objective if self.best else None
-                yield Round(iterate, added, self.lower_bound, objective, time.perf_counter() - started)
+                yield Round(
+                    iterate, added, self.lower_bound, self.best.objective if self.best else None, seconds
+                )
             started = time.perf_counter()
-            if self._stops(self._verdict(iterate)):
+            plan = self._verdict(iterate) or self._planner.next_lifts(iterate, seconds)
+            if isinstance(plan, StopReason):
+                self._stops(plan)
                 return
-            number, lifts, before = number + 1, self._next_lifts(iterate), lifts
-            if lifts == before and self._stops(StopReason.ORDER_LIMIT):
-                return
+            number, lifts, before = number + 1, plan, set(lifts)
 
     def _solve(self, number: int, lifts: tuple[Lift, ...]) -> Iterate:
         limits, scale = self._limits, self._cost_scale()
@@ -126,12 +134,19 @@ class Hierarchy:
         solution = self._solver(relaxation.program, goal)
         iterate = Iterate(number, self._relaxer.scaled, self.levels, relaxation, solution)
         self._previous = iterate if self._warm_start else None
-        if (bound := iterate.solution.bound / scale) > self.lower_bound:
+        bound = solution.bound / scale
+        self._failures = self._failures + 1 if self._has_failed(iterate, bound) else 0
+        if bound > self.lower_bound:
             self.lower_bound, self.proof = bound, iterate
         is_settled = self.lower_bound == math.inf or (self._is_closed() and not self._is_finished)
         if not is_settled and not limits.is_reached():
             self._look_for_point(iterate)
         return iterate
+
+    def _has_failed(self, iterate: Iterate, bound: float) -> bool:
+        """Whether the solver's accuracy, and not the relaxation, kept a round from improving the bound."""
+        is_tight = self.best is not None and relative_gap(self.best.objective, self.lower_bound) < _FINEST_GAP
+        return is_tight or (iterate.solution.outcome is Outcome.STALLED and bound <= self.lower_bound)
 
     def _cost_scale(self) -> float:
         """A power of two, so that scaling is exact."""
@@ -159,15 +174,11 @@ class Hierarchy:
             return StopReason.INFEASIBLE
         if self._is_finished(iterate) if self._is_finished else self._is_closed():
             return StopReason.GAP
+        if self._failures >= _MOST_FAILURES and not self._is_finished:
+            return StopReason.STALLED
         return self._limits.reason() or (
             StopReason.ROUND_LIMIT if iterate.number == self._limits.max_rounds else None
         )
-
-    def _next_lifts(self, iterate: Iterate) -> tuple[Lift, ...]:
-        max_order = self._limits.max_order
-        asked = [lift for lift in self._rule(iterate) if max_order is None or lift.order <= max_order]
-        lifts = merged(iterate.lifts, asked)
-        return lifts if lifts != iterate.lifts else merged(lifts, escalation(iterate, max_order))
 
     def _stops(self, reason: StopReason | None) -> bool:
         self.stop_reason = reason

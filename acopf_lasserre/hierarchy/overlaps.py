@@ -20,6 +20,8 @@ _LEAST_SHARED = 2
 class Overlap:
     """The multipliers of `equations` are monomials in `forms` @ z[variables], which are numbered from 0."""
 
+    first: PrivateLift
+    second: PrivateLift
     variables: Ints
     forms: Complexes
     equations: Equations
@@ -69,4 +71,4 @@ def overlap_of(first: PrivateLift, second: PrivateLift) -> Overlap:
     equations = Equations(
         sides[0] - sides[1], np.full(len(moments), NO_CONSTRAINT), moments, tuple(shared.tolist())
     )
-    return Overlap(shared, forms, equations)
+    return Overlap(first, second, shared, forms, equations)

@@ -1,6 +1,6 @@
 """The relaxation for a set of lifts, as a semidefinite program."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,6 +9,7 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.hierarchy.base import Base
+from acopf_lasserre.hierarchy.effort import Effort, effort_of
 from acopf_lasserre.hierarchy.lift import Lift
 from acopf_lasserre.hierarchy.lifted import PrivateLift, shared_pieces
 from acopf_lasserre.hierarchy.moments import MomentTable
@@ -34,6 +35,8 @@ class Relaxation:
     moments: MomentTable
     program: Program
     cost_scale: float
+    effort: Effort
+    reference: Complexes
 
 
 class Relaxer:
@@ -54,17 +57,18 @@ class Relaxer:
         self._reference[chosen] = modulus * np.exp(1j * np.angle(point[chosen]))
         self._private, self._overlaps = {}, {}
 
+    def effort(self, lifts: Sequence[Lift]) -> Effort:
+        return effort_of(self.scaled, lifts, self._base.extension(lifts))
+
     def relaxation(self, lifts: tuple[Lift, ...], cost_scale: float) -> Relaxation:
         scaled = self.scaled
-        pieces, extension = self._base.pieces(lifts)
-        private = tuple(
-            self._private_lift(lift) for lift in lifts if scaled.is_complex[list(lift.variables)].any()
-        )
+        pieces, extension = self._base.pieces(lifts), self._base.extension(lifts)
+        charted = [lift for lift in lifts if scaled.is_complex[list(lift.variables)].any()]
+        private = tuple(self._private_lift(lift) for lift in charted if lift.order > 1)
         self._private = {part.lift: part for part in private}
-        by_lift = {
-            lift: self._private[lift].pieces if lift in self._private else shared_pieces(scaled, lift)
-            for lift in lifts
-        }
+        # At the first order, complex variables need only their clique in the base.
+        by_lift = dict.fromkeys(charted, Pieces()) | {part.lift: part.pieces for part in private}
+        by_lift = {lift: by_lift.get(lift) or shared_pieces(scaled, lift) for lift in lifts}
         for own_pieces in by_lift.values():
             pieces.extend(own_pieces)
         self._overlaps = {
@@ -80,7 +84,15 @@ class Relaxer:
             radius[own], stage[own], error[own] = part.radius, index, part.data_error
         moments, program = _assemble(scaled, pieces, cost_scale, radius, stage, error)
         return Relaxation(
-            by_lift, private, tuple(self._overlaps.values()), pieces, moments, program, cost_scale
+            by_lift,
+            private,
+            tuple(self._overlaps.values()),
+            pieces,
+            moments,
+            program,
+            cost_scale,
+            self.effort(lifts),
+            self._reference.copy(),
         )
 
     def _private_lift(self, lift: Lift) -> PrivateLift:

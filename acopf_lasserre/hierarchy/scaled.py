@@ -11,6 +11,8 @@ from acopf_lasserre.polynomial.letters import PLAIN, REAL
 from acopf_lasserre.polynomial.problem import Kind, Problem
 from acopf_lasserre.polynomial.terms import Terms
 
+_LARGEST_COEFFICIENT = 1e4  # a current through a tiny impedance would otherwise have 1e8
+
 
 class ScaledProblem:
     """Each real variable x in a finite range is replaced by t, where x = centre + scale · t.
@@ -50,7 +52,9 @@ class ScaledProblem:
             Terms.of([constraint.polynomial for constraint in self.constraints])
         )
         spans = np.array([constraint.span or 0.0 for constraint in self.constraints])
-        spans = np.where(spans > 0, spans, terms.largest())
+        spans = np.where(
+            spans > 0, np.maximum(spans, terms.largest() / _LARGEST_COEFFICIENT), terms.largest()
+        )
         self.factors = 1 / np.where(self.is_modulus | (spans == 0), 1.0, spans)
         self.terms = terms.scaled(self.factors)
         self.objective = self._in_scaled_variables(Terms.of([problem.objective]))

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandapower.auxiliary import pandapowerNet
 
+    from acopf_lasserre.certificate.file import Certificate
     from acopf_lasserre.grid.case import Case
+    from acopf_lasserre.opf.certify import Conflict
     from acopf_lasserre.opf.tables import OperatingTables
     from acopf_lasserre.status import Status, StopReason
 
@@ -93,6 +95,7 @@ class Result:
         settings: The options of the solve.
         tables: The returned point.
         records: One record per round; none if the solve was stopped before the first ended.
+        conflicts: For an infeasible case, the constraints that carry the proof, heaviest first.
     """
 
     case: Case
@@ -104,6 +107,8 @@ class Result:
     settings: Mapping[str, Any]
     tables: OperatingTables
     records: tuple[RoundRecord, ...]
+    conflicts: tuple[Conflict, ...] = ()
+    _certificate: Certificate | None = None
 
     @property
     def gap(self) -> float | None:
@@ -175,6 +180,18 @@ class Result:
     def save_case(self, path: str | os.PathLike[str]) -> None:
         """Write the solved case for MATPOWER, as a .m or .mat file."""
         write_solved_case(self, path)
+
+    def save_certificate(self, path: str | os.PathLike[str]) -> None:
+        """Write the proof of the bound and the point as a file that `verify` checks.
+
+        Raises:
+            ValueError: The result was reopened from a file, which holds no proof.
+        """
+        from acopf_lasserre.opf.certify import write_checked
+
+        if self._certificate is None:
+            raise ValueError("a reopened result holds no proof; solve the case again for a certificate")
+        write_checked(self.case, self._certificate, path)
 
     def to_pandapower(self) -> pandapowerNet:
         """A new net like `case.to_pandapower()`, with this result in its `res_*` tables."""

@@ -1,14 +1,16 @@
 """Solve a case: a feasible dispatch, and a proved bound on every other."""
 
+import math
 from collections.abc import Callable
 
 from acopf_lasserre.formulation import OpfProblem, problem_of
-from acopf_lasserre.grid.from_case import loss_network_of, network_of
+from acopf_lasserre.grid.from_case import NETWORK_OF
 from acopf_lasserre.grid.load import CaseSource, load_case
 from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.hierarchy.limits import Limits
 from acopf_lasserre.hierarchy.loop import Hierarchy, Round, relative_gap
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
+from acopf_lasserre.opf.certify import certificate_of, conflicts_of
 from acopf_lasserre.opf.local import LocalSolver
 from acopf_lasserre.opf.mismatch import MismatchRule, lifted_buses, mismatch_of
 from acopf_lasserre.opf.notebook_progress import notebook_progress
@@ -17,8 +19,6 @@ from acopf_lasserre.opf.search import PointSearch
 from acopf_lasserre.opf.tables import operating_tables
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.status import Status, StopReason
-
-_NETWORK_OF = {"cost": network_of, "losses": loss_network_of}
 
 
 def solve(
@@ -55,7 +55,7 @@ def solve(
         CaseError: The case cannot be read, or holds something that is not modelled.
         ValueError: An option makes no sense.
     """
-    if objective not in _NETWORK_OF:
+    if objective not in NETWORK_OF:
         raise ValueError(f"objective must be 'cost' or 'losses', not {objective!r}")
     limits, sdp_solver = Limits(gap, time_limit, max_rounds, max_order), solver_named(solver)
     settings = {
@@ -72,7 +72,7 @@ def solve(
     records = []
     callback = callback or notebook_progress()
     with limits.catching_interrupt():
-        problem = problem_of(_NETWORK_OF[objective](case))
+        problem = problem_of(NETWORK_OF[objective](case))
         search = PointSearch(LocalSolver(case, problem.network), problem, limits)
         chosen_rule = rule_named(rule, {"mismatch": MismatchRule(problem), **RULES})
         hierarchy = Hierarchy(problem, chosen_rule, search, sdp_solver, limits, warm_start=warm_start)
@@ -84,16 +84,19 @@ def solve(
                 callback(records[-1])
         tables = operating_tables(case, problem.network, search.best)
     assert hierarchy.stop_reason is not None
+    bound, proof = search.consistent(hierarchy.lower_bound), hierarchy.proof
     return Result(
         case=case,
         status=_status(hierarchy.stop_reason, search.best),
         stop_reason=hierarchy.stop_reason,
         objective=search.best.objective if search.best else None,
-        lower_bound=search.consistent(hierarchy.lower_bound),
+        lower_bound=bound,
         seconds=limits.elapsed,
         settings=settings,
         tables=tables,
         records=tuple(records),
+        conflicts=conflicts_of(proof, problem) if proof and bound == math.inf else (),
+        _certificate=certificate_of(case, objective, bound, proof, search.best),
     )
 
 

@@ -37,12 +37,16 @@ class Variable:
 
 @dataclass(frozen=True, slots=True)
 class Constraint:
-    """The polynomial is real-valued, unless its modulus is limited. `span` is its typical size, if known."""
+    """The polynomial is real-valued, unless its modulus is limited. `span` is its typical size, if known.
+
+    `cancelled` bounds the size of any terms that cancelled in its coefficients, whose rounding remains.
+    """
 
     name: str
     kind: Kind
     polynomial: Polynomial
     span: float | None = None
+    cancelled: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +75,7 @@ class Problem:
     cuts: tuple[Constraint, ...] = ()
     null_forms: tuple[Constraint, ...] = ()
     separations: Mapping[tuple[int, int], Separation] = field(default_factory=dict)
+    cancelled_cost: float = 0.0
 
     def place_of(self, variable: int) -> int:
         """Where a variable belongs. Constraints are related when they share a place."""
@@ -79,6 +84,8 @@ class Problem:
     def spread(self, a: int, b: int, ratio: complex) -> float:
         """A bound on |z_a - ratio · z_b| at every feasible point."""
         first, second = self.variables[a], self.variables[b]
+        if a == b:
+            return (abs(1 - ratio) + _OUTWARD * (1 + abs(ratio))) * first.upper
         known = self.separations.get((a, b), Separation())
         offset = abs(math.remainder(known.mid_angle - cmath.phase(ratio), math.tau))
         turned = cmath.rect(abs(ratio), min(offset + known.half_angle, math.pi))

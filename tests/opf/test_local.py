@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -98,8 +97,8 @@ def test_a_vector_group_shift_changes_no_cost():
 
 def test_a_current_limit_binds_on_the_current():
     case = input_case("a_base.m")
+    case = case.replace(branch=case.branch.assign(RATE_IS_CURRENT=1.0))
     network = network_of(case)
-    network = replace(network, branches=replace(network.branches, limits_current=np.ones(4, dtype=bool)))
     voltage = LocalSolver(case, network).solve().voltage
     current = np.abs(branch_flows(in_service(case), voltage) / voltage[network.branches.ends])
     assert current[1].max() == pytest.approx(1.05)

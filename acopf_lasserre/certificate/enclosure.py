@@ -1,0 +1,130 @@
+"""Polynomial arithmetic that keeps a rigorous bound on its own rounding.
+
+An enclosure stands for functions of the feasible point: each is within `error` of its stored polynomial, at
+every feasible point. There, variable v has a modulus of at most `radii[v]`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from acopf_lasserre.arrays import Floats, Ints
+from acopf_lasserre.errors import CertificateError
+from acopf_lasserre.polynomial.letters import ONE, distinct_rows, ordered
+from acopf_lasserre.polynomial.terms import Terms
+
+EPSILON = float(np.finfo(float).eps)
+MOST_TERMS = 50_000_000
+_PRODUCT = 2 * EPSILON  # the relative error of one complex multiplication
+_BOUNDS = 1 + 1e-6  # covers the rounding in sizes and errors, which are sums of positive numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    terms: Terms
+    error: Floats
+    radii: Floats
+
+    @classmethod
+    def exact(cls, terms: Terms, radii: Floats) -> Enclosure:
+        return cls(terms, np.zeros(len(terms)), radii)
+
+    @classmethod
+    def joined(cls, parts: list[Enclosure]) -> Enclosure:
+        terms = Terms.joined([part.terms for part in parts])
+        return cls(terms, np.concatenate([part.error for part in parts]), parts[0].radii)
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    @cached_property
+    def term_sizes(self) -> Floats:
+        return np.abs(self.terms.values) * np.append(self.radii, 1.0)[self.terms.letters // 3].prod(axis=1)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """A bound on the modulus of each stored polynomial."""
+        return self._by_polynomial(self.term_sizes)
+
+    def __getitem__(self, chosen: ArrayLike) -> Enclosure:
+        chosen = np.asarray(chosen, np.int64) % max(len(self), 1)
+        check_size(np.diff(self.terms.starts)[chosen].sum())
+        return Enclosure(self.terms[chosen], self.error[chosen], self.radii)
+
+    def __mul__(self, other: Enclosure) -> Enclosure:
+        check_size(int(np.diff(self.terms.starts) @ np.diff(other.terms.starts)))
+        error = self.error * (other.sizes + other.error) + self.sizes * (other.error + _PRODUCT * other.sizes)
+        return Enclosure(self.terms * other.terms, error, self.radii)
+
+    def __add__(self, other: Enclosure) -> Enclosure:
+        return Enclosure(self.terms + other.terms, self.error + other.error, self.radii)
+
+    def __neg__(self) -> Enclosure:
+        return replace(self, terms=self.terms.scaled(-1.0))
+
+    def conjugate(self) -> Enclosure:
+        return replace(self, terms=self.terms.conjugate())
+
+    def real(self) -> Enclosure:
+        return Enclosure(
+            (self.terms + self.terms.conjugate()).scaled(0.5), self.error, self.radii
+        ).collected()
+
+    def combined(self, matrix: NDArray[Any] | sparse.csr_array) -> Enclosure:
+        """The matrix times this vector."""
+        rows = sparse.csr_array(matrix)
+        check_size(np.diff(self.terms.starts)[rows.indices].sum())
+        error = abs(rows) @ (self.error + _PRODUCT * self.sizes)
+        return Enclosure(self.terms.combined(rows), error, self.radii).collected()
+
+    def summed(self, groups: Ints, count: int, weights: ArrayLike = 1.0) -> Enclosure:
+        """The weighted sum of each of `count` groups."""
+        entries = np.broadcast_to(weights, len(self)), (groups % max(count, 1), np.arange(len(self)))
+        return self.combined(sparse.csr_array(entries, shape=(count, len(self))))
+
+    def collected(self) -> Enclosure:
+        """With like terms added up. Adding k numbers errs by less than k ε times the sum of their sizes."""
+        rank = distinct_rows(np.column_stack([self.terms.owner, self.terms.letters]))[1]
+        rounding = self._by_polynomial(EPSILON * (np.bincount(rank)[rank] - 1) * self.term_sizes)
+        return Enclosure(self.terms.simplified(), self.error + rounding, self.radii)
+
+    def pruned(self) -> Enclosure:
+        """With the terms that are smaller than the error moved into it."""
+        is_small = self.term_sizes < self.error[self.terms.owner]
+        error = self.error + self._by_polynomial(self.term_sizes * is_small)
+        return Enclosure(self.terms.keeping(~is_small), error, self.radii)
+
+    def substituted(self, letters: Ints, images: Enclosure) -> Enclosure:
+        """The same functions, given that each of these distinct letters equals its image."""
+        others = np.setdiff1d(self.terms.letters, letters)
+        table = Enclosure.joined([images, Enclosure.exact(Terms.monomials(others[:, None]), images.radii)])
+        known = np.concatenate([letters, others])
+        order = np.argsort(known)
+        words = Enclosure.exact(Terms.ones(len(self.terms.values)), images.radii)
+        for step, column in enumerate(ordered(self.terms.letters).T):
+            words = words * table[order[np.searchsorted(known, column, sorter=order)]]
+            words = words.collected() if step % 2 and step + 1 < self.terms.letters.shape[1] else words
+        total = words.summed(self.terms.owner, len(self), self.terms.values)
+        return replace(total, error=total.error + self.error).pruned()
+
+    def least(self) -> float:
+        """A lower bound on the real part of the sum of the functions."""
+        total = self.summed(np.zeros(len(self), np.int64), 1).real()
+        is_constant = total.terms.letters.max(axis=1, initial=ONE) == ONE
+        constant = float(total.terms.values[is_constant].real.sum())
+        doubt = total.term_sizes[~is_constant].sum() + total.error[0] + EPSILON * abs(constant) + 1e-200
+        return constant - _BOUNDS * float(doubt)
+
+    def _by_polynomial(self, values: Floats) -> Floats:
+        return np.bincount(self.terms.owner, values, len(self)).astype(float)
+
+
+def check_size(terms: float) -> None:
+    if terms > MOST_TERMS:
+        raise CertificateError(f"a polynomial in the proof has more than {MOST_TERMS} terms")

@@ -1,0 +1,74 @@
+"""The data of a proof. docs/certificates.md explains each field.
+
+Polynomials are written in the problem's variables, the real ones scaled, and in the coordinates of one chart,
+which are numbered after them. `polynomial.letters` says how a monomial is spelt.
+"""
+
+from dataclasses import dataclass
+
+from acopf_lasserre.arrays import Complexes, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Coordinates `forms` @ z[variables]. Their radii are found relative to the point `reference`."""
+
+    variables: Ints
+    forms: Complexes
+    reference: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """For each b, factor `factors[b]` times |roots[b]ᴴ v|², where v is the monomials `bases[b]`."""
+
+    factors: Ints
+    bases: Ints
+    roots: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Terms that are non-negative at every feasible point, expanded in one chart.
+
+    Factor a is the constraint named `factors[a]`. For a limit |p| ≤ 1 it is 1 - |p|² if `directions[a]` is zero,
+    and else 1 - Re(conj(direction) · p). Factor -1 is the constant 1. The terms are the `squares`, each of the
+    `pairs` of factors times its weight, and each of the `equations` times its monomial and coefficient.
+
+    The expansion may use the named `null_forms`, and solves each of `solved_by` for its variable in `solved`.
+    """
+
+    chart: Chart
+    null_forms: tuple[str, ...]
+    solved: Ints
+    solved_by: tuple[str, ...]
+    factors: tuple[str, ...]
+    directions: Complexes
+    squares: tuple[Squares, ...]
+    pairs: Ints
+    weights: Floats
+    equations: tuple[str, ...]
+    monomials: Ints
+    coefficients: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """A polynomial in a chart of its own, added to one part and subtracted from another."""
+
+    added_to: int
+    taken_from: int
+    chart: Chart
+    monomials: Ints
+    coefficients: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """Real variable v is `centres[v]` + `scales[v]` times its scaled form. Part 0 holds the objective."""
+
+    variables: tuple[str, ...]
+    centres: Floats
+    scales: Floats
+    parts: tuple[Part, ...]
+    transfers: tuple[Transfer, ...]
