@@ -13,8 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
-from acopf_lasserre.certificate.enclosure import EPSILON, Enclosure, check_size
-from acopf_lasserre.certificate.proof import Chart, Part, Proof, Squares
+from acopf_lasserre.certificate.enclosure import EPSILON, FLOOR, Enclosure, check_size, monomial_sizes
+from acopf_lasserre.certificate.proof import Chart, Part, Proof, Squares, Transfer
 from acopf_lasserre.polynomial.letters import CHARGES, CONJUGATE, ONE, REAL
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Kind, Problem
@@ -35,17 +35,17 @@ def proved_bound(problem: Problem, proof: Proof, objective: Polynomial, cancelle
     """
     with np.errstate(all="ignore"):
         facts = _Facts(problem, proof, objective, cancelled)
+        transfers: list[list[tuple[int, Transfer]]] = [[] for _ in proof.parts]
+        for transfer in proof.transfers:
+            transfers[transfer.added_to].append((1, transfer))
+            transfers[transfer.taken_from].append((-1, transfer))
         bounds = []
         for number, part in enumerate(proof.parts):
             local = _Expansion(facts, part)
             held = [local.of(facts.objective)] if number == 0 else []
-            for transfer in proof.transfers:
-                if number in (transfer.added_to, transfer.taken_from):
-                    sign = (number == transfer.added_to) - (number == transfer.taken_from)
-                    terms = local.monomials(transfer.monomials, transfer.chart).summed(
-                        np.zeros(len(transfer.monomials), np.int64), 1, sign * transfer.coefficients
-                    )
-                    held.append(terms)
+            for sign, transfer in transfers[number]:
+                terms = local.monomials(transfer.monomials, transfer.chart)
+                held.append(terms.summed(np.zeros(len(terms), np.int64), 1, sign * transfer.coefficients))
             bounds.append(Enclosure.joined([*held, -local.nonnegative_terms()]).least())
     return math.nextafter(math.fsum(bounds), -math.inf) if np.abs(bounds).sum() < math.inf else -math.inf
 
@@ -80,7 +80,7 @@ class _Facts:
             np.where(self.is_complex, 0.0, proof.centres),
             np.where(self.is_complex, 1.0, proof.scales),
         )
-        self.radii = _OUTWARD * np.abs((ends - centres[:, None]) / scales[:, None]).max(axis=1)
+        self.radii = _OUTWARD * np.abs((ends - centres[:, None]) / scales[:, None]).max(axis=1) + FLOOR
         reals = np.flatnonzero(~self.is_complex)
         images = Terms.monomials(3 * reals[:, None] + REAL).scaled(scales[reals])
         images = images + Terms.ones(len(reals)).scaled(centres[reals])
@@ -114,6 +114,7 @@ class _Facts:
         radii = sizes @ self.radii[chart.variables]
         for anchor, at_anchor in zip(variables, chart.reference, strict=True):
             ratios = chart.reference / at_anchor
+            ratios.imag[np.abs(ratios.imag) < FLOOR] = 0  # any ratios will do, and a phase must not underflow
             if (np.abs(ratios) < 1e50).all():
                 spreads = [
                     self.problem.spread(v, anchor, r) for v, r in zip(variables, ratios.tolist(), strict=True)
@@ -122,7 +123,7 @@ class _Facts:
                     sizes @ np.abs(ratios)
                 )
                 radii = np.minimum(radii, sizes @ spreads + remainder * self.radii[anchor])
-        return _OUTWARD * radii
+        return _OUTWARD * radii + FLOOR
 
 
 class _Expansion:
@@ -166,7 +167,7 @@ class _Expansion:
         if not (part.weights >= 0).all():
             raise Mismatch("a product of inequalities has a negative weight")
         multipliers = factors[part.pairs[:, 1]].summed(part.pairs[:, 0], len(factors), part.weights)
-        for squares in part.squares:
+        for squares in (squares for squares in part.squares if len(squares.factors)):
             multipliers += self._sums_of_squares(squares).summed(squares.factors, len(factors))
         names, equation = np.unique(np.array(part.equations, str), return_inverse=True)
         self._facts.check_letters(part.monomials, len(part.chart.forms))
@@ -192,17 +193,17 @@ class _Expansion:
         bases, roots = squares.bases, squares.roots
         count, size, width = bases.shape
         self._facts.check_letters(bases, len(self._part.chart.forms))
-        check_size(count * size * size)
+        check_size(count * size * size, 2 * width)
         rows, columns = np.divmod(np.arange(size * size), size)
         words = np.concatenate([(bases + np.array(CHARGES)[bases % 3])[:, rows], bases[:, columns]], axis=2)
         terms = Terms.monomials(words.reshape(count * size * size, 2 * width))
         gram = roots @ roots.conj().transpose(0, 2, 1)
-        sizes = np.append(self._radii, 1.0)[bases // 3].prod(axis=2)
+        sizes = monomial_sizes(bases, self._radii)
         error = (
             2
             * (roots.shape[2] + 2)
             * EPSILON
-            * (np.einsum("bir,bi->br", np.abs(roots), sizes) ** 2).sum(axis=1)
+            * (np.einsum("bir,bi->br", np.abs(roots) + FLOOR, sizes) ** 2).sum(axis=1)
         )
         return Enclosure(
             Terms(size * size * np.arange(count + 1), terms.letters, gram.ravel()), error, self._radii
@@ -210,6 +211,8 @@ class _Expansion:
 
     def _eliminated(self, letters: Ints, zeros: Enclosure) -> Enclosure:
         """Each letter, less the combination of these vanishing functions that best cancels it."""
+        check_size(len(zeros) * len(letters))
+        check_size(len(zeros.terms.values) * len(letters) / 64)  # a table of single bytes
         terms, matrix = zeros.terms, np.zeros((len(zeros), len(letters)), np.complex128)
         is_linear = (terms.letters > ONE).sum(axis=1) == 1
         term, column = np.nonzero(

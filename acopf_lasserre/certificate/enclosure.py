@@ -2,6 +2,9 @@
 
 An enclosure stands for functions of the feasible point: each is within `error` of its stored polynomial, at
 every feasible point. There, variable v has a modulus of at most `radii[v]`.
+
+Rounding errors are relative, except in underflow. Every modulus is therefore counted as at least FLOOR, so that
+the error charged to a product, ε · FLOOR² or more, exceeds anything that underflow can lose.
 """
 
 from __future__ import annotations
@@ -20,7 +23,9 @@ from acopf_lasserre.polynomial.letters import ONE, distinct_rows, ordered
 from acopf_lasserre.polynomial.terms import Terms
 
 EPSILON = float(np.finfo(float).eps)
+FLOOR = 1e-140
 MOST_TERMS = 50_000_000
+_USUAL_WIDTH = 8  # a longer monomial counts as several terms
 _PRODUCT = 2 * EPSILON  # the relative error of one complex multiplication
 _BOUNDS = 1 + 1e-6  # covers the rounding in sizes and errors, which are sums of positive numbers
 
@@ -37,6 +42,7 @@ class Enclosure:
 
     @classmethod
     def joined(cls, parts: list[Enclosure]) -> Enclosure:
+        check_size(sum(len(part.terms.values) for part in parts), max(part._width for part in parts))
         terms = Terms.joined([part.terms for part in parts])
         return cls(terms, np.concatenate([part.error for part in parts]), parts[0].radii)
 
@@ -45,24 +51,25 @@ class Enclosure:
 
     @cached_property
     def term_sizes(self) -> Floats:
-        return np.abs(self.terms.values) * np.append(self.radii, 1.0)[self.terms.letters // 3].prod(axis=1)
+        return (np.abs(self.terms.values) + FLOOR) * monomial_sizes(self.terms.letters, self.radii)
 
     @cached_property
     def sizes(self) -> Floats:
         """A bound on the modulus of each stored polynomial."""
-        return self._by_polynomial(self.term_sizes)
+        return self._by_polynomial(self.term_sizes) + FLOOR
 
     def __getitem__(self, chosen: ArrayLike) -> Enclosure:
         chosen = np.asarray(chosen, np.int64) % max(len(self), 1)
-        check_size(np.diff(self.terms.starts)[chosen].sum())
+        check_size(np.diff(self.terms.starts)[chosen].sum(), self._width)
         return Enclosure(self.terms[chosen], self.error[chosen], self.radii)
 
     def __mul__(self, other: Enclosure) -> Enclosure:
-        check_size(int(np.diff(self.terms.starts) @ np.diff(other.terms.starts)))
+        check_size(int(np.diff(self.terms.starts) @ np.diff(other.terms.starts)), self._width + other._width)
         error = self.error * (other.sizes + other.error) + self.sizes * (other.error + _PRODUCT * other.sizes)
         return Enclosure(self.terms * other.terms, error, self.radii)
 
     def __add__(self, other: Enclosure) -> Enclosure:
+        check_size(len(self.terms.values) + len(other.terms.values), max(self._width, other._width))
         return Enclosure(self.terms + other.terms, self.error + other.error, self.radii)
 
     def __neg__(self) -> Enclosure:
@@ -73,14 +80,15 @@ class Enclosure:
 
     def real(self) -> Enclosure:
         return Enclosure(
-            (self.terms + self.terms.conjugate()).scaled(0.5), self.error, self.radii
+            (self.terms + self.terms.conjugate()).scaled(0.5), self.error + FLOOR * self.sizes, self.radii
         ).collected()
 
     def combined(self, matrix: NDArray[Any] | sparse.csr_array) -> Enclosure:
         """The matrix times this vector."""
         rows = sparse.csr_array(matrix)
-        check_size(np.diff(self.terms.starts)[rows.indices].sum())
-        error = abs(rows) @ (self.error + _PRODUCT * self.sizes)
+        check_size(np.diff(self.terms.starts)[rows.indices].sum(), self._width)
+        moduli = sparse.csr_array((np.abs(rows.data) + FLOOR, rows.indices, rows.indptr), shape=rows.shape)
+        error = moduli @ (self.error + _PRODUCT * self.sizes)
         return Enclosure(self.terms.combined(rows), error, self.radii).collected()
 
     def summed(self, groups: Ints, count: int, weights: ArrayLike = 1.0) -> Enclosure:
@@ -118,13 +126,25 @@ class Enclosure:
         total = self.summed(np.zeros(len(self), np.int64), 1).real()
         is_constant = total.terms.letters.max(axis=1, initial=ONE) == ONE
         constant = float(total.terms.values[is_constant].real.sum())
-        doubt = total.term_sizes[~is_constant].sum() + total.error[0] + EPSILON * abs(constant) + 1e-200
+        doubt = total.term_sizes[~is_constant].sum() + total.error[0] + EPSILON * abs(constant) + FLOOR
         return constant - _BOUNDS * float(doubt)
+
+    @property
+    def _width(self) -> int:
+        return self.terms.letters.shape[1]
 
     def _by_polynomial(self, values: Floats) -> Floats:
         return np.bincount(self.terms.owner, values, len(self)).astype(float)
 
 
-def check_size(terms: float) -> None:
-    if terms > MOST_TERMS:
+def monomial_sizes(letters: Ints, radii: Floats) -> Floats:
+    """A bound on the modulus of each monomial, whose letters run along the last axis."""
+    sizes, table = np.ones(letters.shape[:-1]), np.append(radii, 1.0)
+    for column in np.moveaxis(letters, -1, 0):
+        sizes = np.maximum(sizes * table[column // 3], FLOOR)
+    return sizes
+
+
+def check_size(terms: float, width: int = 0) -> None:
+    if terms * max(width / _USUAL_WIDTH, 1) > MOST_TERMS:
         raise CertificateError(f"a polynomial in the proof has more than {MOST_TERMS} terms")

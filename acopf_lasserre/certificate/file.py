@@ -17,7 +17,7 @@ from acopf_lasserre.files import write_atomically
 
 FORMAT = 1
 KIND = "acopf-lasserre certificate"
-MOST_BYTES = 2 * 10**9
+MOST_BYTES = 10**9
 MOST_LETTERS = 32  # in a monomial
 MOST_CHART_VARIABLES = 500
 
@@ -53,15 +53,26 @@ def write_certificate(certificate: Certificate, path: str | os.PathLike[str]) ->
 def read_certificate(path: str | os.PathLike[str]) -> Certificate:
     """Raises CertificateError unless every field has its type and every array its shape."""
     try:
-        if Path(path).stat().st_size > MOST_BYTES:
-            raise CertificateError(f"larger than the limit of {MOST_BYTES} bytes")
-        return _certificate(_Fields(json.loads(Path(path).read_bytes()), "the certificate"))
+        return _certificate(_Fields(json.loads(_content(Path(path))), "the certificate"))
+    except MemoryError:
+        raise CertificateError(f"{path}: too large for the memory available") from None
     except OSError as error:
         raise CertificateError(f"{path}: {error.strerror}") from None
     except CertificateError as error:
         raise CertificateError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise CertificateError(f"{path}: not JSON, or cut short ({error})") from None
+
+
+def _content(path: Path) -> bytes:
+    if path.stat().st_size > MOST_BYTES:
+        raise CertificateError(f"larger than the limit of {MOST_BYTES} bytes")
+    if not path.is_file():  # a pipe or a device has no size to check
+        raise CertificateError("not a regular file")
+    with path.open("rb") as stream:
+        if b"{" not in stream.read(4096):
+            raise CertificateError("not a certificate: it does not begin with a JSON object")
+    return path.read_bytes()
 
 
 def _plain(value: Any) -> Any:
@@ -202,6 +213,7 @@ def _part(entry: _Fields) -> Part:
 def _squares(entry: _Fields, factor_count: int) -> Squares:
     factors = entry.indices("factors", range(-1, factor_count), _ANY)
     bases = entry.array("bases", int, len(factors), range(10**4), _WORD)
+    entry.require(bases.size or len(bases) * bases.shape[1] <= len(bases), "bases", "more than repeats of 1")
     return Squares(factors, bases, entry.array("roots", complex, *bases.shape[:2], range(bases.shape[1] + 1)))
 
 

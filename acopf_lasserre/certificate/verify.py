@@ -31,12 +31,14 @@ class Verification:
         lower_bound: The bound that the checker proved, in the same way.
         objective: The recomputed cost of the certificate's point, if it has one and that is feasible.
         failures: Each claim that does not hold, in words.
+        minimises: What the bounds and the objective measure: "cost", or "losses" in MW.
     """
 
     claimed_bound: float
     lower_bound: float
     objective: float | None
     failures: tuple[str, ...]
+    minimises: str
 
     @property
     def verified(self) -> bool:
@@ -75,17 +77,20 @@ def verification_of(case: Case, certificate: Certificate) -> Verification:
         bound = _bound(network, certificate)
     except Mismatch as mismatch:
         failures.append(str(mismatch))
+    except MemoryError:
+        raise CertificateError("the proof is too large for the memory available") from None
     if not (bound >= claim or failures):
         wanted = "infeasibility" if certificate.infeasible else f"the bound {claim!r}, only {bound!r}"
         failures.append(f"the proof does not give {wanted}")
     if certificate.point:
         try:
             objective = _objective(case, network, certificate.point, certificate.minimises)
-            if abs(objective - certificate.point.objective) > _COST_TOLERANCE * max(abs(objective), 1.0):
-                failures.append(f"the point costs {objective!r}, not {certificate.point.objective!r}")
+            stated = certificate.point.objective
+            if not math.isclose(objective, stated, rel_tol=_COST_TOLERANCE, abs_tol=_COST_TOLERANCE):
+                failures.append(f"the point costs {objective!r}, not {stated!r}")
         except Mismatch as mismatch:
             failures.append(str(mismatch))
-    return Verification(claim, bound, objective, tuple(failures))
+    return Verification(claim, bound, objective, tuple(failures), certificate.minimises)
 
 
 def _bound(network: Network, certificate: Certificate) -> float:
