@@ -37,7 +37,7 @@ _STANDARD: _Options = {
     "feral_increase_quality_retry": "no",
 }
 # A large barrier or a push off the bounds would move the start into another optimum's basin.
-_NEARBY: _Options = {
+NEARBY: _Options = {
     **_STANDARD,
     "mu_init": 1e-5,
     "bound_push": 1e-5,
@@ -51,6 +51,7 @@ _CONVERGED = (0, 1)  # Ipopt's Solve_Succeeded and Solved_To_Acceptable_Level
 _INVALID_OPTION = -12
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 _COST_ROUNDING = 1e-11
+_POLISHED = 1e-8
 # Multipliers give only the first-order effect of a violation.
 _MARGIN = 2.0
 # Congestion can raise a multiplier far above every marginal cost.
@@ -92,6 +93,10 @@ class LocalSolver:
                 best = point
         return best
 
+    def is_polished(self, point: OperatingPoint) -> bool:
+        """Whether a point from elsewhere is as feasible as this solver's own, so that its cost compares."""
+        return violations(self._case, self._network, point).worst <= _POLISHED
+
     def excess_allowance(self, point: OperatingPoint) -> float:
         """How far a valid lower bound may exceed the cost of a point that is feasible only to a tolerance.
 
@@ -120,7 +125,7 @@ class LocalSolver:
             yield stored_start(self._case, self._network), _ADAPTIVE
         elif np.isfinite(voltage).all():
             start = start_at(self._network, voltage, dispatch)
-            yield start, _NEARBY
+            yield start, NEARBY
             yield start, _STANDARD
 
     def _descend(
@@ -129,7 +134,7 @@ class LocalSolver:
         z = self._problem.pack(*start)
         if not np.isfinite(z).all():
             return None
-        z, info = _run_pounce(self._problem, z, self._problem.bounds(z), options, should_stop)
+        z, info = run_pounce(self._problem, z, self._problem.bounds(z), options, should_stop)
         point = self._checked(z)
         if point is None or info["status"] not in _CONVERGED:
             return point
@@ -186,7 +191,7 @@ def _quiet_pounce() -> ModuleType:
         os.environ.pop("RUST_LOG", None)
 
 
-def _run_pounce(
+def run_pounce(
     problem: PolarProblem, start: Floats, bounds: Bounds, options: _Options, should_stop: Callable[[], bool]
 ) -> tuple[Floats, dict[str, Any]]:
     callbacks = _Callbacks(problem, should_stop)

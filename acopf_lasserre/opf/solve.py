@@ -4,16 +4,19 @@ import math
 from collections.abc import Callable
 
 from acopf_lasserre.formulation import OpfProblem, problem_of
+from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.from_case import NETWORK_OF
 from acopf_lasserre.grid.load import CaseSource, load_case
-from acopf_lasserre.grid.network import OperatingPoint
+from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.hierarchy.limits import Limits
 from acopf_lasserre.hierarchy.loop import Hierarchy, Round, relative_gap
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.opf.certify import certificate_of, conflicts_of
+from acopf_lasserre.opf.given import given_point
 from acopf_lasserre.opf.local import LocalSolver
 from acopf_lasserre.opf.mismatch import MismatchRule, lifted_buses, mismatch_of
 from acopf_lasserre.opf.notebook_progress import notebook_progress
+from acopf_lasserre.opf.point_sources import PointSource
 from acopf_lasserre.opf.result import Result, RoundRecord
 from acopf_lasserre.opf.search import PointSearch
 from acopf_lasserre.opf.tables import operating_tables
@@ -32,6 +35,7 @@ def solve(
     rule: str | Rule = "mismatch",
     solver: str = "auto",
     warm_start: bool = True,
+    start: PointSource | None = None,
     callback: Callable[[RoundRecord], object] | None = None,
 ) -> Result:
     """Find the cheapest dispatch of a case, and prove how much cheaper any other could be.
@@ -49,14 +53,16 @@ def solve(
             `Iterate` to lifts.
         solver: The SDP solver: "auto", "ipm", "admm", "admm-coordinate", "clarabel" or "scs".
         warm_start: Whether the two ADMM solvers start each round from the one before.
+        start: A point for the local solver to begin at, in place of a flat start: anything that `check`
+            takes. It need not be feasible, and may come from the same network with other loads or limits.
         callback: Called with the record of each round as it ends. Without one, Jupyter shows a live table.
 
     Raises:
-        CaseError: The case cannot be read, or holds something that is not modelled.
+        CaseError: The case cannot be read, or holds something that is not modelled; or `start` is not a
+            point of its network.
         ValueError: An option makes no sense.
     """
-    if objective not in NETWORK_OF:
-        raise ValueError(f"objective must be 'cost' or 'losses', not {objective!r}")
+    network_of = network_for(objective)
     limits, sdp_solver = Limits(gap, time_limit, max_rounds, max_order), solver_named(solver)
     settings = {
         "objective": objective,
@@ -72,8 +78,9 @@ def solve(
     records = []
     callback = callback or notebook_progress()
     with limits.catching_interrupt():
-        problem = problem_of(NETWORK_OF[objective](case))
-        search = PointSearch(LocalSolver(case, problem.network), problem, limits)
+        problem = problem_of(network_of(case))
+        given = None if start is None else given_point(case, problem.network, start)
+        search = PointSearch(LocalSolver(case, problem.network), problem, limits, given)
         chosen_rule = rule_named(rule, {"mismatch": MismatchRule(problem), **RULES})
         hierarchy = Hierarchy(problem, chosen_rule, search, sdp_solver, limits, warm_start=warm_start)
         for finished in hierarchy.rounds():
@@ -98,6 +105,12 @@ def solve(
         conflicts=conflicts_of(proof, problem) if proof and bound == math.inf else (),
         _certificate=certificate_of(case, objective, bound, proof, search.best),
     )
+
+
+def network_for(objective: str) -> Callable[[Case], Network]:
+    if objective not in NETWORK_OF:
+        raise ValueError(f"objective must be 'cost' or 'losses', not {objective!r}")
+    return NETWORK_OF[objective]
 
 
 def _status(stop_reason: StopReason, point: OperatingPoint | None) -> Status:

@@ -1,0 +1,154 @@
+"""Judge a dispatch from elsewhere: what it violates, what it costs, and how far that is from the bound."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from acopf_lasserre.grid.feasibility import Violations, violations
+from acopf_lasserre.grid.load import CaseSource, load_case
+from acopf_lasserre.hierarchy.limits import Limits
+from acopf_lasserre.hierarchy.loop import relative_gap
+from acopf_lasserre.opf.given import given_point
+from acopf_lasserre.opf.point_sources import PointSource
+from acopf_lasserre.opf.repair import repaired
+from acopf_lasserre.opf.result import Result
+from acopf_lasserre.opf.solve import network_for, solve
+from acopf_lasserre.opf.tables import OperatingTables, operating_tables
+from acopf_lasserre.status import Status
+
+# By a word in the name of the limit; the first that matches.
+_UNITS = {"vm": "pu", "angle": "degree", "flow": "MVA", "q": "Mvar", "pq": "Mvar", "factor": "Mvar"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """The verdict on a point.
+
+    Attributes:
+        violations: The constraints that the point as given misses by more than 1e-6 per unit, worst first:
+            `element`, `index` (the bus number, or a label of the case's table), `bus`, `limit`, and `value`,
+            `bound` and `violation` in the `unit` MW, Mvar, MVA, pu or degree.
+        given_objective: The cost of the point as given.
+        objective: The cost of the point, after any repair; None if it is infeasible and was not repaired.
+        moved: The largest change that the repair made, in per unit or radians; None without a repair.
+        tables: The point, after any repair, in the tables `bus`, `gen`, `branch` and `dcline`.
+        result: The solve that proved the bound, with the best point that it found.
+    """
+
+    violations: pd.DataFrame
+    given_objective: float
+    objective: float | None
+    moved: float | None
+    tables: OperatingTables
+    result: Result
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the point is feasible as given."""
+        return self.violations.empty
+
+    @property
+    def repaired(self) -> bool:
+        """Whether `objective`, `gap` and `tables` are those of the nearest feasible point."""
+        return self.moved is not None
+
+    @property
+    def lower_bound(self) -> float:
+        """The proved bound on the cost of every feasible point."""
+        return self.result.lower_bound
+
+    @property
+    def gap(self) -> float | None:
+        """The most that any dispatch could save, as a fraction of `objective`; None without that."""
+        return None if self.objective is None else max(relative_gap(self.objective, self.lower_bound), 0.0)
+
+    def __repr__(self) -> str:
+        verdict = "feasible" if self.feasible else "infeasible, and not repaired"
+        if self.repaired:
+            verdict = f"feasible after a repair that moved it by at most {self.moved:.2g} per unit"
+        lines = {}
+        if not self.feasible:
+            worst = self.violations.iloc[0]
+            lines["violations"] = (
+                f"{len(self.violations)} as given; the worst is {worst['limit']} at bus {worst['bus']}, "
+                f"by {worst['violation']:.3g} {worst['unit']}"
+            )
+        name = self.result.settings["objective"]
+        lines[name] = f"{self.given_objective:.8g}" + ("" if self.feasible else " as given")
+        if self.repaired:
+            lines[name] = f"{self.objective:.8g} ({lines[name]})"
+        is_infeasible = self.result.status is Status.INFEASIBLE
+        lines["lower bound"] = "the case is proved infeasible" if is_infeasible else f"{self.lower_bound:.8g}"
+        if self.gap is not None:
+            lines["gap"] = f"{self.gap:.4%}"
+        if self.result.objective is not None:
+            lines["best found"] = f"{self.result.objective:.8g} ({self.result.status})"
+        rows = (f"  {label:<13}{text}" for label, text in lines.items())
+        return "\n".join([f"{self.result.case.name}: the point is {verdict}", *rows])
+
+
+def check(
+    case: CaseSource,
+    point: PointSource,
+    *,
+    objective: str = "cost",
+    repair_within: float = 0.01,
+    time_limit: float | None = 300.0,
+    **options: Any,
+) -> Check:
+    """Report the violations and the cost of a point, and solve the case to prove how much cheaper any could be.
+
+    Rounding makes a good point slightly infeasible. Such a point is moved to the nearest feasible one,
+    without regard to cost, and the report says so. A point that is further away is only reported.
+
+    Args:
+        case: Anything that `load_case` takes. Its loads, limits and costs are the ones that count.
+        point: A solved MATPOWER case (a path, a dict or a `Case`, read from VM, VA, PG and QG), a solved
+            pandapower net (read from `res_*`), a `Result`, or the path of a saved result.
+        objective: "cost" or "losses", as for `solve`.
+        repair_within: The most that a repair may change any voltage, angle or output, in per unit and
+            radians. 0 forbids a repair.
+        time_limit: In seconds, for the repair and the solve together, or None for no limit.
+        options: The other options of `solve`.
+
+    Raises:
+        CaseError: The case or the point cannot be read, or the point is of another network.
+        ValueError: An option makes no sense.
+    """
+    if not (isinstance(repair_within, Real) and repair_within >= 0):
+        raise ValueError(f"repair_within must be a number from 0, not {repair_within!r}")
+    limits, case = Limits(0.0, time_limit), load_case(case)
+    network = network_for(objective)(case)
+    given = given_point(case, network, point)
+    found = violations(case, network, given)
+    feasible, moved = given if found.is_feasible else None, None
+    if feasible is None and repair_within:
+        feasible, moved = repaired(case, network, given, repair_within, limits.is_reached) or (None, None)
+    time_left = None if time_limit is None else limits.remaining
+    options = {"start": feasible, **options}
+    result = solve(case, objective=objective, time_limit=time_left, **options)
+    return Check(
+        violations=_in_physical_units(found, case.tables),
+        given_objective=given.objective,
+        objective=feasible.objective if feasible else None,
+        moved=moved,
+        tables=operating_tables(case, network, feasible or given),
+        result=result,
+    )
+
+
+def _in_physical_units(found: Violations, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    missed = found.violated
+    rows = zip(missed["element"], missed["index"], strict=True)
+    labels = [row if element == "bus" else tables[element].index[row - 1] for element, row in rows]
+    units = [
+        next((unit for word, unit in _UNITS.items() if word in limit.split("_")), "MW")
+        for limit in missed["limit"]
+    ]
+    return missed[["element", "index", "bus", "limit"]].assign(
+        index=pd.Series(labels, dtype=None if labels else int),
+        **{column: missed[column] * missed["scale"] for column in ("value", "bound", "violation")},
+        unit=pd.Series(units, dtype=str),
+    )
