@@ -8,10 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from acopf_lasserre.errors import CaseError
+    from acopf_lasserre.certificate.verify import verify
+    from acopf_lasserre.errors import CaseError, CertificateError
     from acopf_lasserre.formulation import formulate
     from acopf_lasserre.grid.case import Case
     from acopf_lasserre.grid.load import load_case
+    from acopf_lasserre.opf.check import check
     from acopf_lasserre.opf.export import export_sdpa
     from acopf_lasserre.opf.result import Result
     from acopf_lasserre.opf.result_loading import load_result
@@ -24,10 +26,12 @@ __version__ = "0.1.0"
 __all__ = [
     "Case",
     "CaseError",
+    "CertificateError",
     "Result",
     "Status",
     "StopReason",
     "__version__",
+    "check",
     "compare",
     "export_sdpa",
     "formulate",
@@ -35,14 +39,17 @@ __all__ = [
     "load_result",
     "runopp",
     "solve",
+    "verify",
 ]
 
 _MODULE_OF = {
     "Case": "grid.case",
     "CaseError": "errors",
+    "CertificateError": "errors",
     "Result": "opf.result",
     "Status": "status",
     "StopReason": "status",
+    "check": "opf.check",
     "compare": "study.runner",
     "export_sdpa": "opf.export",
     "formulate": "formulation",
@@ -50,6 +57,7 @@ _MODULE_OF = {
     "load_result": "opf.result_loading",
     "runopp": "opf.runopp",
     "solve": "opf.solve",
+    "verify": "certificate.verify",
 }
 
 

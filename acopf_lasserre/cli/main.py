@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from acopf_lasserre import __version__
-from acopf_lasserre.cli import cases, compare, plot, solve
+from acopf_lasserre.cli import cases, compare, plot, solve, verify
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 from acopf_lasserre.cli.terminal import Terminal
-from acopf_lasserre.errors import CaseError
+from acopf_lasserre.errors import CaseError, CertificateError
 
 PROGRAM = "acopf-lasserre"
-SUBCOMMANDS = (solve, compare, plot, cases)
+SUBCOMMANDS = (solve, verify, compare, plot, cases)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = _parser().parse_args(argv)
         return int(arguments.run(arguments))
-    except (CaseError, UsageError) as error:
+    except (CaseError, CertificateError, UsageError) as error:
         errors.say(f"{PROGRAM}: error: {error}")
         return ExitCode.BAD_INPUT
     except KeyboardInterrupt:

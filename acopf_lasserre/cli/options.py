@@ -1,12 +1,15 @@
-"""Checks on option values, made before any work starts."""
+"""Checks on option values, made before any work starts, and the writing of the outputs they name."""
 
 import argparse
 import math
 import os
 import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from acopf_lasserre.cli.exit_codes import UsageError
+from acopf_lasserre.cli.terminal import Terminal
+from acopf_lasserre.files import write_atomically
 
 STANDARD_OUTPUT = "-"
 
@@ -66,6 +69,30 @@ def check_distinct(outputs: dict[str, str]) -> None:
     for option, name in outputs.items():
         if (first := seen.setdefault(os.path.realpath(name), option)) != option:
             raise UsageError(f"cannot write {name!r}: {first} names the same file")
+
+
+def write_text(destination: str, text: str) -> None:
+    if destination == STANDARD_OUTPUT:
+        Terminal().dump(text)
+    else:
+        write_atomically(destination, text)
+
+
+def write_each(writers: Mapping[str, Callable[[], object]]) -> None:
+    """Run the writer of each file, and only then raise for those that failed."""
+    unwritten, internal = [], []
+    for name, write in writers.items():
+        try:
+            write()
+        except OSError as error:
+            unwritten.append(str(write_failure(name, error)))
+        except Exception as error:
+            unwritten.append(f"cannot write {name!r}: {error}")
+            internal.append(error)
+    if internal:
+        raise RuntimeError("; ".join(unwritten)) from internal[0]
+    if unwritten:
+        raise UsageError("; ".join(unwritten))
 
 
 def write_failure(name: str, error: OSError) -> UsageError:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,15 +38,19 @@ def checked_outputs(arguments: argparse.Namespace, input_name: str) -> dict[str,
     return outputs
 
 
-def write(
+def writers(
     result: Result, arguments: argparse.Namespace, *, round: int | None = None, color: str = "mismatch"
-) -> None:
-    try:
-        if (name := arguments.plot) is not None:
-            from acopf_lasserre.plot.picture_file import write_picture
+) -> dict[str, Callable[[], object]]:
+    """What writes each file that was asked for."""
+    found: dict[str, Callable[[], object]] = {}
+    if arguments.plot is not None:
+        found[arguments.plot] = partial(_draw, result, arguments.plot, round, color)
+    if arguments.report is not None:
+        found[arguments.report] = partial(result.save_report, arguments.report)
+    return found
 
-            write_picture(result, name, round=round, color=color)
-        if (name := arguments.report) is not None:
-            result.save_report(name)
-    except OSError as error:
-        raise options.write_failure(name, error) from error
+
+def _draw(result: Result, name: str, round: int | None, color: str) -> None:
+    from acopf_lasserre.plot.picture_file import write_picture
+
+    write_picture(result, name, round=round, color=color)

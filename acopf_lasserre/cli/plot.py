@@ -44,5 +44,5 @@ def run(arguments: argparse.Namespace) -> ExitCode:
         record_of(result, arguments.round)
     except ValueError as error:
         raise UsageError(str(error)) from error
-    pictures.write(result, arguments, round=arguments.round, color=arguments.color)
+    options.write_each(pictures.writers(result, arguments, round=arguments.round, color=arguments.color))
     return ExitCode.OK

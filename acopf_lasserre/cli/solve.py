@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING
 
 from acopf_lasserre.cli import options, pictures
@@ -65,7 +66,9 @@ def add_parser(subparsers: argparse._SubParsersAction) -> argparse.ArgumentParse
         help="SDP solver (default: auto)",
     )
     add("--cold-start", action="store_true", help="start each round of an ADMM solver from zero")
+    add("--start", metavar="FILE", help="begin from a solved MATPOWER case, pandapower net or saved result")
     add("--json", metavar="FILE", help="write the result as JSON; '-' writes it alone to standard output")
+    add("--certificate", metavar="FILE", help="write the proof, for the 'verify' command to check")
     add("--save-case", metavar="FILE", help="write the solved MATPOWER case; FILE ends in .m or .mat")
     pictures.add_options(parser)
     add("--quiet", action="store_true", help="show no progress")
@@ -79,20 +82,28 @@ def run(arguments: argparse.Namespace) -> ExitCode:
     result = _solve(arguments, messages)
     # The summary comes first, so that a failed write does not lose the answer.
     print_summary(result, messages if json_on_stdout else Terminal())
-    if arguments.json is not None:
-        _write_json(result, arguments.json)
-    if arguments.save_case is not None:
-        _write_case(result, arguments.save_case)
-    pictures.write(result, arguments)
+    writers = [
+        (arguments.json, _write_json),
+        (arguments.save_case, _write_case),
+        (arguments.certificate, _write_certificate),
+    ]
+    options.write_each(
+        {name: partial(write, result, name) for name, write in writers if name is not None}
+        | pictures.writers(result, arguments)
+    )
     return ExitCode.INTERRUPTED if result.stop_reason is StopReason.INTERRUPTED else ExitCode.OK
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
+    if arguments.certificate == options.STANDARD_OUTPUT:
+        raise UsageError("--certificate needs a file name, not '-'")
     outputs = {}
     if arguments.json not in (None, options.STANDARD_OUTPUT):
         outputs["--json"] = arguments.json
     if arguments.save_case is not None:
         outputs["--save-case"] = arguments.save_case
+    if arguments.certificate is not None:
+        outputs["--certificate"] = arguments.certificate
     for name in outputs.values():
         options.check_output(name, input_name=arguments.case)
     options.check_distinct(outputs | pictures.checked_outputs(arguments, arguments.case))
@@ -131,6 +142,7 @@ def _solve(arguments: argparse.Namespace, messages: Terminal) -> Result:
             rule=arguments.rule,
             solver=arguments.solver,
             warm_start=not arguments.cold_start,
+            start=arguments.start,
             callback=report,
         )
 
@@ -141,19 +153,14 @@ def _write_case(result: Result, destination: str) -> None:
     if result.objective is None:
         Terminal(stderr=True).say(f"{destination!r} is not written: there is no feasible point to save")
         return
-    try:
-        write_solved_case(result, destination)
-    except OSError as error:
-        raise options.write_failure(destination, error) from error
+    write_solved_case(result, destination)
+
+
+def _write_certificate(result: Result, destination: str) -> None:
+    result.save_certificate(destination)
 
 
 def _write_json(result: Result, destination: str) -> None:
     from acopf_lasserre.opf.result_file import result_to_json
 
-    try:
-        if destination == options.STANDARD_OUTPUT:
-            Terminal().dump(result_to_json(result))
-        else:
-            result.save(destination)
-    except OSError as error:
-        raise options.write_failure(destination, error) from error
+    options.write_text(destination, result_to_json(result))

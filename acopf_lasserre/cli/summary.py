@@ -34,6 +34,8 @@ def print_summary(result: Result, terminal: Terminal) -> None:
     terminal.say(f"{result.case.name}: {result.status} ({meaning})", style)
     for label, text in _facts(result).items():
         terminal.say(f"  {label:<13} {text}")
+    for number, conflict in enumerate(result.conflicts):
+        terminal.say(f"  {'' if number else 'proof uses':<13} {conflict}")
 
 
 def _minimises_losses(result: Result) -> bool:

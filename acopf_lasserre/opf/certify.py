@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +17,7 @@ from acopf_lasserre.hierarchy.duals import multipliers_by_piece
 from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.pieces import BlockGroup, Equations
 from acopf_lasserre.opf.proving import proof_of
+from acopf_lasserre.opf.result import Conflict
 
 if TYPE_CHECKING:
     from acopf_lasserre.grid.case import Case
@@ -24,15 +25,6 @@ if TYPE_CHECKING:
 _OTHER_MACHINES = 1e-10  # share of the bound left as room for a checker whose rounding differs
 _MOST_CONFLICTS = 20
 _LEAST_CONFLICT = 0.02  # of the largest weight
-
-
-@dataclass(frozen=True)
-class Conflict:
-    """A constraint that a proof of infeasibility leans on, its bus numbers, and its share of the proof."""
-
-    constraint: str
-    buses: tuple[int, ...]
-    share: float
 
 
 def certificate_of(

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
     from acopf_lasserre.certificate.file import Certificate
     from acopf_lasserre.grid.case import Case
-    from acopf_lasserre.opf.certify import Conflict
     from acopf_lasserre.opf.tables import OperatingTables
     from acopf_lasserre.status import Status, StopReason
 
@@ -77,6 +76,19 @@ class RoundRecord:
     orders: Mapping[int, int]
     rank_defect: float | None = None
     cut_buses: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """A constraint that a proof of infeasibility leans on, its bus numbers, and its share of the proof."""
+
+    constraint: str
+    buses: tuple[int, ...]
+    share: float
+
+    def __str__(self) -> str:
+        place = f"{'bus' if len(self.buses) == 1 else 'buses'} {' '.join(map(str, self.buses))}"
+        return f"{self.constraint} ({place}, {self.share:.1%})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,7 @@ import math
 import os
 import platform
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import asdict, fields
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -55,6 +55,7 @@ def result_to_json(result: Result) -> str:
         "dcline": _rows(result.tables.dcline),
         "binding": _rows(result.tables.binding),
         "rounds": [_round(record) for record in result.records],
+        "conflicts": [asdict(conflict) for conflict in result.conflicts],
     }
     # The case has its own encoding, which keeps infinite limits.
     document = {**_plain(summary), "case_data": case_to_dict(result.case)}

@@ -22,7 +22,7 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.from_case import loss_network_of
 from acopf_lasserre.grid.matlab.limits import MAX_NESTING
 from acopf_lasserre.grid.records import case_from_dict
-from acopf_lasserre.opf.result import Result, RoundRecord
+from acopf_lasserre.opf.result import Conflict, Result, RoundRecord
 from acopf_lasserre.opf.result_file import FORMAT
 from acopf_lasserre.opf.tables import OperatingTables, operating_tables
 from acopf_lasserre.status import Status, StopReason
@@ -102,6 +102,16 @@ def _result(document: dict[str, Any]) -> Result:
             _record(entries, f"rounds[{k}].", missing_bound if k == len(rounds) - 1 else -math.inf)
             for k, entries in enumerate(rounds)
         ),
+        conflicts=_conflicts(document),
+    )
+
+
+def _conflicts(document: dict[str, Any]) -> tuple[Conflict, ...]:
+    rows = _as_type(document.get("conflicts", []), tuple[dict, ...], "conflicts")
+    types = get_type_hints(Conflict)
+    return tuple(
+        Conflict(**{key: _entry(row, key, kind, f"conflicts[{k}].") for key, kind in types.items()})
+        for k, row in enumerate(rows)
     )
 
 

@@ -72,4 +72,6 @@ def facts_of(result: Result) -> dict[str, str]:
     facts |= {"rounds": str(len(result.records)), "time": f"{result.seconds:.1f} s"}
     if result.stop_reason not in (StopReason.GAP, StopReason.INFEASIBLE):
         facts["stopped"] = result.stop_reason.replace("_", " ")
+    if result.conflicts:
+        facts["proof uses"] = "; ".join(map(str, result.conflicts))
     return facts
