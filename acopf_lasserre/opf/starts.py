@@ -32,7 +32,8 @@ def flat_start(case: Case, network: Network) -> Start:
     unexplained = shift - difference @ angle
     free = np.flatnonzero(~buses.is_reference)
     if len(free) and unexplained.any():
-        weighted = difference[:, free].T.multiply(np.abs(branches.admittance[:, 0, 1]))
+        # A COO matrix of one row, times a vector, would give a scalar.
+        weighted = difference[:, free].T.multiply(np.abs(branches.admittance[:, 0, 1])).tocsr()
         angle[free] += spsolve(sparse.csc_array(weighted @ difference[:, free]), weighted @ unexplained)
     return Start(angle, np.clip(1.0, buses.vmin, buses.vmax), _middle(network.dispatch))
 
