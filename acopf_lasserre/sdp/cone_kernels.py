@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from acopf_lasserre.arrays import Complexes, Floats, Ints
+from acopf_lasserre.sdp import plane
 from acopf_lasserre.sdp.lapack import ADJOINT, PLAIN, compiled, eigenvalues, multiply
 from acopf_lasserre.sdp.packing import ROOT2
 
@@ -76,6 +77,10 @@ def scale(
             weight = math.sqrt(z[at] / s[at])
             weights[square], factors[square], spectrum[diagonal] = weight, math.sqrt(weight), weight * s[at]
             continue
+        if n == 2 and not hermitian:
+            if not plane.scale(s, z, at, factors, weights, square, spectrum, diagonal):
+                return False
+            continue
         primal, dual = _unpack(s, at, n, hermitian), _unpack(z, at, n, hermitian)
         if not (_cholesky(primal) and _cholesky(dual)):
             return False
@@ -104,6 +109,9 @@ def congruence(layout: Ints, factors: Complexes, adjoint: bool, x: Floats, out: 
         if n == 1:
             out[at] = factors[square].real ** 2 * x[at]
             continue
+        if n == 2 and not hermitian:
+            plane.congruence(factors, square, adjoint, x, out, at)
+            continue
         factor = factors[square : square + n * n].reshape(n, n)
         matrix, half = _unpack(x, at, n, hermitian), _square(n)
         multiply(factor, left, matrix, PLAIN, half)
@@ -119,6 +127,9 @@ def longest_step(layout: Ints, spectrum: Floats, direction: Floats, step: float)
         if n == 1:
             if spectrum[diagonal] + step * direction[at] < 0.0:
                 step = -spectrum[diagonal] / direction[at]
+            continue
+        if n == 2 and not hermitian:
+            step = plane.longest_step(spectrum[diagonal], spectrum[diagonal + 1], direction, at, step)
             continue
         matrix = _unpack(direction, at, n, hermitian)
         for i in range(n):

@@ -20,12 +20,15 @@ from acopf_lasserre.sdp.solver import Goal, Outcome, Solution
 from acopf_lasserre.sdp.threads import blas_threads
 from acopf_lasserre.sdp.timing import Stopwatch
 
-_LEAST_FIRST_MU = 100.0
+_FIRST_MU = 100.0  # multipliers that nothing determines stay about this large, and cost accuracy
+_SECOND_MU = 1e6
 _MAX_ITERATIONS = 120
 _PATIENCE = 6  # iterations without progress
 _LEAST_CENTRING = 0.02
 _PACE = 0.3
+_PROXIMAL_RANGE = 1e-7, 1e-2
 _DIVERGENCE = 1e8
+_NEAR = 1e-2  # a relative error
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,18 +45,23 @@ class _Iterate:
 
 def solve_ipm(program: Program, goal: Goal) -> Solution:
     with blas_threads(1), np.errstate(all="ignore"):
-        return _Method(program, goal).run()
+        method = _Method(program, goal, _FIRST_MU)
+        solution = method.run()
+        if solution.outcome is not Outcome.STALLED or method.least_error < _NEAR or goal.max_iterations:
+            return solution
+        again = _Method(program, goal, _SECOND_MU).run()  # the multipliers may lie beyond the first start
+        return again if again.bound >= solution.bound else solution
 
 
 class _Method:
-    def __init__(self, program: Program, goal: Goal) -> None:
+    def __init__(self, program: Program, goal: Goal, first_mu: float) -> None:
+        self.first_mu = first_mu
         self.program, self.goal, self.stopwatch = program, goal, Stopwatch()
         with self.stopwatch("analysis"):
             self.safe_bound = SafeBound(program)
             self.system = NewtonSystem(program, goal.should_stop)
         self.cone, self.operator = self.safe_bound.cone, self.safe_bound.operator
         identity = self.cone.diagonal(1.0)
-        self.first_mu = max(_LEAST_FIRST_MU, float(np.abs(program.cost).max(initial=0)))
         scaling = self.cone.scaling(identity, self.first_mu * identity)
         assert scaling is not None
         y, multipliers = np.zeros(len(program.cost)), np.zeros(len(program.right_side))
@@ -61,6 +69,7 @@ class _Method:
         self.closest, self.least_error = self.point, math.inf
         self.proof, self.bound = (self.point.z, multipliers), -math.inf
         self.iterations = self.idle = 0
+        self.proximal = 0.0
 
     def run(self) -> Solution:
         try:
@@ -72,7 +81,7 @@ class _Method:
         best = self.closest
         z, multipliers = self.proof if self.bound > -math.inf else (best.z, best.multipliers)
         estimate = self.program.offset + float(self.program.cost @ best.y)
-        estimate = estimate if self.least_error < 1e-2 or self.bound > -math.inf else math.nan
+        estimate = estimate if self.least_error < _NEAR or self.bound > -math.inf else math.nan
         return Solution(
             outcome, best.y, z, multipliers, self.bound, estimate, self.iterations, self.stopwatch.seconds
         )
@@ -88,7 +97,7 @@ class _Method:
             if (outcome := self._assess(residuals)) is not None:
                 return outcome
             with self.stopwatch("factorisation"):
-                self.system.factor(self.point.scaling.weights)
+                self.system.factor(self.point.scaling.weights, self.proximal)
             with self.stopwatch("directions"):
                 following = self._step(residuals)
             if following is None:
@@ -114,6 +123,7 @@ class _Method:
         step = newton.direction(paced, target, tolerance=0.003 * gap)
         if not np.isfinite(step.error).all():
             return None
+        self._balance(*newton.first_errors[-1], tolerance=0.003 * gap)
         primal = scaling.longest_step(step.scaled_s, 2.0)
         dual = scaling.longest_step(target - step.scaled_s, 2.0)
         fraction = 0.9 + 0.05 * min(primal, dual, 1.0)
@@ -125,6 +135,19 @@ class _Method:
                 return _Iterate(y, s, z, multipliers, following, point.lag * (1 - primal * share))
             primal, dual = primal / 2, dual / 2
         return None
+
+    def _balance(self, dual_error: float, row_error: float, tolerance: float) -> None:
+        """Moments that the blocks barely hold swamp the rows' pivots, where admittances are large.
+
+        A proximal term cures that at the price of an error in the dual equation, so it is kept where the two match.
+        """
+        least, most = _PROXIMAL_RANGE
+        if row_error > max(dual_error, 1e-3 * tolerance):
+            self.proximal = min(
+                max(self.proximal * min(math.sqrt(row_error / (dual_error + 1e-300)), 30), least), most
+            )
+        elif dual_error > 1e-3 * tolerance:
+            self.proximal *= max(math.sqrt(row_error / dual_error), 0.1)
 
     @property
     def _kept_rows(self) -> Floats:
@@ -175,7 +198,7 @@ class _Method:
             return Outcome.CONVERGED
         if goal.is_out_of_reach(self.bound, max(left, error * size)):
             return Outcome.CONVERGED
-        patience = _PATIENCE if self.least_error < 1e-2 else 4 * _PATIENCE
+        patience = _PATIENCE if self.least_error < _NEAR else 4 * _PATIENCE
         is_spent = self.idle >= patience or self.iterations >= (goal.max_iterations or _MAX_ITERATIONS)
         if not is_spent:
             return None

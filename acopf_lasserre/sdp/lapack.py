@@ -19,6 +19,7 @@ compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract
 PLAIN, ADJOINT = ord("N"), ord("C")
 _LOWER, _RIGHT, _TRANSPOSE, _VECTORS = map(ord, "LRTV")
 _FLOAT_BYTES = 8
+_LARGEST_BY_LOOPS = 3  # a call to BLAS costs more than such a product
 
 
 def _routine(library: str, name: str, arguments: int) -> Any:
@@ -53,6 +54,15 @@ def _at(typing_context: Any, value: Any) -> Any:
 @compiled
 def multiply(left: Complexes, left_form: int, right: Complexes, right_form: int, out: Complexes) -> None:
     """out = left @ right for square matrices, each taken PLAIN or as its ADJOINT."""
+    if len(out) <= _LARGEST_BY_LOOPS:
+        for i in range(len(out)):
+            for j in range(len(out)):
+                total = 0j
+                for k in range(len(out)):
+                    first = left[i, k] if left_form == PLAIN else left[k, i].conjugate()
+                    total += first * (right[k, j] if right_form == PLAIN else right[j, k].conjugate())
+                out[i, j] = total
+        return
     n = _at(len(out))
     a, b, c = right.ctypes.data, left.ctypes.data, out.ctypes.data  # Fortran sees the transposes
     _zgemm(_at(right_form), _at(left_form), n, n, n, _at(1 + 0j), a, n, b, n, _at(0j), c, n)

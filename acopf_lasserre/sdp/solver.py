@@ -9,6 +9,9 @@ from typing import Protocol
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.sdp.program import Program
 
+_NEAR_MISS_SHARE = 0.4
+_NEAR_MISS_TOLERANCE = 1e-5
+
 
 class Outcome(StrEnum):
     """Why a solver stopped. The bound of a solution holds whatever the outcome."""
@@ -50,7 +53,11 @@ class Goal:
 
     def is_out_of_reach(self, bound: float, left_to_gain: float) -> bool:
         shortfall = self.target - bound
-        return math.isfinite(shortfall) and left_to_gain < self.shortfall_share * shortfall
+        if not (math.isfinite(shortfall) and self.shortfall_share):
+            return False
+        # A near miss is not worth more digits than it takes to see that it is one.
+        near_miss = min(_NEAR_MISS_SHARE * shortfall, _NEAR_MISS_TOLERANCE * abs(self.target))
+        return left_to_gain < max(self.shortfall_share * shortfall, near_miss)
 
     def check_memory(self, needed_bytes: float) -> None:
         """Raise MemoryError, before anything large is allocated, if a solve would not fit."""

@@ -22,6 +22,9 @@ def add_blocks(front: Floats, blocks: Ints, entries: Ints, values: Complexes, we
     for block in range(len(blocks)):
         n, square, first, last = blocks[block]
         weight = weights[square : square + n * n].reshape(n, n)
+        if last - first <= 2 * n * n:
+            _add_sparse_block(front, entries[first:last], values[first:last], weight)
+            continue
         image = np.empty((n, n), np.complex128)  # the transpose of G A_j G, by its upper triangle
         while first < last:
             position, stop = entries[first, 0], first
@@ -39,6 +42,28 @@ def add_blocks(front: Floats, blocks: Ints, entries: Ints, values: Complexes, we
                 term = values[entry] * image[entries[entry, 1], entries[entry, 2]]
                 front[position, entries[entry, 0]] += 2.0 * term.real
             first = stop
+
+
+@compiled
+def _add_sparse_block(front: Floats, entries: Ints, values: Complexes, weight: Complexes) -> None:
+    """Entry against entry, which is faster where few variables share each, as in a moment block."""
+    positions, rows, columns = (
+        entries[:, 0].astype(np.uint64),
+        entries[:, 1].astype(np.uint64),
+        entries[:, 2].astype(np.uint64),
+    )
+    start = 0
+    for entry in range(len(values)):
+        if positions[entry] != positions[start]:
+            start = entry
+        target, value = front[positions[entry]], 2.0 * values[entry]
+        at_row, at_column = weight[rows[entry]], weight[columns[entry]]
+        for other in range(np.uint64(start), np.uint64(len(values))):
+            i, k = rows[other], columns[other]
+            image = value.conjugate() * (at_row[i] * at_column[k].conjugate()) + value * (
+                at_column[i] * at_row[k].conjugate()
+            )
+            target[positions[other]] += values[other].real * image.real - values[other].imag * image.imag
 
 
 @compiled

@@ -52,7 +52,7 @@ class NewtonSystem:
         self._stored = offsets(pivots * sizes - pivots * (pivots - 1) // 2)
         self._shapes = np.column_stack([shapes, offsets(sizes)[:-1], self._stored[1:]])
         self._unknowns = np.concatenate([np.zeros(0, np.int64), *(front.unknowns for front in fronts)])
-        self._factors = np.empty(0)
+        self._factors, self._proximal = np.empty(0), 0.0
         self._subtrees, self._trunk = _schedule(fronts)
         self.skipped = np.zeros(len(program.cost) + len(program.right_side), np.bool_)
         self.flops = sum(front.flops for front in fronts)
@@ -64,10 +64,11 @@ class NewtonSystem:
         self._lengths = np.concatenate(
             [np.ones(len(self._program.cost)), np.where(lengths > 0, lengths, 1.0)]
         )
-        self.factor(None)
+        self.factor(None, proximal=1.0)
 
-    def factor(self, weights: Complexes | None) -> None:
-        """Factor for the weights G, given whole and by rows."""
+    def factor(self, weights: Complexes | None, proximal: float = 0.0) -> None:
+        """Factor for the weights G, given whole and by rows, with `proximal` added to the diagonal of H."""
+        self._proximal = proximal
         if not len(self._factors):
             self._factors = np.empty(self._stored[-1])
         waiting: dict[int, Floats] = {}
@@ -91,9 +92,8 @@ class NewtonSystem:
         shape = self.fronts[index]
         front = np.zeros((len(shape.unknowns), len(shape.unknowns)))
         self._assembly.add_rows(index, front)
-        if weights is None:
-            np.fill_diagonal(front[: shape.variables], 1.0)
-        else:
+        np.fill_diagonal(front[: shape.variables], self._proximal)
+        if weights is not None:
             self._assembly.add_blocks(index, front, weights)
         for child in shape.children:
             kernels.add_update(front, waiting.pop(child), self._in_parent[child])
