@@ -39,6 +39,8 @@ MAIN_CASES = (
         for name in ("14_ieee__sad", "24_ieee_rts__api", "30_as__api", "39_epri__api", "118_ieee")
     ),
 )
+LARGE_CASES = ("500_goc__sad", "588_sdet", "588_sdet__sad", "793_goc", "793_goc__sad", "1354_pegase")
+SCALE_CASES = ("1354_pegase", "2383wp_k", "9241_pegase", "13659_pegase")
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Run:
     gap: float | None = None
     rounds: int = 0
     failure: str | None = None
+    verify_seconds: float | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,7 @@ class Suite:
     miss: Callable[[Run, Reference], str | None]
     extra_columns: Callable[[Run, Reference], dict[str, str]]
     options: Sequence[str] = ()
+    verifies: bool = False
 
 
 def read_references() -> dict[str, Reference]:
@@ -188,7 +192,36 @@ def named_suites(references: dict[str, Reference]) -> dict[str, Suite]:
         "main": Suite(MAIN_CASES, 60, miss_optimal, _cost_columns),
         "first-order": Suite(pglib_up_to(793), 300, miss_first_order, _first_order_columns, one_round),
         "pglib": Suite(pglib_up_to(300), 180, miss_published, _published_columns),
+        "large": Suite(
+            [PGLIB_PREFIX + name for name in LARGE_CASES], 600, miss_published, _published_columns
+        ),
+        "scale": Suite(
+            [PGLIB_PREFIX + name for name in SCALE_CASES],
+            600,
+            miss_first_order,
+            _published_columns,
+            one_round[:2],
+        ),
     }
+
+
+def run_verified(case: str, suite: Suite, threads: int) -> Run:
+    """Solve with a certificate, and check that in another process."""
+    with tempfile.TemporaryDirectory() as folder:
+        certificate = str(Path(folder) / "certificate.json")
+        run = run_case(case, replace(suite, options=(*suite.options, "--certificate", certificate)), threads)
+        if run.failure:
+            return run
+        started = time.perf_counter()
+        command = [sys.executable, "-m", "acopf_lasserre", "verify", "--json", "-", "--", case, certificate]
+        checked = subprocess.run(command, capture_output=True, check=False)
+        run = replace(run, verify_seconds=time.perf_counter() - started)
+    if checked.returncode:
+        return replace(run, failure="the certificate does not verify")
+    if run.status == "optimal" and run.cost is not None:
+        gap = (run.cost - json.loads(checked.stdout)["lower_bound"]) / max(abs(run.cost), 1)
+        return replace(run, failure="the checker's bound leaves the gap open") if gap > DEFAULT_GAP else run
+    return run
 
 
 def run_case(case: str, suite: Suite, threads: int) -> Run:
@@ -241,6 +274,7 @@ def table_row(run: Run, known: Reference, suite: Suite) -> dict[str, str]:
         "Rounds": str(run.rounds),
         "Seconds": f"{run.seconds:.1f}",
         "Peak MB": f"{run.peak_mb:.0f}",
+        **({"Verify seconds": _show(run.verify_seconds, ".1f")} if suite.verifies else {}),
         **suite.extra_columns(run, known),
         "Check": f"ERROR: {error}" if error else suite.miss(run, known) or late or "ok",
     }
@@ -276,7 +310,8 @@ def run_suite(suite: Suite, references: dict[str, Reference], jobs: int) -> list
     run_case("case9mod", replace(suite, time_limit=120), threads)
 
     def measure(case: str) -> dict[str, str]:
-        row = table_row(run_case(case, suite, threads), references.get(case.lower(), Reference()), suite)
+        run = (run_verified if suite.verifies else run_case)(case, suite, threads)
+        row = table_row(run, references.get(case.lower(), Reference()), suite)
         sys.stderr.write(_markdown(list(row.values())) + "\n")
         return row
 
@@ -311,6 +346,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--time-limit", type=float, metavar="S", help="replaces the suite's limit per case")
     parser.add_argument("--solver", help="passed on to 'solve'")
+    parser.add_argument("--verify", action="store_true", help="write each certificate and check it")
     arguments = parser.parse_args(argv)
     if arguments.jobs < 1:
         parser.error("--jobs must be at least 1")
@@ -320,6 +356,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     suite = replace(
         suite,
         cases=cases or suite.cases,
+        verifies=arguments.verify,
         time_limit=arguments.time_limit or suite.time_limit,
         options=(*suite.options, *(("--solver", arguments.solver) if arguments.solver else ())),
     )

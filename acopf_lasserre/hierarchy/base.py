@@ -18,7 +18,7 @@ from acopf_lasserre.hierarchy.pieces import (
     scalar_blocks,
 )
 from acopf_lasserre.hierarchy.scaled import ScaledProblem
-from acopf_lasserre.polynomial.letters import CONJUGATE, ONE, distinct_rows, stacked
+from acopf_lasserre.polynomial.letters import ONE, distinct_rows, stacked
 from acopf_lasserre.polynomial.terms import Terms
 
 
@@ -46,8 +46,8 @@ class Base:
         scaled, lifted, extension = self._scaled, self._groups(lifts), self.extension(lifts)
         pieces = self._constraints(lifted)
         cliques = [clique for clique in extension.cliques if scaled.is_complex[clique[0]]]
-        null_forms = {int(form) for variables in lifted for form in scaled.null_forms_within(variables)}
-        pieces.extend(self._complex_cliques(cliques, null_forms))
+        pieces.extend(_first_order_blocks([3 * np.array(clique) for clique in cliques]))
+        pieces.equations.append(self._null_forms(lifted))
         cliques = [clique for clique in extension.cliques if not scaled.is_complex[clique[0]]]
         if not scaled.is_complex.any():  # a lift of a real problem has the blocks of the cliques inside it
             cliques = [c for c in cliques if not any(lift.variables.issuperset(c) for lift in lifts)]
@@ -76,26 +76,16 @@ class Base:
             equations=[multiples(scaled.terms[equations], equations, Terms.ones(1))],
         )
 
-    def _complex_cliques(self, cliques: list[tuple[int, ...]], null_forms: set[int]) -> Pieces:
-        """A null form inside a clique is orthogonal to all of its variables."""
-        scaled = self._scaled
-        supports = {form: frozenset(scaled.support(form).tolist()) for form in null_forms}
-        touched = frozenset().union(*supports.values())
-        orthogonal = {
-            (form, variable)
-            for clique in cliques
-            if not touched.isdisjoint(clique)
-            for form, support in supports.items()
-            if support.issubset(clique)
-            for variable in clique
-        }
-        forms, variables = np.repeat(np.array(sorted(orthogonal), np.int64).reshape(-1, 2), 2, axis=0).T
-        multipliers = Terms.monomials(3 * variables[:, None] + CONJUGATE).scaled(
-            np.tile([1, -1j], len(orthogonal))
+    def _null_forms(self, lifted: list[frozenset[int]]) -> Equations:
+        """L(|p|²) = 0 for each one inside a lift. The blocks then make p orthogonal to every variable near it.
+
+        Stating that too would add many dependent equations, and the solver would be less accurate.
+        """
+        forms = np.unique(
+            np.concatenate([np.zeros(0, np.int64), *map(self._scaled.null_forms_within, lifted)])
         )
-        pieces = _first_order_blocks([3 * np.array(clique) for clique in cliques])
-        pieces.equations.append(Equations(scaled.terms[forms] * multipliers, forms, multipliers))
-        return pieces
+        terms = self._scaled.terms[forms]
+        return Equations(terms * terms.conjugate(), forms, terms.conjugate())
 
     def _real_cliques(self, cliques: Iterable[tuple[int, ...]]) -> Pieces:
         """Each at the least order that covers its monomials, with the limits on its single variables."""

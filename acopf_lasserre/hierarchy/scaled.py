@@ -11,7 +11,7 @@ from acopf_lasserre.polynomial.letters import PLAIN, REAL
 from acopf_lasserre.polynomial.problem import Kind, Problem
 from acopf_lasserre.polynomial.terms import Terms
 
-_LARGEST_COEFFICIENT = 1e4  # a current through a tiny impedance would otherwise have 1e8
+_LARGEST_COEFFICIENT = 1e3  # a current through a tiny impedance would otherwise have 1e8
 
 
 class ScaledProblem:

@@ -14,7 +14,7 @@ from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.opf.certify import certificate_of, conflicts_of
 from acopf_lasserre.opf.given import given_point
 from acopf_lasserre.opf.local import LocalSolver
-from acopf_lasserre.opf.mismatch import MismatchRule, lifted_buses, mismatch_of
+from acopf_lasserre.opf.mismatch import MismatchRule, cut_buses, lifted_buses, mismatch_of
 from acopf_lasserre.opf.notebook_progress import notebook_progress
 from acopf_lasserre.opf.point_sources import PointSource
 from acopf_lasserre.opf.result import Result, RoundRecord
@@ -144,4 +144,5 @@ def _record(finished: Round, problem: OpfProblem, bound: float, elapsed: float) 
         ),
         orders=dict(sorted(orders.items())),
         rank_defect=float(iterate.rank_defect),
+        cut_buses=tuple(sorted(numbers[bus] for bus in cut_buses(iterate.lifts, problem))),
     )

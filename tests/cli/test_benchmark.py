@@ -18,7 +18,7 @@ def run(**values):
 def test_suites_have_their_sizes_and_a_reference_for_every_case():
     suites = benchmark.named_suites(REFERENCES)
     sizes = {name: len(set(suite.cases)) for name, suite in suites.items()}
-    assert sizes == {"main": 21, "first-order": 63, "pglib": 54}
+    assert sizes == {"main": 21, "first-order": 63, "pglib": 54, "large": 6, "scale": 4}
     assert all(REFERENCES[case].cost for suite in suites.values() for case in suite.cases)
 
 
