@@ -28,6 +28,7 @@ _LEAST_CENTRING = 0.02
 _PACE = 0.3
 _PROXIMAL_RANGE = 1e-7, 1e-2
 _DIVERGENCE = 1e8
+_BREAKDOWN = 0.1  # the error of a direction, as a share of the duality gap
 _NEAR = 1e-2  # a relative error
 
 
@@ -121,6 +122,9 @@ class _Method:
         paced = Residuals(share * residuals.cone, share * residuals.rows, residuals.dual)
         target = cone.diagonal(mu / scaling.spectrum) - centre - scaling.second_order(ds, dz)
         step = newton.direction(paced, target, tolerance=0.003 * gap)
+        if not (self.system.is_regularised or np.abs(step.error).sum() <= _BREAKDOWN * gap):
+            self.system.is_regularised = True  # rounding has overtaken the least eigenvalues of H
+            return point
         if not np.isfinite(step.error).all():
             return None
         self._balance(*newton.first_errors[-1], tolerance=0.003 * gap)

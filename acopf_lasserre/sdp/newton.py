@@ -18,7 +18,7 @@ from acopf_lasserre.sdp.kkt.system import NewtonSystem
 from acopf_lasserre.sdp.operator import Operator
 from acopf_lasserre.sdp.program import Program
 
-_MAX_REFINEMENTS = 10
+_MOST_REFINEMENTS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +73,10 @@ class Newton:
         )
         best.add(1.0, self._correction(best.error))
         self.first_errors.append((np.abs(best.error[:count]).sum(), np.abs(best.error[count:]).sum()))
+        # A regularised factorisation is wrong in a few directions, which refinement finds one at a time.
+        patience, slow = (12, 0.99) if self.system.is_regularised else (2, 0.9)
         searched: list[Direction] = []
-        for _ in range(_MAX_REFINEMENTS):
+        for _ in range(_MOST_REFINEMENTS):
             if not np.abs(best.error).sum() > tolerance:
                 break
             correction = self._correction(best.error)
@@ -83,7 +85,7 @@ class Newton:
             before = np.linalg.norm(best.error)
             best.add(-_component(best.error, correction.error), correction)
             searched.append(correction)
-            if len(searched) > 2 and np.linalg.norm(best.error) > 0.9 * before:
+            if len(searched) > patience and np.linalg.norm(best.error) > slow * before:
                 break
         return best
 

@@ -4,7 +4,8 @@
     [ E  0  ] [ dν ] = [ bottom ],        H = Aᵀ (U ↦ G U G) A,   E = rows.
 
 Every row is eliminated after its last variable, so the signs of the pivots are known and none is swapped.
-Nothing is regularised unless a pivot block fails to factor; the caller refines against the exact operator.
+Nothing is regularised unless the caller asks or a pivot block fails to factor.
+The caller refines against the exact operator.
 """
 
 import heapq
@@ -22,6 +23,7 @@ from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.threads import blas_threads, in_parallel, thread_count
 
 _DEPENDENT = 1e-12  # squared sine of the angle between a row and the span of those before it
+_REGULARISATION = 2e-15  # of the diagonal of H: just above its rounding
 _PARALLEL_WORK = 2e8  # in the units of `_work`
 _WORK_PER_ENTRY = 200
 
@@ -55,6 +57,7 @@ class NewtonSystem:
         self._factors, self._proximal = np.empty(0), 0.0
         self._subtrees, self._trunk = _schedule(fronts)
         self.skipped = np.zeros(len(program.cost) + len(program.right_side), np.bool_)
+        self.is_regularised = False
         self.flops = sum(front.flops for front in fronts)
         self.bytes = 8 * (int(self._stored[-1]) + 4 * int(sizes.max(initial=0)) ** 2)
 
@@ -95,6 +98,8 @@ class NewtonSystem:
         np.fill_diagonal(front[: shape.variables], self._proximal)
         if weights is not None:
             self._assembly.add_blocks(index, front, weights)
+        if self.is_regularised:
+            front.ravel()[:: len(front) + 1] *= 1 + _REGULARISATION
         for child in shape.children:
             kernels.add_update(front, waiting.pop(child), self._in_parent[child])
         pivots = shape.unknowns[: shape.pivots]
