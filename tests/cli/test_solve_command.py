@@ -83,11 +83,7 @@ def test_ctrl_c_still_writes_the_output(monkeypatch, tmp_path):
         return ""
 
     monkeypatch.setattr(progress, "_round_line", interrupt)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore the signal
-    try:
-        assert main(["solve", PJM, "--json", str(tmp_path / "result.json")]) == 130
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    assert main(["solve", PJM, "--json", str(tmp_path / "result.json")]) == 130
     result = json.loads((tmp_path / "result.json").read_text())
     assert (result["status"], result["stop_reason"]) == ("feasible", "interrupted")
     assert result["lower_bound"] <= PJM_COST

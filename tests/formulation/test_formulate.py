@@ -3,6 +3,8 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.formulation.branches import End, Sector, current_cut, sector_cuts
+from acopf_lasserre.formulation.dispatch import DispatchModel
+from acopf_lasserre.formulation.injections import Bus, injection_cuts
 
 
 def test_the_map_between_constraints_and_buses_goes_both_ways():
@@ -42,3 +44,21 @@ def test_cuts_hold_wherever_their_limits_do(seed):
     flow = np.abs(voltage[0] * ((1 - 5j) * voltage[0] - (1 - 4j) * voltage[1]))
     end = End("", 0, 1, 1 - 5j, -1 + 4j, float(np.median(flow)), False, False)
     assert current_cut(end, vmin[0], vmax[0]).polynomial(voltage).real[flow <= end.rating].min() >= 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_injection_cuts_hold_for_every_injection_in_range(seed):
+    rng = np.random.default_rng(seed)
+    model, (p_low, p_high), (q_low, q_high) = DispatchModel(2), *np.sort(rng.normal(size=(2, 2))).tolist()
+    p_high = p_high if seed % 2 else p_low
+    load = complex(*rng.normal(size=2))
+    supply = model.add("p", 0, p_low, p_high, 10) + 1j * model.add("q", 0, q_low, q_high, 10) - load
+    own, mutual = 3 - 30j, -3 + 29j
+    cuts = list(injection_cuts(Bus(0, 1, 0.9, 1.1, [(0, own), (1, mutual)], 70.0, supply), model))
+    shares = rng.uniform(-0.3, 1.3, (3, 4000)).clip(0, 1)
+    voltage = 0.9 + 0.2 * shares[0] + 0j
+    power = p_low + (p_high - p_low) * shares[1] + 1j * (q_low + (q_high - q_low) * shares[2]) - load
+    far = (np.conj(power / voltage) - own * voltage) / mutual
+    assert len(cuts) == 2
+    for cut in cuts:
+        assert abs(cut.polynomial([voltage, far]).real.min()) < 1e-9  # valid, and tight at a corner

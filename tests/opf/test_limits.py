@@ -62,11 +62,7 @@ def test_a_lift_that_would_not_fit_is_not_built(monkeypatch, first):
 
 
 def test_ctrl_c_returns_the_best_so_far(first):
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    try:
-        result = al.solve(CASE, callback=lambda _: signal.raise_signal(signal.SIGINT))
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    result = al.solve(CASE, callback=lambda _: signal.raise_signal(signal.SIGINT))
     assert_first_round_survives(result, first, "interrupted")
 
 

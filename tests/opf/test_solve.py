@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import acopf_lasserre as al
+from acopf_lasserre.hierarchy import Lift
 
 DATA = Path(__file__).parents[1] / "data"
 PGLIB = pd.read_csv(DATA / "reference" / "pglib.csv", index_col="case")
@@ -95,3 +96,21 @@ def test_a_limit_leaves_the_gap_open(limit, reason):
 def test_senseless_options_are_refused_by_name(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         al.solve("case9", **option)
+
+
+def test_current_cuts_alone_tighten_the_bound_and_are_recorded():
+    def cuts_only(iterate):
+        return [Lift(around, 1) for around in iterate.problem.neighbourhoods]
+
+    name = "pglib_opf_case30_as__api"
+    result = al.solve(name, rule=cuts_only, max_rounds=2)
+    first, second = result.records
+    assert (second.cut_buses, second.added_buses, second.orders) == (tuple(range(1, 31)), (), {})
+    assert first.cut_buses == ()
+    assert 1.001 * PGLIB.order1_bound[name] < result.lower_bound < PGLIB.best_known[name]
+
+
+def test_a_gap_finer_than_the_solver_ends_as_stalled():
+    result = al.solve("pglib_opf_case3_lmbd", gap=0, time_limit=None)
+    assert result.stop_reason in ("stalled", "gap")
+    assert result.gap < 1e-7
