@@ -10,7 +10,14 @@ from acopf_lasserre.sdp.kkt import tree
 from acopf_lasserre.sdp.kkt.system import NewtonSystem
 from acopf_lasserre.sdp.operator import Operator, written_out
 from acopf_lasserre.sdp.packing import pack, unpack
-from tests.programs import dense_operator, planted_program, program_with_products, random_unitary
+from tests.programs import (
+    dense_operator,
+    planted_program,
+    program_of,
+    program_with_products,
+    random_unitary,
+    scalar_blocks,
+)
 
 SEEDS = range(5)
 
@@ -78,6 +85,35 @@ def test_dependent_rows_are_found(seed):
     system = NewtonSystem(program)
     system.skip_dependent_rows()
     assert system.skipped.sum() == 4 - np.linalg.matrix_rank(program.rows.toarray())
+
+
+def skipped_rows(rows):
+    """Each variable has a front of its own, so that the rows are met in the order of their last variables."""
+    count = rows.shape[1]
+    program = program_of(
+        np.ones(count), scalar_blocks(np.eye(count), np.ones(count)), rows, np.zeros(len(rows))
+    )
+    system = NewtonSystem(program)
+    system.skip_dependent_rows()
+    return system.skipped[count:]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_small_pivot_does_not_hide_a_dependent_row(monkeypatch, seed):
+    monkeypatch.setattr(tree, "_merging_pays", lambda *_: False)
+    first, second, third = np.tril(np.random.default_rng(seed).uniform(0.5, 2, (3, 6)), 2)
+    third[-1] = 1.0
+    rows = np.array([first, first + 1e-5 * second, third, second + third])
+    assert np.linalg.matrix_rank(rows) == 3
+    kept = rows[~skipped_rows(rows)]
+    assert len(kept) == 3
+    assert np.linalg.cond(kept) < 100
+
+
+@pytest.mark.parametrize("sine", [1e-3, 1e-4, 1e-5])
+def test_a_nearly_dependent_row_stays_if_no_other_makes_up_for_it(sine):
+    rows = np.array([[1.0, 1.0, 0.0], [-1.0, -1.0, 2 * sine], [2.0, 2.0, 0.0]])
+    assert np.linalg.matrix_rank(rows[~skipped_rows(rows)]) == (~skipped_rows(rows)).sum() == 2
 
 
 @pytest.mark.parametrize("seed", range(20))

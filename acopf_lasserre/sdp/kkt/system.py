@@ -23,6 +23,9 @@ from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.threads import blas_threads, in_parallel, thread_count
 
 _DEPENDENT = 1e-12  # squared sine of the angle between a row and the span of those before it
+_NEARLY_DEPENDENT = 1e-6
+_LOST = 1e-9
+_MOST_PASSES = 4
 _REGULARISATION = 2e-15  # of the diagonal of H: just above its rounding
 _PARALLEL_WORK = 2e8  # in the units of `_work`
 _WORK_PER_ENTRY = 200
@@ -62,12 +65,25 @@ class NewtonSystem:
         self.bytes = 8 * (int(self._stored[-1]) + 4 * int(sizes.max(initial=0)) ** 2)
 
     def skip_dependent_rows(self) -> None:
-        """Factor with H = I, leaving out each row that earlier rows span."""
-        lengths = np.sqrt(self._program.rows.multiply(self._program.rows).sum(axis=1))
-        self._lengths = np.concatenate(
-            [np.ones(len(self._program.cost)), np.where(lengths > 0, lengths, 1.0)]
-        )
-        self.factor(None, proximal=1.0)
+        """Factor with H = I, leaving out rows that the others span.
+
+        A small pivot magnifies rounding until later dependent rows pass for independent, and their multipliers
+        then ruin the bound. So a nearly dependent row is left out too, unless no later row makes up for it.
+        """
+        rows, count = self._program.rows, len(self._program.cost)
+        lengths = np.sqrt(rows.multiply(rows).sum(axis=1))
+        lengths[lengths == 0] = 1.0
+        is_needed = np.zeros(len(lengths), np.bool_)
+        for _ in range(_MOST_PASSES):
+            self._least_pivots = lengths**2 * np.where(is_needed, _DEPENDENT, _NEARLY_DEPENDENT)
+            self.skipped[:] = False
+            self.factor(None, proximal=1.0)
+            is_lost = self.skipped[count:] & ~is_needed
+            if is_lost.any():
+                is_lost &= np.abs(self._unspanned()) > _LOST * lengths
+            if not is_lost.any():
+                return
+            is_needed |= is_lost
 
     def factor(self, weights: Complexes | None, proximal: float = 0.0) -> None:
         """Factor for the weights G, given whole and by rows, with `proximal` added to the diagonal of H."""
@@ -88,6 +104,14 @@ class NewtonSystem:
         solution = np.concatenate([top, bottom])
         kernels.substitute(self._shapes, self._unknowns, self._factors, solution)
         return solution[: len(top)], solution[len(top) :]
+
+    def _unspanned(self) -> Floats:
+        """What each row misses of a random consistent right side, once the rows that are kept meet it."""
+        rows, count = self._program.rows, len(self._program.cost)
+        missed = rows @ np.random.default_rng(0).standard_normal(count)
+        for _ in range(3):
+            missed -= rows @ self.solve(np.zeros(count), missed)[0]
+        return missed
 
     def _factor_front(self, index: int, weights: Complexes | None, waiting: dict[int, Floats]) -> Floats:
         if self._should_stop():
@@ -117,9 +141,10 @@ class NewtonSystem:
     def _mark_dependent(self, shape: Front, front: Floats) -> None:
         span = slice(shape.variables, shape.pivots)
         rows = shape.unknowns[span]
-        gram = -front[span, span] / np.outer(self._lengths[rows], self._lengths[rows])
-        _, order, rank, _ = lapack.dpstrf(gram, tol=_DEPENDENT)
-        self.skipped[rows[order[rank if gram.diagonal().max() > _DEPENDENT else 0 :] - 1]] = True
+        scales = self._least_pivots[rows - len(self._program.cost)] ** -0.5
+        gram = -front[span, span] * np.outer(scales, scales)
+        _, order, rank, _ = lapack.dpstrf(gram, tol=1.0)
+        self.skipped[rows[order[rank if gram.diagonal().max() > 1.0 else 0 :] - 1]] = True
 
 
 def _work(front: Front) -> float:
