@@ -11,9 +11,8 @@ from acopf_lasserre.formulation import branches, injections
 from acopf_lasserre.hierarchy import lifted, second_order
 from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.opf import mismatch
-from acopf_lasserre.sdp import ipm
 
-CASES = ("73_ieee_rts__sad", "118_ieee__sad", "179_goc", "118_ieee__api")
+CASES = ("60_c__sad", "73_ieee_rts__sad", "118_ieee__sad", "118_ieee__api", "179_goc")
 
 
 def without_pairs() -> AbstractContextManager:
@@ -38,7 +37,6 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "pair products": without_pairs,
     "tangents": lambda: patch.object(lifted, "_NEARLY_ACTIVE", 2.0),
     "sector cuts": lambda: patch.object(branches, "sector_cuts", lambda *_: ()),
-    "proximal term": lambda: patch.object(ipm, "_PROXIMAL_RANGE", (0.0, 0.0)),
 }
 
 
@@ -47,17 +45,18 @@ def main() -> None:
     parser.add_argument(
         "cases", nargs="*", default=CASES, metavar="CASE", help="of PGLib, without the prefix"
     )
-    parser.add_argument("--time-limit", type=float, default=30, metavar="S")
+    parser.add_argument("--max-rounds", type=int, default=3, metavar="N")
     arguments = parser.parse_args()
     al.solve("pglib_opf_case5_pjm")  # untimed: loads the libraries and the kernels
     print("| Without | " + " | ".join(arguments.cases) + " |\n" + "|---" * (1 + len(arguments.cases)) + "|")
     for name, variant in VARIANTS.items():
         with variant():
             results = [
-                al.solve(f"pglib_opf_case{case}", time_limit=arguments.time_limit) for case in arguments.cases
+                al.solve(f"pglib_opf_case{case}", max_rounds=arguments.max_rounds, time_limit=None)
+                for case in arguments.cases
             ]
         cells = (
-            f"{'optimal' if r.status == 'optimal' else f'{r.gap:.3%}'}, {r.seconds:.1f} s" for r in results
+            f"{'optimal' if r.status == 'optimal' else f'{r.gap:.4%}'}, {r.seconds:.1f} s" for r in results
         )
         print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
 

@@ -26,7 +26,6 @@ _MAX_ITERATIONS = 120
 _PATIENCE = 6  # iterations without progress
 _LEAST_CENTRING = 0.02
 _PACE = 0.3
-_PROXIMAL_RANGE = 1e-7, 1e-2
 _DIVERGENCE = 1e8
 _BREAKDOWN = 0.1  # the error of a direction, as a share of the duality gap
 _NEAR = 1e-2  # a relative error
@@ -70,7 +69,6 @@ class _Method:
         self.closest, self.least_error = self.point, math.inf
         self.proof, self.bound = (self.point.z, multipliers), -math.inf
         self.iterations = self.idle = 0
-        self.proximal = 0.0
 
     def run(self) -> Solution:
         try:
@@ -98,7 +96,7 @@ class _Method:
             if (outcome := self._assess(residuals)) is not None:
                 return outcome
             with self.stopwatch("factorisation"):
-                self.system.factor(self.point.scaling.weights, self.proximal)
+                self.system.factor(self.point.scaling.weights)
             with self.stopwatch("directions"):
                 following = self._step(residuals)
             if following is None:
@@ -127,7 +125,6 @@ class _Method:
             return point
         if not np.isfinite(step.error).all():
             return None
-        self._balance(*newton.first_errors[-1], tolerance=0.003 * gap)
         primal = scaling.longest_step(step.scaled_s, 2.0)
         dual = scaling.longest_step(target - step.scaled_s, 2.0)
         fraction = 0.9 + 0.05 * min(primal, dual, 1.0)
@@ -139,19 +136,6 @@ class _Method:
                 return _Iterate(y, s, z, multipliers, following, point.lag * (1 - primal * share))
             primal, dual = primal / 2, dual / 2
         return None
-
-    def _balance(self, dual_error: float, row_error: float, tolerance: float) -> None:
-        """Moments that the blocks barely hold swamp the rows' pivots, where admittances are large.
-
-        A proximal term cures that at the price of an error in the dual equation, so it is kept where the two match.
-        """
-        least, most = _PROXIMAL_RANGE
-        if row_error > max(dual_error, 1e-3 * tolerance):
-            self.proximal = min(
-                max(self.proximal * min(math.sqrt(row_error / (dual_error + 1e-300)), 30), least), most
-            )
-        elif dual_error > 1e-3 * tolerance:
-            self.proximal *= max(math.sqrt(row_error / dual_error), 0.1)
 
     @property
     def _kept_rows(self) -> Floats:

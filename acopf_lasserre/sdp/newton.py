@@ -8,7 +8,7 @@ The first and last hold by construction. The factorisation solves the other two 
 near the boundary, so it preconditions a few steps of the generalised conjugate residual method.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -48,17 +48,13 @@ class Direction:
 
 @dataclass(frozen=True, eq=False)
 class Newton:
-    """The equations at one iterate. `row_weights` price an error in each row in units of the cost.
-
-    `first_errors` collects what the factorisation alone left of the dual equation and of the rows.
-    """
+    """The equations at one iterate. `row_weights` price an error in each row in units of the cost."""
 
     program: Program
     operator: Operator
     system: NewtonSystem
     scaling: Scaling
     row_weights: Floats
-    first_errors: list[tuple[float, float]] = field(default_factory=list)
 
     def direction(self, residuals: Residuals, target: Floats, tolerance: float) -> Direction:
         """A direction whose errors sum to at most `tolerance`, if refinement gets that far."""
@@ -72,7 +68,6 @@ class Newton:
             np.zeros(count), np.zeros(len(program.right_side)), residuals.cone.copy(), dz, scaled, error
         )
         best.add(1.0, self._correction(best.error))
-        self.first_errors.append((np.abs(best.error[:count]).sum(), np.abs(best.error[count:]).sum()))
         # A regularised factorisation is wrong in a few directions, which refinement finds one at a time.
         patience, slow = (12, 0.99) if self.system.is_regularised else (2, 0.9)
         searched: list[Direction] = []

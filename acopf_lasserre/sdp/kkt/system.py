@@ -57,7 +57,7 @@ class NewtonSystem:
         self._stored = offsets(pivots * sizes - pivots * (pivots - 1) // 2)
         self._shapes = np.column_stack([shapes, offsets(sizes)[:-1], self._stored[1:]])
         self._unknowns = np.concatenate([np.zeros(0, np.int64), *(front.unknowns for front in fronts)])
-        self._factors, self._proximal = np.empty(0), 0.0
+        self._factors = np.empty(0)
         self._subtrees, self._trunk = _schedule(fronts)
         self.skipped = np.zeros(len(program.cost) + len(program.right_side), np.bool_)
         self.is_regularised = False
@@ -77,7 +77,7 @@ class NewtonSystem:
         for _ in range(_MOST_PASSES):
             self._least_pivots = lengths**2 * np.where(is_needed, _DEPENDENT, _NEARLY_DEPENDENT)
             self.skipped[:] = False
-            self.factor(None, proximal=1.0)
+            self.factor(None)
             is_lost = self.skipped[count:] & ~is_needed
             if is_lost.any():
                 is_lost &= np.abs(self._unspanned()) > _LOST * lengths
@@ -85,9 +85,8 @@ class NewtonSystem:
                 return
             is_needed |= is_lost
 
-    def factor(self, weights: Complexes | None, proximal: float = 0.0) -> None:
-        """Factor for the weights G, given whole and by rows, with `proximal` added to the diagonal of H."""
-        self._proximal = proximal
+    def factor(self, weights: Complexes | None) -> None:
+        """Factor for the weights G, given whole and by rows; or, with None, for H = I."""
         if not len(self._factors):
             self._factors = np.empty(self._stored[-1])
         waiting: dict[int, Floats] = {}
@@ -119,8 +118,9 @@ class NewtonSystem:
         shape = self.fronts[index]
         front = np.zeros((len(shape.unknowns), len(shape.unknowns)))
         self._assembly.add_rows(index, front)
-        np.fill_diagonal(front[: shape.variables], self._proximal)
-        if weights is not None:
+        if weights is None:
+            np.fill_diagonal(front[: shape.variables], 1.0)
+        else:
             self._assembly.add_blocks(index, front, weights)
         if self.is_regularised:
             front.ravel()[:: len(front) + 1] *= 1 + _REGULARISATION
