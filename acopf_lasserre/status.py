@@ -24,3 +24,7 @@ class StopReason(StrEnum):
     MEMORY_LIMIT = "memory_limit"
     STALLED = "stalled"
     INTERRUPTED = "interrupted"
+
+
+def relative_gap(objective: float, lower_bound: float) -> float:
+    return (objective - lower_bound) / max(abs(objective), 1.0)

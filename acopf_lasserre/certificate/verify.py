@@ -18,6 +18,7 @@ from acopf_lasserre.grid.from_case import NETWORK_OF
 from acopf_lasserre.grid.load import CaseSource, load_case
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.polynomial.polynomial import as_polynomial
+from acopf_lasserre.status import relative_gap
 
 _COST_TOLERANCE = 1e-9  # relative; for the rounding in a point's stated cost
 
@@ -49,7 +50,7 @@ class Verification:
         """Between the recomputed cost and the proved bound, as for a result."""
         if self.objective is None:
             return None
-        return max(self.objective - self.lower_bound, 0.0) / max(abs(self.objective), 1.0)
+        return max(relative_gap(self.objective, self.lower_bound), 0.0)
 
     def __bool__(self) -> bool:
         return self.verified

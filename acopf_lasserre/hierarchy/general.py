@@ -7,7 +7,7 @@ from numbers import Integral, Real
 
 from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.limits import Limits
-from acopf_lasserre.hierarchy.loop import Hierarchy, relative_gap
+from acopf_lasserre.hierarchy.loop import Hierarchy
 from acopf_lasserre.hierarchy.minimizers import MinimizerSearch
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.polynomial.letters import REAL
@@ -15,7 +15,7 @@ from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Problem, Variable
 from acopf_lasserre.polynomial.ranges import proved_ranges
 from acopf_lasserre.sdp.registry import solver_named
-from acopf_lasserre.status import Status, StopReason
+from acopf_lasserre.status import Status, StopReason, relative_gap
 
 Bounds = Sequence[tuple[float | None, float | None]]
 

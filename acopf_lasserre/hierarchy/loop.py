@@ -21,7 +21,7 @@ from acopf_lasserre.hierarchy.scaled import ScaledProblem
 from acopf_lasserre.hierarchy.warm_start import lifted_start
 from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solver
-from acopf_lasserre.status import StopReason
+from acopf_lasserre.status import StopReason, relative_gap
 
 _COST_SIZE = 100.0  # what the solvers expect
 _TARGET_SHARE = 0.98  # of the gap, leaving room for a checker's coarser rounding
@@ -53,10 +53,6 @@ class Round:
     lower_bound: float
     objective: float | None
     seconds: float
-
-
-def relative_gap(objective: float, lower_bound: float) -> float:
-    return (objective - lower_bound) / max(abs(objective), 1.0)
 
 
 class Hierarchy:

@@ -13,11 +13,12 @@ from acopf_lasserre.arrays import Floats
 from acopf_lasserre.hierarchy.extraction import approximates_objective, extracted_points, moment_matrix
 from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.limits import Limits
-from acopf_lasserre.hierarchy.loop import Candidate, relative_gap
+from acopf_lasserre.hierarchy.loop import Candidate
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Kind, Problem
 from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.sdp.solver import Outcome
+from acopf_lasserre.status import relative_gap
 
 _FEASIBLE = 1e-8
 _RANK_TOLERANCES = (1e-7, 1e-5, 1e-3)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from acopf_lasserre.opf.result_file import write_result
 from acopf_lasserre.opf.solved_case import write_solved_case
+from acopf_lasserre.status import relative_gap
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -127,7 +128,7 @@ class Result:
         """(objective - lower_bound) / max(|objective|, 1), or None without a feasible point."""
         if self.objective is None:
             return None
-        return (self.objective - self.lower_bound) / max(abs(self.objective), 1.0)
+        return relative_gap(self.objective, self.lower_bound)
 
     @property
     def losses_mw(self) -> float | None:

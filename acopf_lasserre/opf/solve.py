@@ -9,7 +9,7 @@ from acopf_lasserre.grid.from_case import NETWORK_OF
 from acopf_lasserre.grid.load import CaseSource, load_case
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.hierarchy.limits import Limits
-from acopf_lasserre.hierarchy.loop import Hierarchy, Round, relative_gap
+from acopf_lasserre.hierarchy.loop import Hierarchy, Round
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.opf.certify import certificate_of, conflicts_of
 from acopf_lasserre.opf.given import given_point
@@ -21,7 +21,7 @@ from acopf_lasserre.opf.result import Result, RoundRecord
 from acopf_lasserre.opf.search import PointSearch
 from acopf_lasserre.opf.tables import operating_tables
 from acopf_lasserre.sdp.registry import solver_named
-from acopf_lasserre.status import Status, StopReason
+from acopf_lasserre.status import Status, StopReason, relative_gap
 
 
 def solve(
