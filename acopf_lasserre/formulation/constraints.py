@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from acopf_lasserre.formulation.bus_forms import ROTATIONS, InjectionTerms, VoltageProducts, polynomials
 from acopf_lasserre.formulation.elements import Bus, End, Sector
-from acopf_lasserre.formulation.forms import power, squared_voltage
+from acopf_lasserre.formulation.forms import squared_voltage
 from acopf_lasserre.formulation.pairs import current_slacks, pair_forms, powers, sector_ends
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, limits
@@ -20,15 +21,14 @@ LEAST_SPAN = 1e-2  # a narrower range is not scaled up any further
 _RIGHT_ANGLE = datum(math.pi / 2)
 
 
-def power_balances(buses: Iterable[Bus]) -> list[Constraint]:
+def power_balances(buses: Sequence[Bus]) -> Iterator[Constraint]:
     """V conj(Y V) = generation - load: the real part at every bus, then the imaginary part."""
-    active = []
-    reactive = []
-    for bus in buses:
-        mismatch = power(bus.index, bus.current) - bus.injection
-        active.append(_balance("p", bus, mismatch.real))
-        reactive.append(_balance("q", bus, mismatch.imag))
-    return active + reactive
+    drawn = VoltageProducts.of_power(buses)
+    injected = InjectionTerms.of(buses)
+    for letter, rotation in ROTATIONS.items():
+        forms = (drawn, drawn.power(rotation)), (injected, -injected.power(rotation))
+        for bus, mismatch in zip(buses, polynomials(len(buses), *forms), strict=True):
+            yield Constraint(f"{letter}_balance[{bus.number}]", Kind.ZERO, mismatch)
 
 
 def voltage_limits(buses: Iterable[Bus]) -> Iterator[Constraint]:
@@ -43,7 +43,7 @@ def voltage_limits(buses: Iterable[Bus]) -> Iterator[Constraint]:
 def flow_limits(ends: Sequence[End]) -> Iterator[Constraint]:
     """|V conj(I) / rating| ≤ 1, or 1 - |I|² / rating² ≥ 0 where the rating limits the current."""
     on_current = [end for end in ends if end.limits_current]
-    ones = RoundedArray(np.ones(len(on_current)), np.zeros(len(on_current)))
+    ones = RoundedArray.exact(np.ones(len(on_current)))
     slacks = iter(current_slacks(on_current, ones))
     loadings = iter(powers([end for end in ends if not end.limits_current]))
     for end in ends:
@@ -74,11 +74,6 @@ def angle_limits(sectors: Sequence[Sector]) -> Iterator[Constraint]:
             span = max(sector.high - sector.low, LEAST_SPAN)
             yield Constraint(f"angle_min{label}", Kind.NONNEGATIVE, above, span)
             yield Constraint(f"angle_max{label}", Kind.NONNEGATIVE, below, span)
-
-
-def _balance(part: str, bus: Bus, mismatch: Polynomial) -> Constraint:
-    name = f"{part}_balance[{bus.number}]"
-    return Constraint(name, Kind.ZERO, mismatch)
 
 
 def _projections(sectors: Sequence[Sector], direction: RoundedArray) -> list[Polynomial]:

@@ -8,18 +8,16 @@ Below, v = |V| and w = |V|². The secant of x² on [a, b] is (a + b) x - a b ≥
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from acopf_lasserre.formulation.constraints import LEAST_SPAN
-from acopf_lasserre.formulation.dispatch import DispatchModel
-from acopf_lasserre.formulation.elements import Bus, Cut, Elements
-from acopf_lasserre.formulation.forms import MARGIN, pair_form, power, squared_current, squared_voltage
+from acopf_lasserre.formulation.elements import Cut, Elements
+from acopf_lasserre.formulation.forms import MARGIN, pair_form
+from acopf_lasserre.formulation.injection_cuts import injection_cuts
 from acopf_lasserre.formulation.pairs import current_slacks, pair_forms, sector_ends, voltage_ranges
-from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
-from acopf_lasserre.polynomial.problem import Constraint, Kind, limits
-from acopf_lasserre.polynomial.rounded import Rounded, cos, datum, largest, phasor
+from acopf_lasserre.polynomial.problem import Constraint, Kind
+from acopf_lasserre.polynomial.rounded import cos, datum, phasor
 
 CutFamily = Callable[[Elements], Iterable[Cut]]
 
@@ -65,20 +63,6 @@ def sector_cuts(elements: Elements) -> Iterator[Cut]:
             name = f"sector_cut_{corner}{sector.label}"
             constraint = Constraint(name, Kind.NONNEGATIVE, slack[k], spans.item(k))
             yield Cut(constraint, (sector.bus, sector.far))
-
-
-def injection_cuts(elements: Elements) -> Iterator[Cut]:
-    """What the range of a bus's injection P + jQ = V conj(I) implies for the voltages alone.
-
-    These are the ranges of P and Q, and upper bounds on |I|², which a relaxation would
-    otherwise inflate to burn power or to move it for free.
-    """
-    for bus in elements.buses:
-        if not bus.injection.terms:  # a null form says more: I = 0
-            continue
-        p, q = _injection_parts(bus, elements.dispatch)
-        for constraint in (*_range_limits(p), *_range_limits(q), *_current_bounds(bus, p, q)):
-            yield Cut(constraint, (bus.index,))
 
 
 def current_cuts(elements: Elements) -> Iterator[Cut]:
@@ -132,85 +116,3 @@ CUT_FAMILIES: tuple[CutFamily, ...] = (
 
 def cuts_of(elements: Elements) -> list[Cut]:
     return [cut for family in CUT_FAMILIES for cut in family(elements)]
-
-
-@dataclass(frozen=True, slots=True)
-class _InjectionPart:
-    """P or Q of a bus as a polynomial in the voltages, and the range that `outputs` variables give it."""
-
-    name: str
-    value: Polynomial
-    low: Rounded
-    high: Rounded
-    outputs: int
-
-    @property
-    def least_square(self) -> Rounded:
-        return largest(self.low, -self.high, Rounded(0.0)) ** 2
-
-    @property
-    def most_square(self) -> Rounded:
-        return largest(self.low**2, self.high**2)
-
-    @property
-    def secant(self) -> Polynomial:
-        """An upper bound on value², which is linear in the value."""
-        if not self.outputs:
-            return as_polynomial(self.most_square)
-        return (self.low + self.high) * self.value - self.low * self.high
-
-
-def _injection_parts(bus: Bus, dispatch: DispatchModel) -> Iterator[_InjectionPart]:
-    """P = Re(S), then Q = Re(-jS)."""
-    drawn = power(bus.index, bus.current)
-    margin = MARGIN * bus.max_power
-    for letter, rotation in (("p", 1.0), ("q", -1j)):
-        injection = (bus.injection * rotation).real
-        low, high = dispatch.range_of(injection)
-        yield _InjectionPart(
-            name=f"{letter}_range[{bus.number}]",
-            value=(drawn * rotation).real,
-            low=low - margin,
-            high=high + margin,
-            outputs=len(injection.variables),
-        )
-
-
-def _range_limits(part: _InjectionPart) -> list[Constraint]:
-    """The limits of a sum of several outputs, for a lift that does not hold their variables."""
-    if part.outputs < 2:
-        return []
-    return limits(part.name, part.value, part.low, part.high)
-
-
-def _current_bounds(bus: Bus, p: _InjectionPart, q: _InjectionPart) -> Iterator[Constraint]:
-    """Two upper bounds on ℓ = |I|², from w ℓ = P² + Q².
-
-    If P² + Q² is in [least, most], then ℓ is in [least / vmax², most / vmin²]. With (w₀,
-    ℓ₀) the lower or the upper corner of the box of (w, ℓ),
-
-        w ℓ ≥ w₀ ℓ + ℓ₀ (w - w₀)              McCormick: (w - w₀)(ℓ - ℓ₀) ≥ 0
-        P² + Q² ≤ secant(P) + secant(Q)
-
-    so secant(P) + secant(Q) - w₀ ℓ - ℓ₀ (w - w₀) ≥ 0. For a fixed injection both corners
-    give the same inequality. Both are left out if the voltage limits already bound ℓ as
-    well as the box does.
-    """
-    least = p.least_square + q.least_square
-    most = p.most_square + q.most_square
-    if bus.vmin == 0 or most.value >= (bus.vmin * bus.max_current) ** 2:
-        return
-    w_min, w_max = datum(bus.vmin) ** 2, datum(bus.vmax) ** 2
-    corners = [("low", w_min, least / w_max)]
-    if bus.injection.variables:
-        corners.append(("high", w_max, most / w_min))
-    secants = p.secant + q.secant
-    w = squared_voltage(bus.index)
-    ell = squared_current(bus.current)
-    for corner, w_0, ell_0 in corners:
-        yield Constraint(
-            f"injection_cut_{corner}[{bus.number}]",
-            Kind.NONNEGATIVE,
-            secants - w_0 * ell - ell_0 * (w - w_0),
-            span=most.value,
-        )

@@ -20,7 +20,7 @@ from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formulation import data
 from acopf_lasserre.formulation.dispatch_ranges import narrowed_ranges
 from acopf_lasserre.grid.network import Cost, Network
-from acopf_lasserre.polynomial.letters import variable_of
+from acopf_lasserre.polynomial.letters import Monomial, variable_of
 from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Variable, limits
 from acopf_lasserre.polynomial.rounded import Number, Rounded, as_rounded, datum, largest
@@ -86,17 +86,12 @@ class DispatchModel:
         if cost.lines:
             self._add_piecewise_linear_cost(output, data.cost_lines(cost))
 
-    def range_of(self, linear: Polynomial) -> tuple[Rounded, Rounded]:
-        """The range of the real part of c + Σ a_k x_k over the ranges of the variables."""
-        low = high = Rounded(0.0)
-        for monomial, coefficient in linear.coefficients():
-            ends = [coefficient.real]
-            if monomial:
-                x = self.variables[variable_of(monomial[0]) - self.first]
-                ends = [coefficient.real * Rounded(end, x.error) for end in (x.lower, x.upper)]
-            low -= largest(*(-end for end in ends))
-            high += largest(*ends)
-        return low, high
+    def ends_of(self, monomial: Monomial) -> tuple[Rounded, Rounded]:
+        """The range of a monomial that is 1 or one of the variables."""
+        if not monomial:
+            return Rounded(1.0), Rounded(1.0)
+        x = self.variables[variable_of(monomial[0]) - self.first]
+        return Rounded(x.lower, x.error), Rounded(x.upper, x.error)
 
     def _add_polynomial_cost(self, output: Output, coefficients: list[Rounded]) -> None:
         """Σ c_p x^p. A nonlinear cost brings (x - lower)(upper - x) ≥ 0, which bounds the moment of x²."""

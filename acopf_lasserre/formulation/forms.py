@@ -33,13 +33,6 @@ def squared_voltage(bus: int) -> Polynomial:
     return Polynomial({voltage_product(bus, bus): 1.0})
 
 
-def squared_current(current: Current) -> Polynomial:
-    """|I|² = Σ y_i conj(y_j) V_i conj(V_j)."""
-    return Polynomial.sum_of(
-        (voltage_product(i, j), y_i * y_j.conjugate()) for i, y_i in current for j, y_j in current
-    )
-
-
 def pair_form(
     i: int,
     j: int,

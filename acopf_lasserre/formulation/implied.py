@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from acopf_lasserre.formulation.dispatch import DispatchModel
 from acopf_lasserre.formulation.elements import Elements
 from acopf_lasserre.formulation.forms import current_form
+from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Separation
-from acopf_lasserre.polynomial.rounded import datum
+from acopf_lasserre.polynomial.rounded import Rounded, datum, largest
 from acopf_lasserre.polynomial.rounded_array import RoundedArray
 
 
@@ -21,9 +23,17 @@ def zero_currents(elements: Elements) -> Iterator[Constraint]:
             continue
         current = current_form(bus.current)
         if current.terms:
-            _, residue = elements.dispatch.range_of(bus.injection)  # its error bounds the modulus
+            residue = _residue(bus.injection, elements.dispatch)
             form = current + residue / datum(bus.vmin) if residue.error else current
             yield Constraint(f"zero_current[{bus.number}]", Kind.ZERO, form)
+
+
+def _residue(injection: Polynomial, dispatch: DispatchModel) -> Rounded:
+    """Zero, with an error that bounds the modulus of an injection whose coefficients round to zero."""
+    total = Rounded(0.0)
+    for monomial, coefficient in injection.coefficients():
+        total += largest(*(coefficient * end for end in dispatch.ends_of(monomial)))
+    return total
 
 
 def separations(elements: Elements) -> dict[tuple[int, int], Separation]:

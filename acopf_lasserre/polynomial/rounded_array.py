@@ -1,4 +1,4 @@
-"""Many `Rounded` numbers at once, for a formula that is the same on every branch.
+"""Many `Rounded` numbers at once, for a formula that is the same on every branch or bus.
 
 The bounds are those of `Rounded`, except that no operation counts as exact. NumPy divides
 by a real as by a complex number, and its modulus is less accurate than Python's.
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from acopf_lasserre.arrays import Floats
+from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.polynomial.rounded import (
     DATUM_ERROR,
     EPSILON,
@@ -44,6 +44,39 @@ class RoundedArray:
     def of_data(cls, values: ArrayLike) -> RoundedArray:
         """Finite numbers of a case, each as a `datum`."""
         return cls(np.asarray(values), DATUM_ERROR * np.abs(values))
+
+    @classmethod
+    def exact(cls, values: ArrayLike) -> RoundedArray:
+        reals = np.asarray(values, np.float64)
+        return cls(reals, np.zeros_like(reals))
+
+    def __getitem__(self, selection: Ints | Bools) -> RoundedArray:
+        return RoundedArray(self.value[selection], self.error[selection])
+
+    def item(self, position: int) -> Rounded:
+        return Rounded(self.value.item(position), self.error.item(position))
+
+    def where(self, condition: Bools, otherwise: Operand = 0.0) -> RoundedArray:
+        b, f = _parts(otherwise)
+        return RoundedArray(np.where(condition, self.value, b), np.where(condition, self.error, f))
+
+    def maximum(self, other: Operand) -> RoundedArray:
+        """Of real numbers. It moves no further than they do."""
+        b, f = _parts(other)
+        return RoundedArray(np.maximum(self.value, b), np.maximum(self.error, f))
+
+    def minimum(self, other: Operand) -> RoundedArray:
+        return -(-self).maximum(-other)
+
+    def sums(self, groups: Ints, count: int) -> RoundedArray:
+        """Of the real numbers in each of `count` groups. No partial sum exceeds that of the moduli."""
+
+        def summed(terms: Floats) -> Floats:
+            return np.bincount(groups, terms, count).astype(np.float64)
+
+        additions = np.bincount(groups, minlength=count) - 1
+        rounding = additions * SUM_ERROR * summed(np.abs(self.value))
+        return RoundedArray(summed(self.value), summed(self.error) + rounding)
 
     @property
     def real(self) -> RoundedArray:
@@ -94,7 +127,7 @@ class RoundedArray:
         return RoundedArray(quotient, carried + QUOTIENT_ERROR * np.abs(quotient) + UNDERFLOW)
 
     def __rtruediv__(self, other: float) -> RoundedArray:
-        return RoundedArray(np.full_like(self.error, other), np.zeros_like(self.error)) / self
+        return RoundedArray.exact(np.full_like(self.error, other)) / self
 
     __radd__ = __add__
     __rmul__ = __mul__

@@ -77,7 +77,8 @@ def test_injection_cuts_hold_for_every_injection_in_range(seed):
     model = DispatchModel(2)
     injection = model.add("p", 0, p_low, p_high).value + 1j * model.add("q", 0, q_low, q_high).value - load
     own, mutual = 3 - 30j, -3 + 29j
-    bus = Bus(0, 1, 0.9, 1.1, [(0, own), (1, mutual)], injection, max_current=70.0, max_dispatch=0.0)
+    current = [(0, Rounded(own)), (1, Rounded(mutual))]
+    bus = Bus(0, 1, 0.9, 1.1, current, injection, max_current=70.0, max_dispatch=0.0)
     cuts = list(injection_cuts(Elements([bus], [], [], model)))
     shares = samples_of_the_unit_cube(rng)
     voltage = 0.9 + 0.2 * shares[0] + 0j

@@ -55,3 +55,22 @@ def test_the_exact_modulus_is_at_most_the_upper_end():
 
 def test_a_divisor_that_may_be_zero_gives_no_bound():
     assert (1.0 / RoundedArray(np.array([1e-20]), np.array([1e-20]))).error[0] == np.inf
+
+
+def test_the_exact_sum_of_each_group_lies_within_the_error():
+    random = np.random.default_rng(2)
+    numbers, exact = drawn(random, is_complex=False)
+    groups = random.integers(0, 60, 200)
+    sums = numbers.sums(groups, 61)
+    for group, (value, error) in enumerate(zip(sums.value, sums.error, strict=True)):
+        total = sum(exact[k][0] for k in np.flatnonzero(groups == group))
+        assert abs(Fraction(value) - total) <= error * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(("extreme", "exactly"), [(RoundedArray.maximum, max), (RoundedArray.minimum, min)])
+def test_the_exact_extreme_lies_within_the_error(extreme, exactly):
+    random = np.random.default_rng(3)
+    (a, exact_a), (b, exact_b) = (drawn(random, is_complex=False) for _ in range(2))
+    found = extreme(a, b)
+    for value, error, (real, _) in zip(found.value, found.error, map(exactly, exact_a, exact_b), strict=True):
+        assert abs(Fraction(value) - real) <= error
