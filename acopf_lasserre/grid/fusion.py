@@ -4,7 +4,14 @@ Such a branch only says that its ends have one voltage. One bus of each group ta
 load, shunts, generators and branches of all, and the tightest of their voltage limits. The
 others stay in the table as isolated buses, with FUSED_TO naming it. The flow through the
 branch is lost, so one with a rating cannot be merged.
+
+A proof takes each number of a case to be a decimal, rounded once. Loads and shunts may
+cancel, so they are summed exactly, as decimals, and only the sum is rounded.
 """
+
+import sys
+from collections import defaultdict
+from fractions import Fraction
 
 import pandas as pd
 
@@ -38,8 +45,7 @@ def fused(case: Case, is_tie: Bools) -> Case:
         raise CaseError(f"{case.name}: beside free shunts, a branch needs an impedance")
     host = _hosts(bus, ties)
     _check_references(case.name, bus, host)
-    charging = ties.groupby("F_BUS")["BR_B"].sum() * case.base_mva
-    bus["BS"] += charging.reindex(bus.index, fill_value=0.0)
+    powers = _summed_powers(bus, host, ties, case.base_mva)
     warn(
         case.name,
         f"branch row {(is_tie & has_live_ends).argmax() + 1} and any other without impedance "
@@ -52,7 +58,7 @@ def fused(case: Case, is_tie: Bools) -> Case:
     branch = reconnected(case.branch, "F_BUS", "T_BUS")
     branch.loc[is_tie] = case.branch.loc[is_tie]
     return case.replace(
-        bus=_merged_buses(bus, host).reset_index(),
+        bus=_merged_buses(bus, host).assign(**powers).reset_index(),
         gen=reconnected(case.gen, "GEN_BUS"),
         branch=branch,
         dcline=reconnected(case.dcline, "F_BUS", "T_BUS"),
@@ -79,12 +85,38 @@ def _check_references(name: str, bus: pd.DataFrame, host: pd.Series) -> None:
 
 def _merged_buses(bus: pd.DataFrame, host: pd.Series) -> pd.DataFrame:
     groups = bus.groupby(host)
-    summed = bus.columns.intersection(_SUMMED).tolist()
-    merged = bus.assign(
+    return bus.assign(
         BUS_TYPE=bus["BUS_TYPE"].where(host == bus.index, BusType.NONE),
         VMIN=groups["VMIN"].transform("max"),
         VMAX=groups["VMAX"].transform("min"),
         FUSED_TO=bus["FUSED_TO"].map(host) if "FUSED_TO" in bus else host,
     )
-    merged[summed] = groups[summed].sum().reindex(bus.index, fill_value=0.0)
-    return merged
+
+
+def _summed_powers(
+    bus: pd.DataFrame, host: pd.Series, ties: pd.DataFrame, base_mva: float
+) -> dict[str, pd.Series]:
+    """By column, with each group's total at its host. The ties' charging counts as a shunt."""
+    tie_hosts = ties["F_BUS"].map(host)
+    is_tied = host.isin(tie_hosts)
+    powers = {}
+    for column in bus.columns.intersection(_SUMMED):
+        totals: dict[int, Fraction] = defaultdict(Fraction)
+        for number, power in zip(host[is_tied], bus[column][is_tied], strict=True):
+            totals[number] += _decimal(power)
+        if column == "BS":
+            for number, charging in zip(tie_hosts, ties["BR_B"], strict=True):
+                totals[number] += _decimal(charging) * _decimal(base_mva)
+        at_hosts = pd.Series({number: _double(total) for number, total in totals.items()})
+        powers[column] = bus[column].mask(is_tied, at_hosts.reindex(bus.index, fill_value=0.0))
+    return powers
+
+
+def _decimal(number: float) -> Fraction:
+    """The shortest that reads as this double: the one that was written, if that has up to 15 digits."""
+    return Fraction(repr(number))
+
+
+def _double(total: Fraction) -> float:
+    """An overflow is left to the case's validation."""
+    return float(total) if abs(total) <= sys.float_info.max else float("inf")
