@@ -4,10 +4,12 @@ Unknown keys are ignored and a field with a default may be absent, so an additio
 format needs no migration.
 """
 
+import inspect
 import math
 import re
 import reprlib
-from typing import Annotated, Any, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar, get_type_hints
 
 import pandas as pd
 from pydantic import (
@@ -26,6 +28,9 @@ from pydantic import (
 )
 
 from acopf_lasserre.errors import CaseError
+from acopf_lasserre.grid.network import BusLabel
+from acopf_lasserre.result.model_point import ConstraintState
+from acopf_lasserre.result.records import Conflict, RoundRecord
 from acopf_lasserre.status import Status, StopReason
 
 T = TypeVar("T")
@@ -62,40 +67,36 @@ _EXPECTED = {
     "dict_type": "an object",
     "model_type": "an object",
 }
+# By the type of a record's field.
+_STORED_TYPES: dict[object, object] = {
+    bool: StrictBool,
+    int: Integer,
+    float: Number,
+    float | None: StrictFloat | None,
+    str: StrictStr,
+    tuple[BusLabel, ...]: tuple[Bus, ...],
+    Mapping[Any, int]: dict[BusKey, Integer],
+    Mapping[Any, float]: dict[BusKey, Number],
+}
 
 
-class StoredRound(BaseModel):
-    """The fields of a `RoundRecord`."""
+def _schema_of(record: type) -> Any:
+    """The public fields of a record, with their defaults."""
+    fields: dict[str, Any] = {}
+    for name, field in inspect.signature(record).parameters.items():
+        if not name.startswith("_"):
+            default = ... if field.default is field.empty else field.default  # `...` makes it required
+            fields[name] = (_STORED_TYPES[get_type_hints(record)[name]], default)
+    return create_model(record.__name__, **fields)
 
-    number: Integer
-    lower_bound: Number
-    upper_bound: Number = math.nan
+
+class StoredRound(_schema_of(RoundRecord)):  # type: ignore[misc]
     objective: Finite | None
-    gap: StrictFloat | None
-    blocks: Integer
-    moments: Integer
-    iterations: Integer
-    seconds: Number
-    elapsed: Number
-    added_buses: tuple[Bus, ...]
-    added_blocks: Integer
-    mismatch_mva: dict[BusKey, Number]
-    orders: dict[BusKey, Integer]
-    rank_defect: StrictFloat | None = None
-    cut_buses: tuple[Bus, ...] = ()
-    action: StrictStr = "lift"
-    solves: Integer = 1
-    tightened: Integer = 0
-    open_boxes: Integer = 1
+    upper_bound: Number = math.nan
 
 
-class StoredConflict(BaseModel):
-    """The fields of a `Conflict`."""
-
-    constraint: StrictStr
-    buses: tuple[Bus, ...]
-    share: Number
-    description: StrictStr = ""
+class StoredConflict(_schema_of(Conflict)):  # type: ignore[misc]
+    pass
 
 
 class StoredSolve(BaseModel):
@@ -130,12 +131,8 @@ class StoredNetwork(BaseModel):
     binding: Rows
 
 
-class StoredConstraintState(BaseModel):
-    """The fields of a `ConstraintState`."""
-
-    binding: StrictBool
-    mu: Number
-    buses: tuple[Bus, ...]
+class StoredConstraintState(_schema_of(ConstraintState)):  # type: ignore[misc]
+    pass
 
 
 class StoredModelPoint(BaseModel):
@@ -167,7 +164,7 @@ def table_like(blank: pd.DataFrame, rows: Rows, name: str) -> pd.DataFrame:
     fields: dict[str, Any] = {}
     for column, dtype in dtypes.items():
         value_type = _TYPE_OF_DTYPE_KIND.get(dtype.kind, StrictStr)
-        fields[column] = (value_type, ...)  # `...` makes it required
+        fields[column] = (value_type, ...)
     row_schema: Any = create_model("Row", **fields)
     checked = validated(list[row_schema], rows, name)
     columns = {
