@@ -17,13 +17,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
-from acopf_lasserre.certificate.enclosure import (
-    EPSILON,
-    FLOOR,
-    Enclosure,
-    check_size,
-    monomial_sizes,
-)
+from acopf_lasserre.certificate.enclosure import FLOOR, Enclosure, check_size, enclosed, monomial_sizes
 from acopf_lasserre.certificate.proof import Chart, Part, Proof, Squares, Transfer
 from acopf_lasserre.polynomial.letters import (
     ONE,
@@ -37,6 +31,7 @@ from acopf_lasserre.polynomial.letters import (
 )
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Problem
+from acopf_lasserre.polynomial.rounded import EPSILON
 from acopf_lasserre.polynomial.terms import Terms
 
 _OUTWARD = 1 + 1e-12  # covers the rounding in a radius
@@ -85,12 +80,6 @@ def _cited_constraints(problem: Problem, proof: Proof) -> list[Constraint]:
     if missing := cited - {constraint.name for constraint in constraints}:
         raise Mismatch(f"the case does not have the constraint {min(missing)}")
     return constraints
-
-
-def enclosed(polynomials: list[Polynomial], radii: Floats) -> Enclosure:
-    """The exact functions that these polynomials were computed for, by the errors that they carry."""
-    errors = Enclosure.exact(Terms.errors_of(polynomials), radii)
-    return Enclosure(Terms.of(polynomials), errors.sizes, radii)
 
 
 class _Facts:
@@ -256,8 +245,8 @@ class _Expansion:
         is_squared = is_modulus & (part.directions == 0)
         lengths = np.abs(part.directions) * (1 + 4 * EPSILON)  # rounded up
         directions = part.directions / np.maximum(lengths, 1.0)
-        offsets = self._constants(np.where(is_modulus, 1.0, 0.0))
-        weights = self._constants(np.where(is_modulus, -directions.conj(), 1.0))
+        offsets = Enclosure.constants(np.where(is_modulus, 1.0, 0.0), self._radii)
+        weights = Enclosure.constants(np.where(is_modulus, -directions.conj(), 1.0), self._radii)
         signs = np.where(is_squared, -1.0, 0.0)
         weights += constraints.conjugate().summed(np.arange(count), count, signs)
         factors = (offsets + weights * constraints).real()
@@ -322,9 +311,6 @@ class _Expansion:
     def _coordinates(self, chart: Chart) -> Ints:
         """The variables that stand for a chart's coordinates. They follow those of the problem."""
         return len(self._facts.radii) + np.arange(len(chart.forms))
-
-    def _constants(self, values: Floats | Complexes) -> Enclosure:
-        return self._exact(Terms.ones(len(values)).scaled(values))
 
     def _exact(self, terms: Terms) -> Enclosure:
         return Enclosure.exact(terms, self._radii)

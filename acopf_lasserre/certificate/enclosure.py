@@ -22,9 +22,10 @@ from scipy import sparse
 from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.polynomial.letters import ONE, distinct_rows, ordered, variable_of
+from acopf_lasserre.polynomial.polynomial import Polynomial
+from acopf_lasserre.polynomial.rounded import EPSILON
 from acopf_lasserre.polynomial.terms import Terms
 
-EPSILON = float(np.finfo(float).eps)
 FLOOR = 1e-140
 MOST_TERMS = 50_000_000
 _USUAL_WIDTH = 8  # a longer monomial counts as several terms
@@ -41,6 +42,10 @@ class Enclosure:
     @classmethod
     def exact(cls, terms: Terms, radii: Floats) -> Enclosure:
         return cls(terms, np.zeros(len(terms)), radii)
+
+    @classmethod
+    def constants(cls, values: Floats | Complexes, radii: Floats) -> Enclosure:
+        return cls.exact(Terms.ones(len(values)).scaled(values), radii)
 
     @classmethod
     def joined(cls, parts: list[Enclosure]) -> Enclosure:
@@ -82,6 +87,9 @@ class Enclosure:
         term_count = len(self.terms.values) + len(other.terms.values)
         check_size(term_count, max(self._width, other._width))
         return Enclosure(self.terms + other.terms, self.error + other.error, self.radii)
+
+    def __sub__(self, other: Enclosure) -> Enclosure:
+        return self + -other
 
     def __neg__(self) -> Enclosure:
         return replace(self, terms=self.terms.scaled(-1.0))
@@ -171,6 +179,12 @@ class Enclosure:
 
     def _by_polynomial(self, values: Floats) -> Floats:
         return np.bincount(self.terms.owner, values, len(self)).astype(float)
+
+
+def enclosed(polynomials: list[Polynomial], radii: Floats) -> Enclosure:
+    """The exact functions that these polynomials were computed for, by the errors that they carry."""
+    errors = Enclosure.exact(Terms.errors_of(polynomials), radii)
+    return Enclosure(Terms.of(polynomials), errors.sizes, radii)
 
 
 def monomial_sizes(letters: Ints, radii: Floats) -> Floats:

@@ -17,12 +17,13 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.certificate.checker import Mismatch, proved_bound
-from acopf_lasserre.certificate.enclosure import EPSILON, FLOOR, Enclosure, check_size
+from acopf_lasserre.certificate.enclosure import FLOOR, Enclosure, check_size
 from acopf_lasserre.certificate.propagation import Box
 from acopf_lasserre.certificate.quantities import Quantities, matrix_of
 from acopf_lasserre.certificate.steps import CONSTANT, Cut, Inequality, Sums
 from acopf_lasserre.polynomial.letters import ONE
 from acopf_lasserre.polynomial.polynomial import Polynomial
+from acopf_lasserre.polynomial.rounded import EPSILON
 from acopf_lasserre.polynomial.terms import Terms
 
 _OUTWARD = 1 + 1e-6  # covers the rounding in sums of positive numbers
@@ -72,16 +73,20 @@ def _form_less_cut(inequality: Inequality, quantities: Quantities, box: Box) -> 
     first, second = (matrix_of(_factors(numbers, box), columns) for numbers in cut.pairs.T)
     squares = matrix_of(cut.squares, columns)
     form = sparse.csr_array(np.append(inequality.form, 0.0)[None])
-    left = [form, first, squares, single(np.concatenate([ends.p, ends.q, ends.w]))]
-    right = [
-        single(np.array([CONSTANT])),
-        second,
-        squares,
-        single(np.concatenate([ends.p, ends.q, ends.current])),
+    one = single(np.array([CONSTANT]))
+    p, q, w, ell = map(single, (ends.p, ends.q, ends.w, ends.current))
+    products = [
+        _Products(form, one, np.ones(1)),
+        _Products(first, second, -cut.weights),
+        _Products(squares, squares, -np.ones(squares.shape[0])),
+        _Products(p, p, -cut.ends),
+        _Products(q, q, -cut.ends),
+        _Products(w, ell, ends.factor * cut.ends),
     ]
-    of_cut = [cut.weights, np.ones(squares.shape[0]), cut.ends, cut.ends, -ends.factor * cut.ends]
-    weights = np.append(1.0, -np.concatenate(of_cut))
-    return _Products(sparse.vstack(left, format="csr"), sparse.vstack(right, format="csr"), weights)
+    left, right, weights = zip(*products, strict=True)
+    return _Products(
+        sparse.vstack(left, format="csr"), sparse.vstack(right, format="csr"), np.concatenate(weights)
+    )
 
 
 def _check_fit(form: Floats, cut: Cut, quantities: Quantities) -> None:
@@ -121,7 +126,8 @@ def _expanded(
     left_sizes, right_sizes = (_floored(side) @ sizes + FLOOR for side in (products.left, products.right))
     size = float((np.abs(products.weights) + FLOOR) @ (left_sizes * right_sizes)) + FLOOR
     operations = len(products.weights) + left_terms.max() + right_terms.max() + 16
-    return sparse.coo_array(sparse.triu(matrix) + sparse.tril(matrix, -1).T), operations * EPSILON * size
+    triangle = sparse.triu(matrix) + sparse.tril(matrix, -1).T
+    return sparse.coo_array(triangle), operations * EPSILON * size
 
 
 def _pattern(matrix: sparse.csr_array) -> sparse.csr_array:

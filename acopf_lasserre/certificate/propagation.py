@@ -17,7 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.arrays import Floats, Ints
-from acopf_lasserre.certificate.enclosure import EPSILON, FLOOR
+from acopf_lasserre.certificate.enclosure import FLOOR
+from acopf_lasserre.polynomial.rounded import EPSILON
 
 MOST_PASSES = 200
 _UP = 1 + 32 * EPSILON  # covers a few operations on positive numbers

@@ -19,8 +19,8 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
-from acopf_lasserre.certificate.checker import Mismatch, enclosed
-from acopf_lasserre.certificate.enclosure import FLOOR, Enclosure
+from acopf_lasserre.certificate.checker import Mismatch
+from acopf_lasserre.certificate.enclosure import FLOOR, Enclosure, enclosed
 from acopf_lasserre.certificate.propagation import Box, Ends, Relations
 from acopf_lasserre.certificate.steps import Sums
 from acopf_lasserre.polynomial.letters import (
@@ -101,9 +101,11 @@ class Quantities:
         upper = _OUTWARD * (abs(self.expansion) @ sizes)[:-1] + FLOOR
         lower = -upper
 
-        squared = self._ranges.clip(min=0) ** 2 * [1 / _OUTWARD, _OUTWARD] + [-FLOOR, FLOOR]
-        variables = of_variable(np.arange(len(squared)))
-        lower[variables], upper[variables] = np.where(self.is_complex[:, None], squared, self._ranges).T
+        least, most = self._ranges.T
+        least_square, most_square = self._ranges.clip(min=0).T ** 2
+        variables = of_variable(np.arange(len(least)))
+        lower[variables] = np.where(self.is_complex, least_square * (1 / _OUTWARD) - FLOOR, least)
+        upper[variables] = np.where(self.is_complex, most_square * _OUTWARD + FLOOR, most)
 
         links = self.problem.links
         spreads = [self.problem.spread(link.second, link.first, link.ratio) for link in links]
@@ -129,9 +131,9 @@ class Quantities:
         identities = sparse.vstack([objective, *self._link_identities()])
         matrix = sparse.csr_array(sparse.vstack([self._in_quantities(stated.terms), identities]))
 
-        zeros = Terms.ones(identities.shape[0]).scaled(0.0)
-        known = Enclosure.joined([stated, Enclosure.exact(zeros, self._radii)])
-        remainder = (self.functions.combined(matrix) + -known).collected()
+        zeros = Enclosure.constants(np.zeros(identities.shape[0]), self._radii)
+        known = Enclosure.joined([stated, zeros])
+        remainder = (self.functions.combined(matrix) - known).collected()
         slack = _OUTWARD * (remainder.sizes + remainder.error)
         is_equation = np.ones(len(slack), np.bool_)
         is_equation[: len(constraints)] = [c.kind is Kind.ZERO for c in constraints]
@@ -156,8 +158,8 @@ class Quantities:
 
         sending = replace(z[links.first], terms=z.terms[links.first].scaled(links.ratio))
         receiving = z[links.second]
-        current = (sending + -receiving) * self._constants(links.admittance)
-        minus_j = self._constants(np.full(len(links), -1j))
+        current = (sending - receiving) * Enclosure.constants(links.admittance, self._radii)
+        minus_j = Enclosure.constants(np.full(len(links), -1j), self._radii)
         sent = sending * current.conjugate()
         received = receiving * current.conjugate()
         flows = [sent, sent * minus_j, received, received * minus_j, current * current.conjugate()]
@@ -198,16 +200,18 @@ class Quantities:
 
         z_a conj(z_b) = (u - (P + jQ) / conj y) / ρ,     z_b conj(z_a) = (w_b + (P' + jQ') / conj y) / conj ρ
         """
+        if not len(plain):
+            return sparse.csr_array((len(terms), self.basic + 1))
         links, ends = self.links, self.ends
         count = len(self.is_complex)
         near, far = np.append(links.first, links.second), np.append(links.second, links.first)
         numbers = sparse.csr_array((1 + np.arange(len(near)), (near, far)), shape=(count, count))
         uses = sparse.csr_array((np.ones(len(plain)), (terms.owner, plain)), shape=(len(terms), count))
-        if not len(plain):
-            return sparse.csr_array((len(terms), self.basic + 1))
         end = numbers[plain, conjugate] - 1
         lead = uses[terms.owner, plain] - uses[terms.owner, conjugate]
-        is_chosen = (end >= 0) & np.where(end < len(links), lead >= 0, lead > 0)
+        is_linked = end >= 0
+        is_sending = end < len(links)  # this end wins a tie
+        is_chosen = is_linked & np.where(is_sending, lead >= 0, lead > 0)
         end, owner = end[is_chosen], terms.owner[is_chosen]
 
         twice = 2 * terms.values[is_chosen] / np.append(links.ratio, links.ratio.conj())[end]
@@ -219,9 +223,6 @@ class Quantities:
     def _row(self, quantities: Ints | int, weights: Floats | float = 1.0) -> sparse.csr_array:
         columns, values = np.broadcast_arrays(np.atleast_1d(quantities), weights)
         return matrix_of(Sums(columns[:, None], values[:, None]), self.basic + 1)
-
-    def _constants(self, values: Complexes) -> Enclosure:
-        return self._exact(Terms.ones(len(values)).scaled(values))
 
     def _exact(self, terms: Terms) -> Enclosure:
         return Enclosure.exact(terms, self._radii)
