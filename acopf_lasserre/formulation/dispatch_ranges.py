@@ -52,7 +52,7 @@ def narrowed_ranges(
 def _row_limits(network: Network) -> tuple[Floats, Floats]:
     """The loosened L and U: for active power, for reactive power, then for the couplings."""
     buses, couplings = network.buses, network.couplings
-    carried = buses.vmax * (abs(network.admittance) @ buses.vmax) + np.abs(buses.load)
+    carried = network.max_drawn + np.abs(buses.load)
     limit = 2 * carried + _ROOM
     lower = np.concatenate([-limit, -limit, couplings.lower - _ROOM])
     upper = np.concatenate([limit, limit, couplings.upper + _ROOM])

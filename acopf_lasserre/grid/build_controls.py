@@ -60,7 +60,7 @@ def extended_point(
 def _check_fused_buses(bus: Rows) -> None:
     """A fused bus is out of service only in form, so its control must not be passed over."""
     if "FUSED_TO" in bus.table:
-        every = replace(bus, row=np.arange(len(bus.table)))
+        every = Rows.every(bus.case_name, bus.name, bus.table)
         is_fused = every["FUSED_TO"] != every["BUS_I"]
         every.refuse(is_fused & is_free(every, "BS"), "put this free shunt on the bus in its FUSED_TO")
 
@@ -188,6 +188,4 @@ def _with_variables(
         injection=sparse.hstack([earlier, injection], format="csr"),
         costs=old.costs + (Cost(),) * len(names),
     )
-    matrix = network.couplings.matrix.copy()
-    matrix.resize(matrix.shape[0], len(dispatch.names))
-    return replace(network, dispatch=dispatch, couplings=replace(network.couplings, matrix=matrix))
+    return replace(network, dispatch=dispatch, couplings=network.couplings.with_more_variables(len(names)))

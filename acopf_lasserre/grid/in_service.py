@@ -1,6 +1,7 @@
 """Which rows of a case take part in the problem, and where their variables sit in the dispatch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,18 @@ class Rows:
     name: str
     table: pd.DataFrame
     row: Ints
+
+    @classmethod
+    def every(cls, case_name: str, name: str, table: pd.DataFrame) -> Self:
+        return cls(case_name, name, table, np.arange(len(table)))
+
+    def where(self, is_kept: Bools) -> Self:
+        return replace(self, row=self.row[is_kept])
+
+    @property
+    def mask(self) -> Bools:
+        """For each row of the table, whether it is one of these."""
+        return np.isin(np.arange(len(self.table)), self.row)
 
     def __len__(self) -> int:
         return len(self.row)
@@ -81,17 +94,16 @@ def in_service(case: Case) -> InService:
     connected = case.bus["BUS_I"].to_numpy()[is_connected]
 
     def select(name: str, table: pd.DataFrame, status: str, *terminals: str) -> Rows:
-        every = Rows(case.name, name, table, np.arange(len(table)))
+        every = Rows.every(case.name, name, table)
         is_on = every[status] > 0
         for terminal in terminals:
             is_on &= np.isin(every[terminal], connected)
-        return Rows(case.name, name, table, np.flatnonzero(is_on))
+        return every.where(is_on)
 
-    user = case.user_constraints
     return InService(
         bus=Rows(case.name, "bus", case.bus, np.flatnonzero(is_connected)),
         gen=select("gen", case.gen, "GEN_STATUS", "GEN_BUS"),
         branch=select("branch", case.branch, "BR_STATUS", "F_BUS", "T_BUS"),
         dcline=select("dcline", case.dcline, "BR_STATUS", "F_BUS", "T_BUS"),
-        user_constraints=Rows(case.name, USER_TABLE, user, np.arange(len(user))),
+        user_constraints=Rows.every(case.name, USER_TABLE, case.user_constraints),
     )

@@ -11,7 +11,7 @@ An absent limit is infinite.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -53,7 +53,8 @@ class Branches:
     For branch k, `ends[k]` is (from, to) and the currents into it are
     `admittance[k] @ V[ends[k]]`. `rating[k]` limits the apparent power at each end, or
     the current where `limits_current[k]`. The angle limits apply to the principal value
-    of arg(V_from conj V_to), at `Network.outer_ends`. `admittance_error` bounds the rounding of each admittance.
+    of arg(V_from conj V_to), at `Network.outer_ends`. `admittance_error` bounds the
+    rounding of each admittance.
     """
 
     row: Ints
@@ -128,6 +129,12 @@ class Couplings:
     upper: Floats
     weight_errors: Floats | None = None  # by row, the rounding of its weights
     limit_errors: Floats | None = None  # by row, the rounding of its limits
+
+    def with_more_variables(self, count: int) -> "Couplings":
+        """For a dispatch with so many more at its end, which no coupling holds."""
+        matrix = self.matrix.copy()
+        matrix.resize(matrix.shape[0], matrix.shape[1] + count)
+        return replace(self, matrix=matrix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,6 +265,12 @@ class Network:
         entries = self.branches.admittance.ravel()
         lines = sparse.coo_array((entries, (rows, columns)), shape=(count, count))
         return sparse.csr_array(lines + sparse.diags_array(self.buses.shunt))
+
+    @property
+    def max_drawn(self) -> Floats:
+        """At each bus, the most |V conj(Y V)| that the voltage limits allow."""
+        vmax = self.buses.vmax
+        return vmax * (abs(self.admittance) @ vmax)
 
     @cached_property
     def spanning_forest(self) -> Ints:

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from acopf_lasserre.arrays import Floats
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
@@ -21,7 +22,7 @@ def largest_load_factor(case: Case) -> float:
     With the load at fixed + f · scaled, each of these is a limit:
 
         f · Σ scaled ≤ capacity - Σ fixed - least losses    for active power, over the network
-        f · |scaled| ≤ |fixed| + dispatch + carried         in modulus, at each bus
+        f · |scaled| ≤ |fixed| + dispatch + drawn           in modulus, at each bus
 
     Raises:
         CaseError: There is no load to scale, or nothing limits it.
@@ -31,11 +32,11 @@ def largest_load_factor(case: Case) -> float:
     scaled = network.buses.load - fixed
     if not scaled.any():
         raise CaseError(f"{case.name}: there is no load to scale")
-    vmax, dispatch = network.buses.vmax, network.dispatch
-    carried = vmax * (abs(network.admittance) @ vmax)
+    dispatch = network.dispatch
     supplied = abs(dispatch.injection) @ np.maximum(-dispatch.lower, dispatch.upper)
     has_load = scaled != 0
-    limits = list((np.abs(fixed) + supplied + carried)[has_load] / np.abs(scaled[has_load]))
+    most_load = np.abs(fixed) + supplied + network.max_drawn
+    limits = list(most_load[has_load] / np.abs(scaled[has_load]))
     if scaled.real.sum() > 0:
         spare = _capacity(network).sum() - fixed.real.sum() - _least_losses(network)
         limits.append(spare / scaled.real.sum())
@@ -76,7 +77,7 @@ def _network(case: Case) -> Network:
     return loss_network_of(case, branch_admittances)
 
 
-def _capacity(network: Network) -> np.ndarray:
+def _capacity(network: Network) -> Floats:
     """The most active power that the dispatch can put into each bus."""
     dispatch = network.dispatch
     shares = dispatch.injection.real.tocoo()

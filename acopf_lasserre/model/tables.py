@@ -89,7 +89,7 @@ def bus_rows(case: Case) -> dict[int, int]:
 def element_table(case: Case, table: str, network: str, owner: object) -> Quantities:
     """The generators, branches or DC lines. One that is out of service carries no power."""
     frame = case.tables[table]
-    is_live = np.isin(np.arange(len(frame)), getattr(in_service(case), table).row)
+    is_live = getattr(in_service(case), table).mask
     columns: dict[str, Any] = {
         name: frame[column].to_numpy(np.int64) for name, column in _TERMINALS[table].items()
     }

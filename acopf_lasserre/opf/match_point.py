@@ -160,8 +160,7 @@ def _matched(
     their_buses = theirs.table[bus_columns].to_numpy().tolist()
     our_terminals = [tuple(numbers[bus] for bus in buses) for buses in our_buses]
     their_terminals = [tuple(buses) for buses in their_buses]
-    is_live = np.isin(np.arange(len(powers)), theirs.row)
-    powers = np.where(is_live[:, None], powers, 0.0)
+    powers = np.where(theirs.mask[:, None], powers, 0.0)
 
     # A net, whose rows have labels, groups its elements by kind. A plain case does not.
     is_regrouped = has_labels(theirs.table) and not has_labels(ours.table)

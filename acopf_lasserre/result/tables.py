@@ -79,7 +79,8 @@ def case_at_settings(case: Case, tables: OperatingTables) -> Case:
     changed = {}
     for table, controls in CONTROLS.items():
         found = getattr(tables, table)
-        if settings := {c: found[name].to_numpy() for c, name in controls.items() if name in found}:
+        settings = {control: found[name].to_numpy() for control, name in controls.items() if name in found}
+        if settings:
             changed[table] = case.tables[table].assign(**settings)
     return without_controls(case.replace(**changed)) if changed else case
 
@@ -187,11 +188,8 @@ def _end_powers(at_from: Complexes, at_to: Complexes) -> dict[str, Floats]:
 
 def _identity(rows: Rows, **bus_columns: str) -> pd.DataFrame:
     """Where each row of a table is connected, and whether it takes part."""
-    buses = {}
-    for name, column in bus_columns.items():
-        buses[name] = rows.table[column].to_numpy(dtype=np.int64)
-    is_live = np.isin(np.arange(len(rows.table)), rows.row)
-    return pd.DataFrame({**buses, "in_service": is_live})
+    buses = {name: rows.table[column].to_numpy(dtype=np.int64) for name, column in bus_columns.items()}
+    return pd.DataFrame({**buses, "in_service": rows.mask})
 
 
 def _spread(rows: Rows, columns: dict[str, Floats], fill: float) -> pd.DataFrame:

@@ -50,12 +50,10 @@ def build_instance(statement: Statement, admittances: Admittances | None = None)
     rows = dict(_constraints(statement, totals, columns, first_row=len(network.rows)))
     fixed_cost, costs, extra_cost = _objective(statement, totals, columns)
 
-    couplings = network.couplings.matrix.copy()
-    couplings.resize(couplings.shape[0], couplings.shape[1] + len(columns.added))
     network = replace(
         network,
         dispatch=_dispatch(network, columns, entries, costs),
-        couplings=replace(network.couplings, matrix=couplings),
+        couplings=network.couplings.with_more_variables(len(columns.added)),
         fixed_cost=fixed_cost,
         fixed_cost_error=math.ulp(fixed_cost),
         rows=(*network.rows, *columns.rows),
@@ -173,6 +171,7 @@ def _buses_of_variables(network: Network, columns: Columns, entries: list[_Entry
         positions = [position for monomial in row.form.monomials for position in monomial]
         ends = [network.branches.ends.item(terminal) for terminal in row.form.flows]
         near = [*row.form.squares, *ends, *(bus_of[k] for k in positions if k in bus_of)]
-        for position in positions if near else ():
-            bus_of.setdefault(position, near[0])
+        if near:
+            for position in positions:
+                bus_of.setdefault(position, near[0])
     return np.array([bus_of.get(position, 0) for position in range(count)], np.int64)

@@ -13,23 +13,20 @@ from acopf_lasserre.grid.network import Branches
 
 def add_branches(net: pandapowerNet, case: Case, live: Branches) -> None:
     """Add every branch to a net that has the case's buses."""
-    every = Rows(case.name, "branch", case.branch, np.arange(len(case.branch)))
+    every = Rows.every(case.name, "branch", case.branch)
     is_on = np.isin(every.row, live.row)
     from_kv, to_kv = _base_kv(net, every)
     is_impedance = is_on & ((every["BR_R_ASYM"] != 0) | (every["BR_X_ASYM"] != 0))
     is_trafo = ~np.isin(every["TAP"], (0, 1)) | (from_kv != to_kv)
     is_trafo |= (every["SHIFT"] != 0) | (every["BR_G_ASYM"] != 0) | (every["BR_B_ASYM"] != 0)
 
-    def select(mask: Bools) -> Rows:
-        return Rows(case.name, "branch", case.branch, np.flatnonzero(mask))
-
-    lines = select(~is_trafo & ~is_impedance)
-    trafos = select(is_trafo & ~is_impedance)
+    lines = every.where(~is_trafo & ~is_impedance)
+    trafos = every.where(is_trafo & ~is_impedance)
     if len(lines):
         _add_lines(net, lines, is_on[lines.row])
     if len(trafos):
         _add_trafos(net, trafos, is_on[trafos.row])
-    _add_impedances(net, select(is_impedance), live.admittance[is_impedance[live.row]])
+    _add_impedances(net, every.where(is_impedance), live.admittance[is_impedance[live.row]])
 
 
 def _base_kv(net: pandapowerNet, branch: Rows) -> list[Floats]:
