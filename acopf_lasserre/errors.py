@@ -11,7 +11,7 @@ class CaseError(ValueError):
     """
 
     def __init__(self, message: str) -> None:
-        super().__init__(_one_line(message))
+        super().__init__(one_line(message))
 
 
 class CaseWarning(UserWarning):
@@ -30,9 +30,9 @@ class CertificateError(ValueError):
 
 def warn(source: str, cause: str) -> None:
     """Issue a `CaseWarning` of one line: where, then what."""
-    warnings.warn(_one_line(f"{source}: {cause}"), CaseWarning, stacklevel=2)
+    warnings.warn(one_line(f"{source}: {cause}"), CaseWarning, stacklevel=2)
 
 
-def _one_line(message: str) -> str:
+def one_line(message: str) -> str:
     """File names and quoted input may hold line breaks or terminal control codes."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in message)

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from acopf_lasserre.study.row import Row
 
 _OUTPUTS = ("csv", "markdown", "latex", "plot")
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _WORDS = {"true": True, "false": False, "null": None}
 
 
@@ -155,10 +154,8 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         for source in inputs:
             options.check_output(name, input_name=source)
     options.check_distinct(outputs)
-    plot = arguments.plot
-    if plot is not None and Path(plot).suffix.lower() not in _PLOT_SUFFIXES:
-        endings = " or ".join(_PLOT_SUFFIXES)
-        raise UsageError(f"cannot write {plot!r}: --plot needs a name ending in {endings}")
+    if arguments.plot is not None:
+        options.check_suffix(arguments.plot, "--plot", options.PLOT_SUFFIXES)
 
 
 def _compare(arguments: argparse.Namespace, messages: Terminal) -> pd.DataFrame:

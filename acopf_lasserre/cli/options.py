@@ -14,6 +14,7 @@ from acopf_lasserre.files import write_atomically
 from acopf_lasserre.sdp.registry import SOLVERS
 
 STANDARD_OUTPUT = "-"
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _NARROWEST, _WIDEST = 2.5, 40.0  # inches
 
 
@@ -119,6 +120,11 @@ def check_output(name: str, *, input_name: str) -> None:
         tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
     except OSError as error:
         raise write_failure(name, error) from error
+
+
+def check_suffix(name: str, option: str, suffixes: tuple[str, ...]) -> None:
+    if Path(name).suffix.lower() not in suffixes:
+        raise UsageError(f"cannot write {name!r}: {option} needs a name ending in {' or '.join(suffixes)}")
 
 
 def check_distinct(outputs: dict[str, str]) -> None:

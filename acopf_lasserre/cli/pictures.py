@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from acopf_lasserre.cli import options
@@ -14,7 +13,7 @@ from acopf_lasserre.cli.exit_codes import UsageError
 if TYPE_CHECKING:
     from acopf_lasserre.result.result import Result
 
-_SUFFIXES = {"plot": (".png", ".svg", ".pdf"), "report": (".html", ".htm")}
+_SUFFIXES = {"plot": options.PLOT_SUFFIXES, "report": (".html", ".htm")}
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -53,10 +52,7 @@ def checked_outputs(arguments: argparse.Namespace, input_name: str) -> dict[str,
         if (name := getattr(arguments, option)) is None:
             continue
         options.check_output(name, input_name=input_name)
-        if Path(name).suffix.lower() not in suffixes:
-            raise UsageError(
-                f"cannot write {name!r}: --{option} needs a name ending in {' or '.join(suffixes)}"
-            )
+        options.check_suffix(name, f"--{option}", suffixes)
         outputs[f"--{option}"] = name
     return outputs
 

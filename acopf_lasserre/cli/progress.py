@@ -11,11 +11,11 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.compiling import COMPILATION
 from acopf_lasserre.result.wording import (
+    format_bound,
     format_buses,
     format_gap,
-    format_lower_bound,
     format_number,
-    format_upper_bound,
+    format_step,
 )
 
 if TYPE_CHECKING:
@@ -55,13 +55,10 @@ def round_progress(terminal: Terminal, objective: Objective) -> Iterator[Callabl
 
 
 def _round_line(record: RoundRecord) -> str:
-    from acopf_lasserre.result.html import format_step
-
-    format_bound = format_upper_bound if record.maximises else format_lower_bound
     buses = format_buses(record.added_buses, _BUS_LIST_WIDTH)
     return _ROW.format(
         record.number,
-        format_bound(record.bound),
+        format_bound(record.bound, record.maximises),
         format_number(record.objective),
         format_gap(record.gap),
         f"{record.elapsed:.1f}",

@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.text import Text
 
 from acopf_lasserre.cli.exit_codes import UsageError
+from acopf_lasserre.errors import one_line
 
 
 class Terminal(Console):
@@ -21,8 +22,7 @@ class Terminal(Console):
 
     def say(self, text: str, style: str = "") -> None:
         """Print exactly one line, escaping what is unprintable or cannot be encoded."""
-        printable = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-        encodable = printable.encode(self.encoding, "backslashreplace").decode(self.encoding)
+        encodable = one_line(text).encode(self.encoding, "backslashreplace").decode(self.encoding)
         with self._writing():
             self.print(Text(encodable, style), soft_wrap=True)
 

@@ -11,7 +11,13 @@ from typing import TYPE_CHECKING
 from acopf_lasserre.cli import options
 from acopf_lasserre.cli.exit_codes import ExitCode
 from acopf_lasserre.cli.terminal import Terminal
-from acopf_lasserre.result.wording import MEANINGS, NO_BOUND, format_gap, format_number
+from acopf_lasserre.result.wording import (
+    MEANINGS,
+    NO_BOUND,
+    bound_side,
+    format_gap,
+    format_number,
+)
 from acopf_lasserre.status import Status
 
 if TYPE_CHECKING:
@@ -77,7 +83,7 @@ def _facts(found: Verification) -> list[tuple[str, str]]:
 
     objective = EVERY_OBJECTIVE[found.minimises]
     unit = f" {objective.amount}" if objective.unit else ""
-    side = "upper bound" if found.maximises else "lower bound"
+    side = f"{bound_side(found.maximises)} bound"
     if found.infeasible:
         facts = [("infeasible", MEANINGS[Status.INFEASIBLE])]
     elif math.isfinite(found.bound):

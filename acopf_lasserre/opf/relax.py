@@ -21,7 +21,7 @@ from acopf_lasserre.opf.mismatch_rule import mismatch_of
 from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 from acopf_lasserre.relaxation.strategy import Strategy
-from acopf_lasserre.result.wording import format_lower_bound, format_upper_bound
+from acopf_lasserre.result.wording import bound_side, format_bound
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solver
 from acopf_lasserre.statement.instance import Instance
@@ -72,9 +72,7 @@ class SolvedRelaxation:
         return self.bound if self.maximises else math.inf
 
     def __repr__(self) -> str:
-        bound = f"lower_bound={format_lower_bound(self.bound)}"
-        if self.maximises:
-            bound = f"upper_bound={format_upper_bound(self.bound)}"
+        bound = f"{bound_side(self.maximises)}_bound={format_bound(self.bound, self.maximises)}"
         return (
             f"<SolvedRelaxation {self.level!r}: {bound}, "
             f"converged={self.converged}, cliques={len(self.cliques)}>"

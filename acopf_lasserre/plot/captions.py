@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from acopf_lasserre.result.html import format_step
-from acopf_lasserre.result.wording import counted, format_gap
+from acopf_lasserre.result.wording import counted, format_gap, format_step
 from acopf_lasserre.status import Status, relative_gap
 
 if TYPE_CHECKING:

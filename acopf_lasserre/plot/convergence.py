@@ -11,8 +11,8 @@ import numpy as np
 from acopf_lasserre.plot.fitting import axes_for
 from acopf_lasserre.plot.panels import draw_gap_axis, say, stack_panels
 from acopf_lasserre.plot.style import BLUE, GREEN, INK, ORANGE, PURPLE, heading_name
-from acopf_lasserre.result.html import name_of
-from acopf_lasserre.result.summary import objective_of
+from acopf_lasserre.result.summary import name_of, objective_of
+from acopf_lasserre.result.wording import bound_side
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ _SHADES = {"tighten": ("tightening", GREEN), "branch": ("branching", PURPLE)}
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     """Draw the bounds above and the gap below in the space of `ax`, and return it."""
     ax = axes_for(ax, _SIZE)
-    side = "upper" if result.maximises else "lower"
+    side = bound_side(result.maximises)
     rounds = result.rounds[["elapsed", "objective", f"{side}_bound", "gap"]]
     time, best, bound, gap = rounds.replace([np.inf, -np.inf], np.nan).to_numpy().T
     target_gap = result.settings.get("gap") or 0

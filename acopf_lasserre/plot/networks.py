@@ -14,8 +14,7 @@ import pandas as pd
 from acopf_lasserre.grid.naming import element_name
 from acopf_lasserre.plot.panels import say, stack_panels
 from acopf_lasserre.plot.style import BLUE, GREY, SERIES, heading_name, literal, new_figure, shortened
-from acopf_lasserre.result.html import name_of
-from acopf_lasserre.result.summary import objective_of
+from acopf_lasserre.result.summary import name_of, objective_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,7 +11,7 @@ from acopf_lasserre.plot.captions import is_tight, proves_infeasible, round_capt
 from acopf_lasserre.plot.colouring import Colouring, colouring_of
 from acopf_lasserre.plot.marks import Marks, limit_marks, orders_of, rings, standing_marks
 from acopf_lasserre.plot.proof import proof_table
-from acopf_lasserre.result.html import name_of
+from acopf_lasserre.result.summary import name_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,6 +14,8 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from acopf_lasserre.result.wording import printable
+
 BLUE = "#0072b2"
 ORANGE = "#d55e00"
 GREEN = "#009e73"
@@ -76,7 +78,7 @@ def plain_ticks(axis: Axis) -> None:
 
 def literal(text: str) -> str:
     """A user's text on one line, in which matplotlib reads no mathematics."""
-    return "".join(char if char.isprintable() else " " for char in text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def shortened(text: str, length: int) -> str:

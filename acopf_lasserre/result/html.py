@@ -8,14 +8,14 @@ import pandas as pd
 
 from acopf_lasserre.grid.objectives import COST, Objective
 from acopf_lasserre.result.result import Result, RoundRecord
-from acopf_lasserre.result.summary import facts_of, meaning_of, objective_of
+from acopf_lasserre.result.summary import facts_of, meaning_of, name_of, objective_of
 from acopf_lasserre.result.wording import (
-    counted,
+    bound_side,
+    format_bound,
     format_buses,
     format_gap,
-    format_lower_bound,
     format_number,
-    format_upper_bound,
+    format_step,
 )
 
 # The classes keep Jupyter from reading mathematics in a name.
@@ -30,13 +30,6 @@ _FACT = (
 )
 _BUS_LIST_WIDTH = 48
 WORDED_COLUMNS = ("step", "new blocks at buses")
-
-
-def name_of(result: Result) -> str:
-    """The case's name, with the network or the number of networks if there are several."""
-    if result.networks:
-        return f"{result.case.name}, {counted(len(result.networks), 'network', 'networks')}"
-    return f"{result.case.name}, network {result._network}" if result._network else result.case.name
 
 
 def result_html(result: Result) -> str:
@@ -81,21 +74,11 @@ def notebook_progress() -> Callable[[RoundRecord], None] | None:
     return show
 
 
-def format_step(record: RoundRecord) -> str:
-    """What a round did, in a few words."""
-    if record.action == "tighten":
-        ranges = counted(record.tightened, "range", "ranges")
-        return f"{ranges} tightened" if record.tightened else "tightening"
-    if record.action == "branch":
-        return f"branched, {counted(record.open_boxes, 'box', 'boxes')} open"
-    return "first order" if record.number == 1 else "blocks added"
-
-
 def _round_row(record: RoundRecord, objective: Objective) -> dict[str, object]:
-    side, format_bound = ("upper", format_upper_bound) if record.maximises else ("lower", format_lower_bound)
+    side = bound_side(record.maximises)
     return {
         "round": record.number,
-        objective.heading(f"{side} bound"): format_bound(record.bound),
+        objective.heading(f"{side} bound"): format_bound(record.bound, record.maximises),
         objective.heading("best point"): format_number(record.objective),
         "gap": format_gap(record.gap),
         "time (s)": f"{record.elapsed:.1f}",

@@ -20,7 +20,12 @@ from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.networks import buses_in, conflicts_in, network_table, record_in, variables_in
 from acopf_lasserre.result.records import Bracketed, Conflict, RoundRecord
 from acopf_lasserre.result.tables import OperatingTables, labels_of
-from acopf_lasserre.result.wording import format_gap, format_lower_bound, format_number, format_upper_bound
+from acopf_lasserre.result.wording import (
+    bound_side,
+    format_bound,
+    format_gap,
+    format_number,
+)
 from acopf_lasserre.statement.expression import Expression, as_expression
 from acopf_lasserre.statement.statement import ONLY_NETWORK, Statement, network_named
 from acopf_lasserre.status import Status, StopReason, relative_gap
@@ -157,7 +162,8 @@ class Result(Bracketed):
         """Bounds, size and time, one row per round."""
         index = self._round_index()
         columns = {}
-        for name, dtype in (({"upper_bound": float} if self.maximises else {}) | _ROUND_COLUMNS).items():
+        dtypes = {"upper_bound": float, **_ROUND_COLUMNS} if self.maximises else _ROUND_COLUMNS
+        for name, dtype in dtypes.items():
             values = [getattr(record, name) for record in self.records]
             columns[name] = pd.Series(values, index=index, dtype=dtype)
         return pd.DataFrame(columns)
@@ -348,22 +354,19 @@ class Result(Bracketed):
     def __repr__(self) -> str:
         objective = "None" if self.objective is None else format_number(self.objective)
         gap = "None" if self.gap is None else format_gap(self.gap)
-        bound = f"lower_bound={format_lower_bound(self.lower_bound)}"
-        if self.maximises:
-            bound = f"upper_bound={format_upper_bound(self.upper_bound)}"
+        bound = f"{bound_side(self.maximises)}_bound={format_bound(self.bound, self.maximises)}"
         name = f"of {len(self.networks)} networks" if self.networks else repr(self.case.name)
-        return (
-            f"<Result {name}: {self.status}, objective={objective}, "
-            f"{bound}, gap={gap}, "
-            f"rounds={len(self.records)}>"
-        )
+        figures = f"objective={objective}, {bound}, gap={gap}, rounds={len(self.records)}"
+        return f"<Result {name}: {self.status}, {figures}>"
 
     @property
     def _point(self) -> ModelPoint:
+        if self._model_point is not None:
+            return self._model_point
         statement = Statement({ONLY_NETWORK: self.case})
-        if self._model_point is None and self.settings.get("objective") == LOSSES.name:
+        if self.settings.get("objective") == LOSSES.name:
             statement = statement.with_objective(LOSSES.name)
-        return self._model_point or ModelPoint(statement, {ONLY_NETWORK: self.tables}, {}, {})
+        return ModelPoint(statement, {ONLY_NETWORK: self.tables}, {}, {})
 
     @property
     def _names(self) -> tuple[str, ...]:

@@ -10,16 +10,24 @@ from acopf_lasserre.result.wording import (
     EARLY_STOPS,
     MEANINGS,
     NO_BOUND,
+    bound_side,
+    counted,
+    format_bound,
     format_buses,
     format_gap,
-    format_lower_bound,
     format_number,
-    format_upper_bound,
 )
 from acopf_lasserre.status import Status
 
 _BUS_LIST_WIDTH = 64
 _MOST_LINES = 6
+
+
+def name_of(result: Result) -> str:
+    """The case's name, with the network or the number of networks if there are several."""
+    if result.networks:
+        return f"{result.case.name}, {counted(len(result.networks), 'network', 'networks')}"
+    return f"{result.case.name}, network {result._network}" if result._network else result.case.name
 
 
 def objective_of(result: Result) -> Objective:
@@ -47,10 +55,9 @@ def _bounds(result: Result) -> dict[str, str]:
     facts = {}
     if result.objective is not None:
         facts[objective.name] = objective.with_unit(format_number(result.objective))
-    label = "upper bound" if result.maximises else "lower bound"
-    format_bound = format_upper_bound if result.maximises else format_lower_bound
+    label = f"{bound_side(result.maximises)} bound"
     if math.isfinite(result.bound):
-        facts[label] = objective.with_unit(format_bound(result.bound))
+        facts[label] = objective.with_unit(format_bound(result.bound, result.maximises))
     elif result.status is not Status.INFEASIBLE:
         facts[label] = NO_BOUND
     if result.objective is not None:

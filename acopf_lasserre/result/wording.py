@@ -6,8 +6,12 @@ The command line imports this module as it starts, so it loads no numerical libr
 import decimal
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from acopf_lasserre.status import Status, StopReason
+
+if TYPE_CHECKING:
+    from acopf_lasserre.result.records import RoundRecord
 
 MISSING = "-"
 NO_BOUND = "none proved"
@@ -42,6 +46,16 @@ def format_upper_bound(value: float | None, spec: str = ".8g") -> str:
     return _format_rounded(value, spec, decimal.ROUND_CEILING)
 
 
+def format_bound(value: float | None, maximises: bool) -> str:
+    """The proved bound of an objective."""
+    return format_upper_bound(value) if maximises else format_lower_bound(value)
+
+
+def bound_side(maximises: bool) -> str:
+    """Which bound is the proved one."""
+    return "upper" if maximises else "lower"
+
+
 def _format_rounded(value: float | None, spec: str, rounding: str) -> str:
     if value is None:
         return MISSING
@@ -69,6 +83,21 @@ def format_buses(buses: Sequence[int | str], width: int) -> str:
         if len(text) <= width:
             break
     return text
+
+
+def format_step(record: "RoundRecord") -> str:
+    """What a round did, in a few words."""
+    if record.action == "tighten":
+        ranges = counted(record.tightened, "range", "ranges")
+        return f"{ranges} tightened" if record.tightened else "tightening"
+    if record.action == "branch":
+        return f"branched, {counted(record.open_boxes, 'box', 'boxes')} open"
+    return "first order" if record.number == 1 else "blocks added"
+
+
+def printable(text: str) -> str:
+    """On one line, and without control codes."""
+    return "".join(char if char.isprintable() else " " for char in text)
 
 
 def counted(count: int, singular: str, plural: str) -> str:

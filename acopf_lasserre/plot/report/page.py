@@ -20,8 +20,8 @@ from acopf_lasserre.plot.picture import Picture, picture_of
 from acopf_lasserre.plot.report.network import network_data, ranking
 from acopf_lasserre.plot.report.tables import Column, Table, model_tables, network_tables, words
 from acopf_lasserre.plot.style import encode_figure, new_figure
-from acopf_lasserre.result.html import WORDED_COLUMNS, name_of, rounds_table
-from acopf_lasserre.result.summary import facts_of, meaning_of, objective_of
+from acopf_lasserre.result.html import WORDED_COLUMNS, rounds_table
+from acopf_lasserre.result.summary import facts_of, meaning_of, name_of, objective_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from acopf_lasserre.result.wording import format_gap, format_lower_bound
+from acopf_lasserre.result.wording import format_gap, format_lower_bound, printable
 from acopf_lasserre.study.baselines import NO_BASELINE
 
 _LEAST_DECIMALS = 2
@@ -23,10 +23,6 @@ _MARKDOWN_MARKUP = re.compile(
     """,
     re.VERBOSE,
 )
-
-
-def printable(text: str) -> str:
-    return "".join(char if char.isprintable() else " " for char in text)
 
 
 class Column(NamedTuple):
