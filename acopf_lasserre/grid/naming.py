@@ -1,8 +1,7 @@
-"""Elements and constraints in words, by the user's own labels.
+"""Constraints in words, by the user's own labels.
 
-A net's element is named by its kind and index, as "line 0". A row of a MATPOWER table is
-counted from 1, as in the file: "branch row 10 (6-8)". In the arguments and records here,
-`index` is a bus's number, and any other element's row position from 0.
+In the arguments and records here, `index` is a bus's number, and any other element's row
+position from 0.
 """
 
 import re
@@ -10,10 +9,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.tables import has_labels
+from acopf_lasserre.grid.element_names import element_name, element_row
 from acopf_lasserre.grid.user_constraints import USER_TABLE
 
 
@@ -135,7 +132,6 @@ _STORED_NAME = re.compile(
     r"(?P<merged>(?:\+\w+\[[^\]]*\])*)"
     r"(?:\.(?P<side>\w+).*)?"
 )
-_ADDED_BUSES = {"trafo3w": "the star point", "xward": "the inner bus"}
 
 
 def describe_constraint(cases: Case | Mapping[str, Case], name: str) -> Description:
@@ -172,7 +168,7 @@ def describe_limit(case: Case, table: str, index: int, limit: str) -> Descriptio
     """The row of `result.binding` or `check.violations` with this element and `limit`."""
     element = element_name(case, table, index)
     phrase = _PHRASES.get(table, {}).get(limit, _Phrase(f"{limit} of {{}}"))
-    row = _row(case, table, index)
+    row = element_row(case, table, index)
     words = phrase.words.format(element)
     value = f"{row[phrase.column]:.6g} {phrase.unit}" if phrase.column else ""
     if phrase.column == "RATE_A":
@@ -185,64 +181,15 @@ def describe_limit(case: Case, table: str, index: int, limit: str) -> Descriptio
     return Description(words, value, table, index, label)
 
 
-def element_name(case: Case, table: str, index: int) -> str:
-    """Such as "bus 3", "line 0", "trafo3w 2 (mv side)" or "gen row 4 (bus 2)"."""
-    if table == "bus":
-        return _bus_name(case, index)
-    if table == USER_TABLE:
-        return f"user constraint {index + 1}"
-    if has_labels(case.tables[table]):
-        return _net_element_name(case, *case.tables[table].index[index])
-    row = _row(case, table, index)
-    if table == "gen":
-        return f"gen row {index + 1} (bus {row['GEN_BUS']:.0f})"
-    return f"{table} row {index + 1} ({row['F_BUS']:.0f}-{row['T_BUS']:.0f})"
-
-
-def is_added_bus(case: Case, number: int) -> bool:
-    """Whether pandapower added the bus, as a star point or behind an open switch."""
-    return case.source_net is not None and number not in case.source_net.bus.index
-
-
-def _bus_name(case: Case, number: int) -> str:
-    at_bus = case.branch.index[(case.branch[["F_BUS", "T_BUS"]] == number).any(axis=1)]
-    if is_added_bus(case, number) and has_labels(case.branch) and len(at_bus):
-        kind = at_bus[0][0].partition("_")[0]
-        part = _ADDED_BUSES.get(kind, "the open end")
-        return f"{part} of {_net_element_name(case, kind, at_bus[0][1])}"
-    names = dict(zip(case.bus["BUS_I"], case.bus_names or (), strict=False))
-    return _with_name(f"bus {number}", names.get(number))
-
-
-def _net_element_name(case: Case, element: str, index: int) -> str:
-    kind, _, winding = element.partition("_") if "3w" in element else (element, "", "")
-    names = (case.source_net or {}).get(kind, {}).get("name", {})
-    text = _with_name(f"{kind} {index}", names.get(index))
-    return f"{text} ({winding} side)" if winding else text
-
-
-def _with_name(text: str, name: object) -> str:
-    """A name that is a mere number would only be mistaken for the label."""
-    if not isinstance(name, str) or not name.strip() or name.strip().isdigit():
-        return text
-    return f"{text} {' '.join(name.split())!r}"
-
-
 def _has_element(case: Case, table: str, index: int) -> bool:
     if table == "bus":
         return bool((case.bus["BUS_I"] == index).any())
     return 0 <= index < len(case.tables.get(table, ()))
 
 
-def _row(case: Case, table: str, index: int) -> pd.Series:
-    if table == "bus":
-        return case.bus[case.bus["BUS_I"] == index].iloc[0]
-    return case.tables[table].iloc[index]
-
-
 def _current(case: Case, rating_mva: float, bus: int) -> str:
     """A rating of current is its apparent power at 1 p.u."""
-    base_kv = _row(case, "bus", bus)["BASE_KV"]
+    base_kv = element_row(case, "bus", bus)["BASE_KV"]
     if not base_kv > 0:
         return f"{rating_mva / case.base_mva:.4g} p.u."
     return f"{rating_mva / (3**0.5 * base_kv):.4g} kA"

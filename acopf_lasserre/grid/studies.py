@@ -8,8 +8,8 @@ from acopf_lasserre.arrays import Floats
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.grid.feasibility import branch_admittances
-from acopf_lasserre.grid.naming import element_name
 from acopf_lasserre.grid.network import Network
 
 _ROOM = 1.01  # covers rounding, and keeps a derived limit from binding

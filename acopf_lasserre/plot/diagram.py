@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import networkx as nx
 import pandas as pd
 
-from acopf_lasserre.grid.naming import is_added_bus
+from acopf_lasserre.grid.element_names import is_added_bus
 from acopf_lasserre.plot.layout import bus_positions
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from acopf_lasserre.grid.naming import element_name
+from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.plot.panels import say, stack_panels
 from acopf_lasserre.plot.style import BLUE, GREY, SERIES, heading_name, literal, new_figure, shortened
 from acopf_lasserre.result.summary import name_of, objective_of

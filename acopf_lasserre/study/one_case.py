@@ -22,7 +22,8 @@ from acopf_lasserre.status import StopReason
 from acopf_lasserre.study.baselines import NO_BASELINE, choose_baseline
 from acopf_lasserre.study.baselines.attempts import Attempts, run_baseline
 from acopf_lasserre.study.baselines.options import checked_options
-from acopf_lasserre.study.row import Recheck, Row, Verdict, judge, with_first_order_gap
+from acopf_lasserre.study.row import Row, with_first_order_gap
+from acopf_lasserre.study.verdict import Recheck, Verdict, judge
 
 _EXACT_RANK_DEFECT = 1e-5
 _EXACT_MISMATCH = 1e-3  # per unit

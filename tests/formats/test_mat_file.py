@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 import acopf_lasserre as al
-from acopf_lasserre.formats.matpower.mat_format import decode_variables
+from acopf_lasserre.formats.matpower.mat_decoding import decode_variables
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 CASE = al.load_case(INPUTS / "a_base.m").replace(name="grid")

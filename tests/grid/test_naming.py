@@ -9,7 +9,8 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.formulation import problem_of
 from acopf_lasserre.grid.build_network import loss_network_of
-from acopf_lasserre.grid.naming import describe_constraint, element_name
+from acopf_lasserre.grid.element_names import element_name
+from acopf_lasserre.grid.naming import describe_constraint
 from tests import stored
 
 BASE = al.load_case(Path(__file__).parents[1] / "data" / "inputs" / "a_base.m")

@@ -14,7 +14,7 @@ from PIL import Image
 
 import acopf_lasserre as al
 from acopf_lasserre.cli.main import main
-from acopf_lasserre.plot import layout
+from acopf_lasserre.plot import layout, stress
 from acopf_lasserre.plot.layout import bus_positions
 from acopf_lasserre.result.wording import format_gap
 from tests import stored
@@ -259,7 +259,7 @@ def test_given_coordinates_are_kept_and_completed(result):
 
 @pytest.mark.parametrize("limit", [2000, 10])
 def test_islands_are_laid_out_apart_with_branches_of_about_unit_length(monkeypatch, limit):
-    monkeypatch.setattr(layout, "_ALL_PAIRS_LIMIT", limit)
+    monkeypatch.setattr(stress, "_ALL_PAIRS_LIMIT", limit)
     links = (*((k, k + 1) for k in range(29)), (30, 31))
     points = layout._stress_layout.__wrapped__(33, links)
     distances = np.linalg.norm(points[:, None] - points, axis=2)

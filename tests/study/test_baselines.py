@@ -14,7 +14,7 @@ from acopf_lasserre.study.baselines import choose_baseline, find_interpreter
 from acopf_lasserre.study.baselines.matpower import matpower_folder
 from acopf_lasserre.study.baselines.options import checked_options
 from acopf_lasserre.study.one_case import compare_case
-from acopf_lasserre.study.row import Recheck, judge
+from acopf_lasserre.study.verdict import Recheck, judge
 
 needs_octave = pytest.mark.skipif(not find_interpreter(), reason="neither Octave nor MATLAB is on PATH")
 

@@ -17,7 +17,7 @@ from scipy import sparse
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import write_atomically
-from acopf_lasserre.formats.matpower.mat_format import encode_variable
+from acopf_lasserre.formats.matpower.mat_encoding import encode_variable
 from acopf_lasserre.formats.matpower.user_constraints import user_constraint_fields
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, LAYOUTS

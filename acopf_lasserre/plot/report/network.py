@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.colors import to_hex
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from acopf_lasserre.grid.naming import element_name
+from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.plot.colouring import POINT_COLORS, Colouring
 from acopf_lasserre.plot.marks import BUS, GENERATOR, Marks
 from acopf_lasserre.plot.picture import WORST, Picture, picture_of

@@ -1,9 +1,7 @@
-"""The bytes of a MAT-file, levels 4 and 5 (MATLAB's -v4, -v6 and -v7), as deep as a case goes.
+"""Decode a MAT-file, levels 4 and 5 (MATLAB's -v4, -v6 and -v7), as deep as a case goes.
 
-SciPy's `loadmat` trusts the sizes and type codes in a file: it crashed the process on 5
-of 200 damaged files. Here each is checked first, and numbers stay views of the file's
-bytes. SciPy's `savemat` writes text as UTF-8, which Octave cuts short unless it is ASCII.
-Here it is UTF-16.
+SciPy's `loadmat` trusts the sizes and type codes in a file, so a damaged one can crash the
+process. Here each is checked first, and numbers stay views of the file's bytes.
 
 A real matrix becomes an array, a text a `str`, a cell array a list, and a struct at the
 top level a dict. Anything else becomes `UNREAD`, or None if it is empty, so that a caller
@@ -18,7 +16,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from acopf_lasserre.formats.limits import (
     MAX_ARRAY_ELEMENTS,
@@ -27,41 +24,25 @@ from acopf_lasserre.formats.limits import (
     MatlabError,
     check_size,
 )
+from acopf_lasserre.formats.matpower import mat_codes
 
 MAX_ARRAYS = 1_000_000  # variables, fields and cells together
 UNREAD = object()
 
-_HEADER_BYTES = 128
-_TAG_BYTES = 8
 _LEVEL_4_HEADER_BYTES = 20
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
 
-# The types of data elements.
-_INT8 = 1
-_INT32 = 5
-_UINT32 = 6
-_FLOAT64 = 9
-_MATRIX = 14
-_COMPRESSED = 15
-_UTF16 = 17
+# By the type of a data element.
 _DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 12: "i8", 13: "u8"}
 _DTYPES |= {7: "f4", 9: "f8"}
 _DTYPES |= {16: "u1", 17: "u2", 18: "u4"}  # UTF-8, UTF-16 and UTF-32
 _LEVEL_4_DTYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 
-# The classes of arrays.
-_CELL = 1
-_STRUCT = 2
-_CHAR = 4
-_SPARSE = 5
-_DOUBLE = 6
-_OPAQUE = 17
 _NUMERIC = range(6, 16)
 
 _CLASS_MASK = 0xFF
 _COMPLEX_FLAG = 0x800
 _MAX_DIMENSIONS = 32
-_FIELD_NAME_BYTES = 32
 
 _Element = tuple[int, memoryview]
 
@@ -71,12 +52,12 @@ def decode_variables(content: bytes) -> dict[str, Any]:
 
     Raises `MatlabError` for a file that is foreign, damaged or too large.
     """
-    mark = content[_HEADER_BYTES - 4 : _HEADER_BYTES]
+    mark = content[mat_codes.HEADER_BYTES - 4 : mat_codes.HEADER_BYTES]
     try:
         if 0 in content[:4]:
             return dict(_level_4_variables(memoryview(content)))
         if mark in _BYTE_ORDERS:
-            body = memoryview(content)[_HEADER_BYTES:]
+            body = memoryview(content)[mat_codes.HEADER_BYTES :]
             return dict(_Level5(_BYTE_ORDERS[mark]).variables(body))
     except MatlabError:
         raise
@@ -93,51 +74,6 @@ def decode_variables(content: bytes) -> dict[str, Any]:
     raise MatlabError(f"{kind}; {advice}")
 
 
-def encode_variable(name: str, value: Any) -> bytes:
-    """A -v7 file with one variable: a number, a matrix, a text, or a tuple or dict of these."""
-    packed = zlib.compress(_encode_array(value, name))
-    header = b"MATLAB 5.0 MAT-file".ljust(_HEADER_BYTES - 4) + b"\x00\x01IM"
-    return header + struct.pack("<II", _COMPRESSED, len(packed)) + packed
-
-
-def _encode_array(value: Any, name: str = "") -> bytes:
-    kind, shape, body = _class_shape_and_body(value)
-    capacity = max(value.nnz, 1) if kind == _SPARSE else 0
-    parts = [
-        _tagged(_UINT32, struct.pack("<II", kind, capacity)),
-        _tagged(_INT32, struct.pack("<ii", *shape)),
-        _tagged(_INT8, name.encode()),
-        body,
-    ]
-    return _tagged(_MATRIX, b"".join(parts))
-
-
-def _class_shape_and_body(value: Any) -> tuple[int, tuple[int, ...], bytes]:
-    if isinstance(value, dict):
-        name_width = struct.pack("<HHi", _INT32, 4, _FIELD_NAME_BYTES)
-        names = b"".join(field.encode().ljust(_FIELD_NAME_BYTES, b"\0") for field in value)
-        fields = b"".join(map(_encode_array, value.values()))
-        return _STRUCT, (1, 1), name_width + _tagged(_INT8, names) + fields
-    if isinstance(value, tuple):
-        return _CELL, (len(value), 1), b"".join(map(_encode_array, value))
-    if isinstance(value, str):
-        units = value.encode("utf-16-le", errors="replace")
-        shape = (1, len(units) // 2) if units else (0, 0)
-        return _CHAR, shape, _tagged(_UTF16, units)
-    if sparse.issparse(value):
-        columns = sparse.csc_array(value)
-        rows = _tagged(_INT32, columns.indices.astype("<i4").tobytes())
-        starts = _tagged(_INT32, columns.indptr.astype("<i4").tobytes())
-        entries = _tagged(_FLOAT64, columns.data.astype("<f8").tobytes())
-        return _SPARSE, value.shape, rows + starts + entries
-    matrix = np.atleast_2d(np.asarray(value, dtype="<f8"))
-    return _DOUBLE, matrix.shape, _tagged(_FLOAT64, matrix.tobytes(order="F"))
-
-
-def _tagged(kind: int, data: bytes) -> bytes:
-    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % _TAG_BYTES)
-
-
 class _Level5:
     """Keeps one file's byte order, and what is left of its limits."""
 
@@ -148,7 +84,7 @@ class _Level5:
 
     def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
         for kind, body in self._elements(data):
-            element = self._inflate(body) if kind == _COMPRESSED else (kind, body)
+            element = self._inflate(body) if kind == mat_codes.COMPRESSED else (kind, body)
             yield self._array(element, depth=0)
 
     def _elements(self, data: memoryview) -> Iterator[_Element]:
@@ -156,18 +92,18 @@ class _Level5:
         while start < len(data):
             kind, size = struct.unpack_from(self._order + "II", data, start)
             if kind >> 16:  # up to four bytes share the tag
-                yield kind & 0xFFFF, _take(data[start : start + _TAG_BYTES], 4, kind >> 16)
+                yield kind & 0xFFFF, _take(data[start : start + mat_codes.TAG_BYTES], 4, kind >> 16)
             else:
-                yield kind, _take(data, start + _TAG_BYTES, size)
-                start += size if kind == _COMPRESSED else size + -size % _TAG_BYTES
-            start += _TAG_BYTES
+                yield kind, _take(data, start + mat_codes.TAG_BYTES, size)
+                start += size if kind == mat_codes.COMPRESSED else size + -size % mat_codes.TAG_BYTES
+            start += mat_codes.TAG_BYTES
 
     def _inflate(self, data: memoryview) -> _Element:
         """Unpack the tag first, and the rest only if its stated size is within the limit."""
         stream = zlib.decompressobj()
-        kind, size = struct.unpack(self._order + "II", stream.decompress(data, _TAG_BYTES))
+        kind, size = struct.unpack(self._order + "II", stream.decompress(data, mat_codes.TAG_BYTES))
         self._spend_bytes(size)
-        body = stream.decompress(stream.unconsumed_tail, size + _TAG_BYTES)
+        body = stream.decompress(stream.unconsumed_tail, size + mat_codes.TAG_BYTES)
         # MATLAB may leave out the end mark and its checksum, but never a byte of the data.
         if not stream.eof and len(body) != size:
             raise ValueError("the data are not of their stated size")
@@ -184,13 +120,13 @@ class _Level5:
         if self._arrays_left < 0:
             raise MatlabError(f"the file exceeds the limit of {MAX_ARRAYS:,} variables, fields and cells")
         kind, body = element
-        if kind != _MATRIX:
+        if kind != mat_codes.MATRIX:
             raise ValueError("not an array")
         if not body:
             return "", None
         parts = self._elements(body)
         flags = int(self._numbers(_next(parts))[0])
-        if flags & _CLASS_MASK == _OPAQUE:  # objects, strings and tables state no shape
+        if flags & _CLASS_MASK == mat_codes.OPAQUE:  # objects, strings and tables state no shape
             return _name(_next(parts)[1]), UNREAD
         shape = tuple(map(int, self._numbers(_next(parts))[: _MAX_DIMENSIONS + 1]))
         if not 2 <= len(shape) <= _MAX_DIMENSIONS or min(shape) < 0:
@@ -212,16 +148,16 @@ class _Level5:
                 return np.empty((0, 0))
             return self._numbers(_next(parts)).reshape(shape, order="F")
         if not count:
-            return "" if kind == _CHAR and depth > 1 else None
-        if kind == _SPARSE and not flags & _COMPLEX_FLAG and count <= MAX_ARRAY_ELEMENTS:
+            return "" if kind == mat_codes.CHAR and depth > 1 else None
+        if kind == mat_codes.SPARSE and not flags & _COMPLEX_FLAG and count <= MAX_ARRAY_ELEMENTS:
             return self._full(shape, parts)
-        if kind == _CHAR:
+        if kind == mat_codes.CHAR:
             check_size(count)
             return self._text(_next(parts), shape)
-        if kind == _CELL and depth < 2:
+        if kind == mat_codes.CELL and depth < 2:
             check_size(count)
             return [self._array(_next(parts), depth=2)[1] for _ in range(count)]
-        if kind == _STRUCT and depth == 0 and count == 1:
+        if kind == mat_codes.STRUCT and depth == 0 and count == 1:
             return self._fields(parts)
         return UNREAD
 
