@@ -123,8 +123,9 @@ def run(arguments: argparse.Namespace) -> ExitCode:
     messages = Terminal(stderr=True, quiet=arguments.quiet)
     summary = messages if arguments.json == options.STANDARD_OUTPUT else Terminal()
     writing = len(outputs) * min(_WRITING_SHARE * arguments.time_limit, _WRITING_SECONDS)
+    solve_clock = replace(clock, started=clock.started - writing)  # as if that time were spent
     with interrupts.deferred():
-        result = _solve(statement, arguments, messages, replace(clock, started=clock.started - writing))
+        result = _solve(statement, arguments, messages, solve_clock)
         # The summary comes first, so that a failed write does not lose the answer.
         writers = {"the summary": partial(print_summary, result, summary)}
         options.write_each(writers | _writers(result, arguments))

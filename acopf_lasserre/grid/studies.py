@@ -83,7 +83,7 @@ def _capacity(network: Network) -> Floats:
     shares = dispatch.injection.real.tocoo()
     shares.eliminate_zeros()
     ends = np.where(shares.data > 0, dispatch.upper[shares.col], dispatch.lower[shares.col])
-    return np.bincount(shares.row, shares.data * ends, minlength=len(network.buses.number))
+    return np.bincount(shares.row, shares.data * ends, minlength=len(network.buses.number)).astype(np.float64)
 
 
 def _least_losses(network: Network) -> float:

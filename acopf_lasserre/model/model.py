@@ -7,6 +7,7 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import count
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -140,10 +141,9 @@ class Model:
         Each of several is named "name[label]". Without a name, constraints are numbered from 1.
         """
         if name is None:
-            numbers = range(len(self._constraints) + 1, 2 * len(self._constraints) + 2)
-            names = (f"constraint {number}" for number in numbers)
+            names = (f"constraint {number}" for number in count(len(self._constraints) + 1))
             name = next(unused for unused in names if unused not in self._constraints)
-        _check_new_name(name, {}, "constraint")
+        _check_name(name, "constraint")
         added: dict[str, Relation] = {}
         for own_name, relation in _named_relations(constraint, name):
             _check_new_name(own_name, self._constraints, "constraint")
@@ -237,7 +237,7 @@ class NetworkModel:
 
     def variable(self, name: str, lower: float, upper: float) -> Expression:
         """As `Model.variable`. The whole model knows it as "night:name"."""
-        _check_new_name(name, {}, "variable")
+        _check_name(name, "variable")
         return self._model.variable(qualified(self._name, name), lower, upper)
 
     def inject(self, bus: int, *, p_mw: Expression | float = 0, q_mvar: Expression | float = 0) -> None:
@@ -303,9 +303,13 @@ def _statement_of_networks(sources: Any) -> Statement:
     return Statement(cases)
 
 
-def _check_new_name(name: object, taken: Mapping[str, object], noun: str) -> None:
+def _check_name(name: object, noun: str) -> None:
     if not (isinstance(name, str) and name and name.isprintable()):
         raise ValueError(f"the name of a {noun} must be one line of text, not {reprlib.repr(name)}")
+
+
+def _check_new_name(name: object, taken: Mapping[str, object], noun: str) -> None:
+    _check_name(name, noun)
     if name in taken:
         raise ValueError(f"the model already has a {noun} named {name!r}")
 
@@ -328,9 +332,10 @@ def _named_relations(given: Any, name: str) -> list[tuple[str, Relation]]:
             "compare an expression of the model by <=, >= or =="
         )
     entries = given.items() if isinstance(given, pd.Series | Mapping) else enumerate(given)
-    return [
-        named for label, entry in entries for named in _named_relations(entry, f"{name}[{label_text(label)}]")
-    ]
+    relations = []
+    for label, entry in entries:
+        relations += _named_relations(entry, f"{name}[{label_text(label)}]")
+    return relations
 
 
 def label_text(label: object) -> str:

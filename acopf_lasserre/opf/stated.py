@@ -23,11 +23,14 @@ def starting_point(instance: Instance, source: PointSource | OperatingPoint) -> 
     result = as_result(source)
     starts = []
     for part in instance.parts:
-        own = result[part.name] if result and part.name in result.networks else result or source
+        own = result or source
+        if result and part.name in result.networks:
+            own = result[part.name]
         point = given_point(part.case, part.network, own)
         starts.append(Start(np.angle(point.voltage), np.abs(point.voltage), point.dispatch))
     angle, magnitude, dispatch = joined_start(starts, instance.network)
-    for name, value in result.variables.items() if result else ():
+    variables = result.variables.to_dict() if result else {}
+    for name, value in variables.items():
         if place := instance.places.get(Quantity(VARIABLE, str(name))):
             dispatch[place.position] = value / place.unit
     point = OperatingPoint(magnitude * np.exp(1j * angle), dispatch, np.nan)

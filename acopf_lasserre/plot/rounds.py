@@ -136,7 +136,7 @@ def _pictures(
 def _telling(records: Sequence[RoundRecord]) -> list[int]:
     """The places of the first round of each action and of the last, with others spread between."""
     actions = [record.action for record in records]
-    chosen = {actions.index(action) for action in actions} | set(range(len(records))[-1:])
+    chosen = {actions.index(action) for action in actions} | {len(records) - 1}
     while len(chosen) < min(len(records), _MOST_PANELS):
         widest_gap = max(pairwise(sorted(chosen)), key=lambda ends: ends[1] - ends[0])
         chosen.add(sum(widest_gap) // 2)
@@ -145,7 +145,9 @@ def _telling(records: Sequence[RoundRecord]) -> list[int]:
 
 def _chosen(result: Result, rounds: Iterable[int] | None) -> list[RoundRecord | None]:
     if rounds is None:
-        return [result.records[place] for place in _telling(result.records)] or [None]
+        if not result.records:
+            return [None]
+        return [result.records[place] for place in _telling(result.records)]
     records = [record_of(result, number) for number in rounds]
     if not records:
         raise ValueError("rounds must name at least one round")

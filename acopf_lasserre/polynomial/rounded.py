@@ -139,10 +139,6 @@ def cos(angle: Number) -> Rounded:
     return phasor(angle).real
 
 
-def sin(angle: Number) -> Rounded:
-    return (phasor(angle) * -1j).real
-
-
 def phasor(angle: Number) -> Rounded:
     """e^(j angle), which moves no faster than the angle."""
     angle = as_rounded(angle)

@@ -178,8 +178,9 @@ def _resume(
             rows[position] = _labelled(failure(settings, str(entry.case)), entry)
             continue
         digest = fingerprint(entry.case, settings, versions)
-        earlier = digest, fingerprint(entry.case, settings, {**versions, **_RELEASE_1})
-        if found := next((each for each in earlier if each in saved), None):
+        of_release_1 = fingerprint(entry.case, settings, {**versions, **_RELEASE_1})
+        found = digest if digest in saved else of_release_1
+        if found in saved:
             rows[position] = _labelled(SavedRow(saved[found], found), entry)
         else:
             tasks[position] = Task(entry.case, settings, digest)

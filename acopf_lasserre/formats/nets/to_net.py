@@ -67,8 +67,9 @@ def build_net(case: Case) -> tuple[pandapowerNet, list[Label]]:
     labels = _add_generators(net, case, references)
     _add_dclines(net, case)
     costs = case.gencost.to_numpy(dtype=float)
-    for row, label in enumerate(labels if len(costs) else ()):
-        _add_costs(net, label, costs[row :: len(labels)])
+    if len(costs):
+        for row, label in enumerate(labels):
+            _add_costs(net, label, costs[row :: len(labels)])
     for row, cost in enumerate(case.dclinecost.to_numpy(dtype=float)):
         _add_costs(net, ("dcline", row), cost[None])
     return net, labels

@@ -49,5 +49,6 @@ class UntilFlat:
             return False
         has_converged = iterate.solution.outcome is Outcome.CONVERGED
         values = [bracket.lower_bound]
-        values += [self._search.estimate_of(iterate)] if has_converged else []
+        if has_converged:
+            values.append(self._search.estimate_of(iterate))
         return any(self._search.meets(bracket.objective, value) for value in values)

@@ -204,7 +204,7 @@ def _binding(result: Result, diagram: Diagram) -> Table:
         words("Constraint", [description.words for description in found]),
         words("Limit", [description.limit for description in found]),
     ]
-    if "mu" in binding and binding["mu"].notna().any():
+    if binding["mu"].notna().any():
         heading = f"Gain if relaxed ({objective_of(result).amount} per MW, Mvar, MVA, p.u. or °)"
         columns.append(numbers(heading, binding["mu"], "z.5g"))
     return Table("binding", "Binding limits", columns, _places(diagram, binding))

@@ -104,11 +104,14 @@ def _read_lines(path: str | os.PathLike[str]) -> list[Line]:
         return []
     try:
         text = read_bounded(path, MAX_CSV_BYTES).decode("utf-8-sig")
-        header, *rows = list(filter(any, csv.reader(io.StringIO(text, newline="")))) or [list(_COLUMNS)]
+        filled = [cells for cells in csv.reader(io.StringIO(text, newline="")) if any(cells)]
     except UnicodeDecodeError:
         raise refusal("it is not a comparison in UTF-8") from None
     except csv.Error as error:
         raise refusal(f"it is not a comparison ({error})") from None
+    if not filled:
+        return []
+    header, *rows = filled
     if not _IDENTIFYING.issubset(header):
         raise refusal("it is not a comparison, with commas between the columns that `compare` writes")
     if len(set(header)) < len(header):
