@@ -12,11 +12,13 @@ Everything is in per unit. No angle is fixed, so a common phase on the voltages 
 nothing.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from acopf_lasserre.arrays import Complexes
 from acopf_lasserre.formulation.constraints import (
     angle_limits,
     flow_limits,
@@ -28,7 +30,7 @@ from acopf_lasserre.formulation.elements import elements_of
 from acopf_lasserre.formulation.implied import separations, zero_currents
 from acopf_lasserre.formulation.links import links_of
 from acopf_lasserre.formulation.rows import polynomial_of, product_limits, row_constraints, shared_squares
-from acopf_lasserre.grid.network import BusLabel, Network
+from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Link, Problem, Variable
 from acopf_lasserre.polynomial.rounded import DATUM_ERROR
@@ -66,6 +68,7 @@ def problem_of(network: Network) -> "OpfProblem":
         separations=separations(elements),
         network=network,
         variable_buses=(*range(len(buses)), *dispatch.buses),
+        output_variables={k: v for k, output in dispatch.outputs.items() for v in output.value.variables},
         cut_buses=tuple(cut.buses for cut in optional_cuts),
     )
 
@@ -80,11 +83,13 @@ class OpfProblem(Problem):
 
     Attributes:
         variable_buses: The position of each variable's bus.
+        output_variables: By position in the network's dispatch, the variable that an output adds to.
         cut_buses: The positions of the buses that each cut strengthens.
     """
 
     network: Network
     variable_buses: tuple[int, ...]
+    output_variables: Mapping[int, int]
     cut_buses: tuple[tuple[int, ...], ...]
 
     @cached_property
@@ -93,6 +98,15 @@ class OpfProblem(Problem):
 
     def place_of(self, variable: int) -> int:
         return self.variable_buses[variable]
+
+    def variables_at(self, point: OperatingPoint) -> Complexes:
+        """NaN for a variable that only bounds a cost."""
+        outputs, variables = list(self.output_variables), list(self.output_variables.values())
+        values = np.full(len(self.variables), np.nan, np.complex128)
+        values[: len(point.voltage)] = point.voltage
+        values[variables] = 0
+        np.add.at(values, variables, point.dispatch[outputs])
+        return values
 
     def constraints_at(self, bus: BusLabel) -> tuple[Constraint, ...]:
         """The constraints that involve the voltage or the dispatch of the bus with this number."""

@@ -5,7 +5,7 @@ Where the problem has links, rounds that narrow ranges come between those that a
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
@@ -76,6 +76,7 @@ class Hierarchy:
 
     Given `confirm`, a bound that would settle the status is checked first, and so is the
     last. If the checker proves less, its bound is the one kept, and the rounds go on.
+    `feasible_point` gives warm starts all variables at the best point, or NaN.
     """
 
     def __init__(
@@ -89,7 +90,9 @@ class Hierarchy:
         limits: Limits,
         strategy: Strategy = DEFAULT_STRATEGY,
         confirm: Confirm | None = None,
+        feasible_point: Callable[[], Complexes | None] = lambda: None,
     ) -> None:
+        self._feasible_point = feasible_point
         self._search = search
         self._stopping = stopping
         self._solver = solver
@@ -221,7 +224,7 @@ class Hierarchy:
             memory_bytes=self._limits.memory_bytes(),
         )
         if previous and self._strategy.warm_start:
-            goal = replace(goal, start=partial(lifted_start, previous, relaxation))
+            goal = replace(goal, start=partial(lifted_start, previous, relaxation, self._feasible_point()))
         return Iterate(number, self.levels, relaxation, self._solver(relaxation.program, goal))
 
     def _follow_up(self, iterate: Iterate) -> None:

@@ -4,6 +4,9 @@ Moments that both relaxations have keep their values, and new ones are those of 
 rank-one point. X follows as the projection of M(y). A block of Z stays with its block, or
 is padded with zeros into one that has taken its place, and new blocks of Z are zero.
 `carry_cliques.py` follows a clique that splits, and `carry_lifts.py` a change of chart.
+
+The carried moments may break the new cuts by far. Those of a feasible point break nothing,
+and with Z they make a feasible pair whose duality gap is the gap that is left.
 """
 
 from collections import defaultdict
@@ -12,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acopf_lasserre.arrays import Floats, Ints
+from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.hierarchy.carry_cliques import carry_cliques, clique_groups
 from acopf_lasserre.hierarchy.carry_lifts import Multipliers, carry_by_constraint, carry_lifts
 from acopf_lasserre.hierarchy.iterate import Iterate
@@ -35,14 +38,19 @@ class _Block:
     span: slice
 
 
-def lifted_start(previous: Iterate, relaxation: Relaxation) -> Start:
+def lifted_start(previous: Iterate, relaxation: Relaxation, feasible: Complexes | None = None) -> Start:
+    """`feasible` is a feasible point of the problem, with NaN for what is not known of it."""
     known = previous.moments(relaxation.moments.monomials)
     is_known = ~np.isnan(known)
     moments = np.where(is_known, known, relaxation.moments_at(previous.point))
     y = relaxation.moments.unknowns(moments)
     rescaling = relaxation.cost_scale / previous.relaxation.cost_scale
     z = _multipliers(previous, relaxation) * rescaling
-    return Start(np.nan_to_num(y), np.nan_to_num(z), is_known)
+    feasible_y = None
+    if feasible is not None:
+        point = np.where(np.isnan(feasible), previous.point, feasible)
+        feasible_y = relaxation.moments.unknowns(relaxation.moments_at(point))
+    return Start(np.nan_to_num(y), np.nan_to_num(z), is_known, feasible_y)
 
 
 def _multipliers(previous: Iterate, relaxation: Relaxation) -> Floats:

@@ -193,6 +193,7 @@ def set_up(
         limits=limits,
         strategy=replace(strategy, narrows=strategy.narrows and rule == "mismatch"),
         confirm=confirm,
+        feasible_point=lambda: problem.variables_at(search.best) if search.best else None,
     )
     return hierarchy, search
 

@@ -23,6 +23,7 @@ from acopf_lasserre.polynomial.letters import (
     kind_of,
     monomials_up_to,
     padded,
+    variable_of,
 )
 from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.relaxation.scaled_problem import Constraints
@@ -54,6 +55,17 @@ class BlockGroup:
     @property
     def length(self) -> int:
         return len(self.entries)
+
+    @property
+    def members(self) -> Ints:
+        """The variables of each block, if each monomial of its basis is one."""
+        assert self.bases is not None
+        return variable_of(self.bases[..., 0])
+
+    def is_on_cliques(self, variable_count: int) -> bool:
+        """Whether the blocks are L(z zᴴ), in the first so many variables."""
+        is_linear = self.bases is not None and self.bases.shape[2] == 1
+        return self.hermitian and is_linear and bool(self.members.max() < variable_count)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """The relaxation for a set of lifts, as a semidefinite program: the paper's R(w, B)."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -11,6 +11,7 @@ from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.polynomial.letters import variable_of
 from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.relaxation.blocks import BlockGroup, Equations, Piece, Pieces, ProductFamily
+from acopf_lasserre.relaxation.coordinates import coordinates_of
 from acopf_lasserre.relaxation.cost_model import Effort, effort_of
 from acopf_lasserre.relaxation.coupling import late_stages
 from acopf_lasserre.relaxation.first_order import FirstOrder
@@ -20,6 +21,7 @@ from acopf_lasserre.relaxation.moments import MomentTable
 from acopf_lasserre.relaxation.narrow import Cover
 from acopf_lasserre.relaxation.overlaps import Overlap, overlap_of, overlapping_pairs
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
+from acopf_lasserre.relaxation.stiffness import Clusters
 from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY, Strategy
 from acopf_lasserre.relaxation.widths import Widths
 from acopf_lasserre.sdp.program import Blocks, Products, Program
@@ -99,6 +101,7 @@ class Relaxer:
         self._strategy = strategy
         self._first_order = FirstOrder(scaled, strategy.pairs_only)
         self.widths = Widths(scaled, strategy)
+        self._clusters = Clusters(scaled.problem, strategy)
         self._late_stages = late_stages(scaled)
         self._reference = np.ones(scaled.count, np.complex128)
         self._charted: dict[Lift, ChartedLift] = {}
@@ -136,6 +139,8 @@ class Relaxer:
         elimination_order[late] = self.scaled.count + stages
         variables = _variable_table(self.scaled, charted, elimination_order)
         moments, program = _assemble(self.scaled.objective.scaled(cost_scale), pieces, variables)
+        null_forms = self._first_order.null_forms(lifts)
+        coordinates = coordinates_of(moments, pieces.blocks, self._clusters, null_forms, extension.position)
         return Relaxation(
             scaled=self.scaled,
             lifts=by_lift,
@@ -146,7 +151,7 @@ class Relaxer:
             pieces=pieces,
             spans=_spans([*pieces.blocks, *pieces.families]) | _spans(pieces.equations),
             moments=moments,
-            program=program,
+            program=replace(program, coordinates=coordinates),
             cost_scale=cost_scale,
             effort=self.effort(lifts),
             reference=self._reference.copy(),

@@ -22,7 +22,6 @@ from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.relaxation.blocks import (
     BlockGroup,
     DenseLevel,
-    Equations,
     Pieces,
     modulus_blocks,
     moment_blocks,
@@ -32,6 +31,7 @@ from acopf_lasserre.relaxation.blocks import (
 from acopf_lasserre.relaxation.chordal import ChordalExtension, Clique, chordal_extension
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.narrow import Cover, narrowed
+from acopf_lasserre.relaxation.null_forms import NullForms
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 
 Group = frozenset[int]
@@ -69,10 +69,16 @@ class FirstOrder:
             real_cliques = [clique for clique in real_cliques if not _is_lifted(clique, lifts)]
 
         pieces = self._constraint_pieces(groups)
-        pieces.blocks += _moment_blocks(scaled.letters[list(c)] for c in complex_cliques)
-        pieces.equations.append(self._null_equations(groups))
+        blocks = _moment_blocks(scaled.letters[list(c)] for c in complex_cliques)
+        pieces.blocks += blocks
+        pieces.equations.append(self.null_forms(lifts).equations(group.members for group in blocks))
         pieces.extend(self._real_pieces(real_cliques))
         return pieces
+
+    def null_forms(self, lifts: Sequence[Lift]) -> NullForms:
+        """Those inside a lift."""
+        inside = self._within_any(self._groups(lifts))
+        return NullForms(self._scaled, inside[inside >= self._scaled.null_forms_from])
 
     def _groups(self, lifts: Sequence[Lift]) -> list[Group]:
         """What each lift needs in one clique: its complex variables, or else all."""
@@ -105,17 +111,6 @@ class FirstOrder:
         shared = ((scaled.terms.incidence(scaled.count) != 0) @ membership).tocoo()
         is_inside = shared.data == scaled.support_sizes[shared.row]
         return np.unique(shared.row[is_inside]).astype(np.int64)
-
-    def _null_equations(self, groups: list[Group]) -> Equations:
-        """L(|p|²) = 0 for each null form p inside a lift.
-
-        Its clique's block then implies L(p · conj z) = 0. Stating that too would add many
-        dependent equations, and the solver would be less accurate.
-        """
-        inside = self._within_any(groups)
-        indices = inside[inside >= self._scaled.null_forms_from]
-        forms = self._scaled.terms[indices]
-        return Equations(forms * forms.conjugate(), indices, forms.conjugate())
 
     def _real_pieces(self, cliques: Iterable[Clique]) -> Pieces:
         """Each clique at the least order that gives all of its monomials a moment."""

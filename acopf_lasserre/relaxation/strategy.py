@@ -59,6 +59,11 @@ class Strategy:
     round_share: float = 0.15  # of the solves so far, for a round to take
     least_tightening_gain: float = 0.001  # in log(gap) per solve; below it, a box is split
 
+    # The coordinates of the first order
+    stiff_scale: float = 0.02  # a link across which the variables differ by less is stiff
+    large_current: float = 30.0  # stands in for the limit of a link that has none, or a vast one
+    largest_cluster: int = 8  # variables; a chain of differences is as long, and adds fill
+
     # Solving a round
     correctors: int = 3  # see `sdp.solver.Goal`
     warm_start: bool = True

@@ -80,6 +80,20 @@ class Products:
 
 
 @dataclass(frozen=True, eq=False)
+class Coordinates:
+    """Better scaled unknowns `moments @ y`, and explicit blocks `blocks @ s + shift`.
+
+    `blocks` is a congruence on each block. The shift is semidefinite, and the equations make
+    it change no block's feasibility. Each matrix is triangular in some order, and leaves
+    alone what lies beyond its size.
+    """
+
+    moments: sparse.csr_array
+    blocks: sparse.csr_array
+    shift: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """A block SDP, with what a proof of a bound and a sparse factorisation need to know.
 
@@ -90,6 +104,8 @@ class Program:
     Variables and rows of one stage are eliminated together, lower stages first; a row
     waits for the last of its variables if that comes later. Any stages are correct, and
     good ones avoid fill. Rows may be linearly dependent.
+
+    `coordinates` is advice, which a solver may ignore.
     """
 
     cost: Floats
@@ -102,6 +118,7 @@ class Program:
     data_error: Floats
     variable_stages: Ints
     row_stages: Ints
+    coordinates: Coordinates | None = None
 
     def objective(self, y: Floats) -> float:
         return self.offset + float(self.cost @ y)

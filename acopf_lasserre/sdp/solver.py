@@ -34,11 +34,13 @@ class Start:
     """A guess at the moments y and at the blocks' multipliers z.
 
     `is_known` marks the moments that come from a solution, which a solver should keep.
+    `feasible_y` is another guess, further from the optimum, that meets every constraint.
     """
 
     y: Floats
     z: Floats
     is_known: Bools | np.bool_ = np.True_
+    feasible_y: Floats | None = None
 
 
 @dataclass(eq=False)

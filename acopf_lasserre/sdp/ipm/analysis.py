@@ -7,9 +7,11 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.sdp.bound import SafeBound
+from acopf_lasserre.sdp.coordinates import change_of
 from acopf_lasserre.sdp.ipm.iterate import Iterate
 from acopf_lasserre.sdp.kkt.independent import independent_system
 from acopf_lasserre.sdp.kkt.system import NewtonSystem
+from acopf_lasserre.sdp.operator import Operator
 from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.progress import Residuals, largest_magnitude
 from acopf_lasserre.sdp.solver import Goal
@@ -21,25 +23,28 @@ _EXACT_RAY = 1e-10
 class Analysis:
     """A program with its cone, its operator and its Newton system.
 
-    `program` has the equations T E y = T e, for the T of `recombination.py`. Bounds are
-    proved with the equations as they were given. `conflict` is multipliers of those that
-    show them to contradict each other, if they do.
+    `program` is in the coordinates of `change`, with the equations T E y = T e for the T of
+    `recombination.py`. Bounds are proved on the program as it was given. `conflict` is
+    multipliers of its equations that show them to contradict each other, if they do.
     """
 
     def __init__(self, given: Program, goal: Goal) -> None:
         self.safe_bound = SafeBound(given)
         self.cone = self.safe_bound.cone
-        self.operator = self.safe_bound.operator
+        self.change = change_of(given)
+        changed = self.change.program
+        is_same = changed is given
+        self.operator = self.safe_bound.operator if is_same else Operator(changed.blocks, changed.products)
         earlier = goal.reuse.analysis if goal.reuse else None
-        if isinstance(earlier, Analysis) and earlier._serves(given):
-            self._take_over(earlier, given, goal)
+        if isinstance(earlier, Analysis) and earlier._serves(changed):
+            self._take_over(earlier, changed, goal)
         else:
-            self._analyse(given, goal)
+            self._analyse(changed, goal)
         if goal.reuse:
             goal.reuse.analysis = self
 
-    def _analyse(self, given: Program, goal: Goal) -> None:
-        system = NewtonSystem(given, goal.should_stop)
+    def _analyse(self, program: Program, goal: Goal) -> None:
+        system = NewtonSystem(program, goal.should_stop)
         goal.check_memory(system.bytes)
         self.system, row_change = independent_system(system, goal.should_stop)
         self.program = self.system.program
@@ -47,9 +52,9 @@ class Analysis:
         self.transposed_rows = sparse.csr_array(self.program.rows.T)
         self.conflict = self._find_conflict()
 
-    def _take_over(self, earlier: "Analysis", given: Program, goal: Goal) -> None:
+    def _take_over(self, earlier: "Analysis", program: Program, goal: Goal) -> None:
         equations = earlier.program
-        self.program = replace(given, rows=equations.rows, right_side=equations.right_side)
+        self.program = replace(program, rows=equations.rows, right_side=equations.right_side)
         self.system = earlier.system
         self.system.adopt(self.program, goal.should_stop)
         self._to_given = earlier._to_given
@@ -57,7 +62,7 @@ class Analysis:
         self.conflict = earlier.conflict
 
     def _serves(self, program: Program) -> bool:
-        own = self.safe_bound.program
+        own = self.change.program
         return (
             program.rows.shape == own.rows.shape
             and program.products == own.products
@@ -69,8 +74,11 @@ class Analysis:
         )
 
     def given_multipliers(self, multipliers: Floats) -> Floats:
-        """Tᵀ λ: those of the equations as they were given."""
-        return self._to_given @ multipliers
+        """Those of the equations as they were given."""
+        return self.change.given_multipliers(self._to_given @ multipliers)
+
+    def given_dual(self, z: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
+        return self.change.given_z(z), self.given_multipliers(multipliers)
 
     def residuals(self, point: Iterate) -> Residuals:
         """Those of skipped rows are zero, since the other rows span them."""

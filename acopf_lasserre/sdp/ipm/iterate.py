@@ -15,3 +15,4 @@ class Iterate:
     z: Floats
     multipliers: Floats
     scaling: Scaling
+    dual_share: float = 1.0  # of the start's dual residual, that is left

@@ -55,7 +55,7 @@ def _attempts(analysis: Analysis, goal: Goal, stopwatch: Stopwatch) -> Iterator[
 
 
 def _starts(analysis: Analysis, goal: Goal) -> Iterator[Iterate]:
-    if goal.start and (warm := warm_start(analysis, goal.start())):
+    if goal.start and (warm := warm_start(analysis, analysis.change.start(goal.start()))):
         yield warm
     for mu in _COLD_MUS:
         yield cold_start(analysis, mu)

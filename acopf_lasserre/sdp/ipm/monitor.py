@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from acopf_lasserre.sdp.solver import Goal, Outcome, Solution
 _MAX_ITERATIONS = 120
 _NEAR = 1e-2  # the error below which an iterate is near the optimum
 _VERY_NEAR = 1e-4
+_MOST_EXTRAPOLATED = 0.01  # of the start's dual residual
 _PATIENCE_NEAR = 6  # iterations without progress
 _PATIENCE_FAR = 24
 _PATIENCE_REGULARISED = 3  # near the optimum, where rounding now limits the accuracy
@@ -35,10 +36,11 @@ class Monitor:
     def __init__(self, analysis: Analysis, goal: Goal, start: Iterate) -> None:
         self._program = analysis.program
         self._operator = analysis.operator
-        self._given_multipliers = analysis.given_multipliers
+        self._given_y = analysis.change.given_y
+        self._given_dual = analysis.given_dual
         self._system = analysis.system
         self._goal = goal
-        self._first_mu = start.scaling.mu
+        self._start = start
         self._best_point = start
         self._least_error = math.inf
         self._since_progress = 0
@@ -67,7 +69,7 @@ class Monitor:
         """Progress is a tenth off the least error, or a like gain in the bound."""
         useful_gain = 0.1 * min(self._least_error, 1e-3) * now.measured.scale
         useful_bound = self.best_bound.value + useful_gain
-        self.best_bound.offer(now.point.z, self._given_multipliers(now.point.multipliers))
+        self._offer_bounds(now.point)
         if now.error < 0.9 * self._least_error or self.best_bound.value > useful_bound:
             self._since_progress = 0
         else:
@@ -95,19 +97,31 @@ class Monitor:
 
     def solution(self, outcome: Outcome, phase_seconds: Mapping[str, float]) -> Solution:
         point = self._best_point
-        unproved = replace(point, multipliers=self._given_multipliers(point.multipliers))
-        dual = self.best_bound if self.best_bound.exists else unproved
+        proved = self.best_bound.z, self.best_bound.multipliers
+        z, multipliers = proved if self.best_bound.exists else self._given_dual(point.z, point.multipliers)
         has_estimate = self.came_near or self.best_bound.exists
         return Solution(
             outcome=outcome,
-            y=point.y,
-            block_multipliers=dual.z,
-            row_multipliers=dual.multipliers,
+            y=self._given_y(point.y),
+            block_multipliers=z,
+            row_multipliers=multipliers,
             bound=self.best_bound.value,
             estimate=self._program.objective(point.y) if has_estimate else math.nan,
             iterations=self.iterations,
             phase_seconds=phase_seconds,
         )
+
+    def _offer_bounds(self, point: Iterate) -> None:
+        """The dual point, and where the line to it from the start meets the dual equations.
+
+        The second usually lies in the cone too, and then loses nothing to a residual.
+        """
+        self.best_bound.offer(*self._given_dual(point.z, point.multipliers))
+        share = point.dual_share
+        if 0 < share < _MOST_EXTRAPOLATED:
+            z = (point.z - share * self._start.z) / (1 - share)
+            multipliers = (point.multipliers - share * self._start.multipliers) / (1 - share)
+            self.best_bound.offer(*self._given_dual(z, multipliers))
 
     def _has_converged(self, now: Assessment) -> bool:
         """To the tolerance, or far enough to see that the target is out of reach."""
@@ -131,6 +145,6 @@ class Monitor:
         """A relaxation can be unbounded with no ray: the cost falls as the moments diverge."""
         if self.best_bound.exists or not now.error > 1e-3:
             return False
-        has_fallen = now.measured.primal < self._program.offset - 10 * self._first_mu
+        has_fallen = now.measured.primal < self._program.offset - 10 * self._start.scaling.mu
         largest_moment = np.abs(now.point.y).max(initial=0)
         return has_fallen and now.measured.infeasibility < 1e-6 * largest_moment

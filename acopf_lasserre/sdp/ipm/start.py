@@ -10,7 +10,7 @@ from acopf_lasserre.sdp.solver import Start
 
 _KNOWN_WEIGHT = 1e4  # how much more it costs to move a known moment
 _OVERSHOOT = 2.0  # a block is shifted by this many times its most negative eigenvalue
-_PRIMAL_FLOOR = 0.01
+_PRIMAL_FLOOR = 0.03
 _DUAL_FLOOR = 1.0
 
 
@@ -23,9 +23,9 @@ def cold_start(analysis: Analysis, mu: float) -> Iterate:
 
 
 def warm_start(analysis: Analysis, guess: Start) -> Iterate | None:
-    """The guess, moved onto the equations and then into the cone. None if that fails."""
+    """The feasible guess or the other one on the equations, moved into the cone. None if that fails."""
     try:
-        y = _on_equations(analysis, guess)
+        y = _on_equations(analysis, guess) if guess.feasible_y is None else guess.feasible_y
     except (FactorisationError, Stopped):  # the next start meets the same, and reports it
         return None
     cone = analysis.cone

@@ -97,7 +97,8 @@ def _advance(point: Iterate, search: Search, reach: Reach) -> Iterate | None:
         scaling = point.scaling.cone.scaling(s, z)
         if scaling is not None:
             multipliers = point.multipliers + dual * direction.multipliers
-            return Iterate(point.y + primal * direction.y, s, z, multipliers, scaling)
+            y = point.y + primal * direction.y
+            return Iterate(y, s, z, multipliers, scaling, (1 - dual) * point.dual_share)
         primal /= 2
         dual /= 2
     return None
