@@ -104,7 +104,7 @@ def verify(
     `flow_limit` is as for `solve`.
 
     Raises:
-        CaseError: The case cannot be read.
+        CaseError: The case cannot be read, or is a model and `flow_limit` is given.
         CertificateError: The file is missing, damaged or not a certificate.
     """
     return verification_of(with_flow_limit(statement_of(case), flow_limit), read_certificate(certificate))

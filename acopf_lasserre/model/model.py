@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from acopf_lasserre.errors import HoldsModelError
+from acopf_lasserre.errors import CaseError, HoldsModelError
 from acopf_lasserre.formats.load import CaseSource, load_case
 from acopf_lasserre.grid.build_network import Admittances
 from acopf_lasserre.grid.case import Case
@@ -282,7 +282,7 @@ def with_flow_limit(statement: Statement, flow_limit: str | None) -> Statement:
     if flow_limit is None:
         return statement
     if not statement.is_plain:
-        raise ValueError("a model keeps its own flow limits: use Model(case.with_flow_limit(...))")
+        raise CaseError("a model keeps its own flow limits: use Model(case.with_flow_limit(...))")
     cases = {ONLY_NETWORK: statement.first_case.with_flow_limit(flow_limit)}
     return replace(statement, cases=cases)
 

@@ -98,3 +98,14 @@ def test_verify_loads_no_solver():
     engine = tuple(f"acopf_lasserre.{name}" for name in ("sdp", "relaxation", "hierarchy", "local", "opf"))
     solver_names = {"acopf_lasserre.sdp", "acopf_lasserre.sdp.registry"}  # for the choices of --solver
     assert {module for module in loaded if module.startswith(engine)} <= solver_names
+
+
+@pytest.mark.parametrize("command", [["verify", "model.json", SAMPLE], ["solve", "model.json"]])
+def test_a_flow_limit_for_a_model_is_bad_usage(capsys, command):
+    model = al.Model("case9")
+    model.add(model.gen.p_mw[0] <= 80)
+    al.solve(model, max_rounds=1).save("model.json")
+    assert main([*command, "--flow-limit", "current"]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert "a model keeps its own flow limits" in err
