@@ -17,6 +17,8 @@ from acopf_lasserre.result.records import Conflict, RoundRecord
 Value = TypeVar("Value")
 
 _LEAST_WORTH = 1e-6  # of the objective, per unit; a smaller multiplier is the solver's noise
+# What 1 per unit or radian is in the unit of a limit. Every other limit is on a power.
+_SCALES = {"vm": 1.0, "tap": 1.0, "angle": np.degrees(1.0), "shift": np.degrees(1.0)}
 
 
 def buses_in(network: str, labels: Iterable[BusLabel]) -> tuple[int, ...]:
@@ -50,7 +52,7 @@ def limits_that_matter(point: ModelPoint, network: str, objective_size: float) -
     limits = point.tables[network].binding
     base_mva = point.statement.cases[network].base_mva
     quantity = limits["limit"].str.partition("_")[0] if len(limits) else limits["limit"]
-    per_unit = quantity.map({"vm": 1.0, "angle": np.degrees(1.0)}).astype(float).fillna(base_mva)
+    per_unit = quantity.map(_SCALES).astype(float).fillna(base_mva)
     limits = limits.assign(worth=limits["mu"] * per_unit)
     matters = limits["worth"] > _LEAST_WORTH * objective_size
     if len(point.tables) > 1:  # without prices, a network only echoes the limits of outputs that it copies

@@ -17,6 +17,7 @@ from acopf_lasserre.grid.feasibility import violations
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.local.solver import LocalSolver
+from acopf_lasserre.result.networks import limits_that_matter
 
 RUNPF = """
 warning('off', 'all');
@@ -107,6 +108,14 @@ def test_the_certificate_holds_for_these_ranges_alone(every_control, tmp_path):
     assert not al.verify(edited(every_control.case, "branch", 2, SHIFT_MIN=-6.0), tmp_path / "proof")
     narrower = al.verify(edited(every_control.case, "bus", 8, BS_MAX=5.0), tmp_path / "proof")
     assert "the point breaks bs_max at bus 9" in " ".join(narrower.failures)
+
+
+def test_a_control_is_worth_its_mu_per_unit_or_radian(every_control):
+    limits = limits_that_matter(every_control._point, every_control._network, every_control.objective)
+    for control, per_unit in {"tap": 1.0, "shift": 57.29578, "bs": 100.0}.items():
+        own = limits[limits["limit"].str.startswith(control)]
+        assert len(own)
+        np.testing.assert_allclose(own["worth"], own["mu"] * per_unit)
 
 
 def test_mu_is_what_a_wider_range_saves(every_control):
