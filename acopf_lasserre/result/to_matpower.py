@@ -18,6 +18,7 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import objective_of
 from acopf_lasserre.result.tables import OperatingTables, case_at_settings
+from acopf_lasserre.result.wording import bound_side
 
 # MATPOWER's multiplier columns in order, each with the limit of `Result.binding` that it prices.
 _MULTIPLIERS = {
@@ -155,5 +156,5 @@ def _help(result: Result) -> str:
     return (
         f"{result.case.name!a}, solved by acopf_lasserre {__version__}: {result.status}.\n"
         f"mpc.f is the {objective_of(result).name}; "
-        f"the proved lower bound is {result.lower_bound:.17g}."
+        f"the proved {bound_side(result.maximises)} bound is {result.bound:.17g}."
     )

@@ -1,6 +1,7 @@
 """`--save-case` and `--objective`. Real MATPOWER checks the saved cases."""
 
 import importlib.util
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -99,3 +100,14 @@ def test_nothing_is_saved_without_a_point(tmp_path, capsys):
     assert main(["solve", str(INPUTS / "a_short_of_capacity.m"), "--save-case", str(tmp_path / "x.m")]) == 0
     assert "is not written" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_help_of_a_maximum_gives_its_upper_bound(tmp_path):
+    model = al.Model("case9")
+    model.maximize(model.gen.p_mw[2])
+    result = al.solve(model, max_rounds=1)
+    result.save_case(tmp_path / "x.m")
+    text = (tmp_path / "x.m").read_text()
+    assert "lower bound" not in text
+    bound = re.search(r"the proved upper bound is (\S+)\.", text)[1]
+    assert float(bound) == result.upper_bound >= 270  # the generator's PMAX
