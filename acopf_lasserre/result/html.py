@@ -46,18 +46,18 @@ def result_html(result: Result) -> str:
     return card + _rounds_html(result.records, objective_of(result))
 
 
-def rounds_table(records: Sequence[RoundRecord], objective: Objective = COST) -> pd.DataFrame:
+def rounds_table(records: Sequence[RoundRecord], objective: Objective) -> pd.DataFrame:
     """The text of a row per round. Every column but `WORDED_COLUMNS` holds numbers."""
     return pd.DataFrame([_round_row(record, objective) for record in records], dtype=str)
 
 
-def _rounds_html(records: Sequence[RoundRecord], objective: Objective = COST) -> str:
+def _rounds_html(records: Sequence[RoundRecord], objective: Objective) -> str:
     if not records:
         return ""
     return rounds_table(records, objective).to_html(index=False, border=0)
 
 
-def notebook_progress() -> Callable[[RoundRecord], None] | None:
+def notebook_progress(objective: Objective = COST) -> Callable[[RoundRecord], None] | None:
     """A callback that keeps one table of rounds up to date, or None outside a kernel."""
     ipython = sys.modules.get("IPython")  # a kernel has imported it already
     if ipython is None or getattr(ipython.get_ipython(), "kernel", None) is None:
@@ -69,7 +69,7 @@ def notebook_progress() -> Callable[[RoundRecord], None] | None:
         records.append(record)
         text = f"round {record.number}: gap {format_gap(record.gap)}"
         publish = handle.display if len(records) == 1 else handle.update
-        publish({"text/html": _rounds_html(records), "text/plain": text}, raw=True)
+        publish({"text/html": _rounds_html(records, objective), "text/plain": text}, raw=True)
 
     return show
 

@@ -1,8 +1,12 @@
 """Cases, results and progress in Jupyter."""
 
+import sys
+from unittest.mock import Mock
+
 import pytest
 
 import acopf_lasserre as al
+from acopf_lasserre.grid.objectives import COST, LOSSES
 from acopf_lasserre.result.html import notebook_progress
 
 
@@ -19,7 +23,16 @@ def test_the_figures_of_a_case_and_its_result():
 
 
 def test_there_is_no_progress_outside_a_kernel():
-    assert notebook_progress() is None
+    assert notebook_progress(COST) is None
+
+
+def test_the_live_table_of_losses_is_in_mw(monkeypatch):
+    ipython = Mock()
+    monkeypatch.setitem(sys.modules, "IPython", ipython)
+    al.solve("case9", objective="losses", max_rounds=1, callback=notebook_progress(LOSSES))
+    (shown,) = ipython.display.DisplayHandle().display.call_args.args
+    assert "lower bound (MW)" in shown["text/html"]
+    assert "best point (MW)" in shown["text/html"]
 
 
 def test_a_kernel_shows_one_table_unless_there_is_a_callback():
