@@ -6,7 +6,7 @@ from itertools import combinations
 
 from acopf_lasserre.formulation.data import TwoPort
 from acopf_lasserre.formulation.dispatch import DispatchModel, Output
-from acopf_lasserre.formulation.forms import pair_form, power, squared_voltage
+from acopf_lasserre.formulation.forms import power, squared_voltage
 from acopf_lasserre.grid.network import Form, Network
 from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind
@@ -33,7 +33,6 @@ def polynomial_of(
         factors = (dispatch.outputs[position].value for position in positions)
         terms.append(math.prod(factors, start=as_polynomial(datum(weight))))
     terms += [squared_voltage(bus) * datum(weight) for bus, weight in form.squares.items()]
-    terms += [pair_form(i, j, across=datum(weight)) for (i, j), weight in form.products.items()]
     for (branch, end), rotated in form.flows.items():
         buses = network.branches.ends[branch].tolist()
         current = list(zip(buses, admittances[branch][end], strict=True))

@@ -139,23 +139,21 @@ class Couplings:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """A real function of a point: the sum of four kinds of term, each mapped to its weight w.
+    """A real function of a point: the sum of three kinds of term, each mapped to its weight w.
 
     Attributes:
         monomials: w x_a x_b …, by the sorted positions (a, b, …) in the dispatch; () is a constant.
         squares: w |V_i|², by bus.
-        products: Re(w V_i conj V_j), by pair of different buses.
         flows: Re(w S), by (branch, end), where S enters the branch at its from (0) or to (1) end.
     """
 
     monomials: Mapping[tuple[int, ...], float] = field(default_factory=dict)
     squares: Mapping[int, float] = field(default_factory=dict)
-    products: Mapping[tuple[int, int], complex] = field(default_factory=dict)
     flows: Mapping[tuple[int, int], complex] = field(default_factory=dict)
 
     @property
     def has_voltages(self) -> bool:
-        return bool(self.squares or self.products or self.flows)
+        return bool(self.squares or self.flows)
 
     def __bool__(self) -> bool:
         return bool(self.monomials) or self.has_voltages

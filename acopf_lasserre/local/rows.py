@@ -1,8 +1,7 @@
 """The polar programme of a network with further rows or an extra cost.
 
 The rows follow the standard constraints. Each `Form` is a polynomial in z, since
-|V|² = v · v, plus the real part of a weighted sum of flows. V_i conj(V_j) is the flow of a
-terminal with own = 0 and mutual = 1.
+|V|² = v · v, plus the real part of a weighted sum of flows.
 """
 
 from collections.abc import Sequence
@@ -74,7 +73,6 @@ class _Flows:
         ends, admittance = network.branches.ends, network.branches.admittance.conj()
         terms: list[tuple[Any, ...]] = []  # owner, bus, far bus, own, mutual
         for owner, form in enumerate(forms):
-            terms += [(owner, i, j, 0j, w) for (i, j), w in form.products.items()]
             for (k, near), w in form.flows.items():
                 order = [near, 1 - near]
                 terms.append((owner, *ends[k, order], *(w * admittance[k, near, order])))

@@ -118,7 +118,6 @@ def _moved_form(form: Form, part: Part) -> Form:
     return Form(
         monomials={tuple(k + output for k in ks): w for ks, w in form.monomials.items()},
         squares={i + bus: w for i, w in form.squares.items()},
-        products={(i + bus, j + bus): w for (i, j), w in form.products.items()},
         flows={(k + branch, end): w for (k, end), w in form.flows.items()},
     )
 

@@ -14,7 +14,6 @@ from acopf_lasserre.local.rows import polar_problem
 FORM = Form(
     monomials={(): 0.5, (0,): 1.0, (1, 1): -2.0, (0, 2, 2): 0.7, (0, 1, 3, 4): 0.3},
     squares={2: 1.5, 5: -1.0},
-    products={(1, 7): 0.4 - 0.9j},
     flows={(0, 0): 1.0, (3, 1): 0.5 - 2j},
 )
 
