@@ -20,10 +20,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function) -> Function:
     """A kernel that Python calls. It is kept on disk, if there is anywhere to write."""
-    kernel = _jit(function)
-    with suppress(RuntimeError):  # no folder can be written
-        kernel._cache = _Cache(function)
-    return kernel
+    return _kernel(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that neither allocates nor returns an array."""
+    return _kernel(function, _nrt=False)
 
 
 def helper(function: Function) -> Function:
@@ -34,6 +36,13 @@ def helper(function: Function) -> Function:
 def lean_helper(function: Function) -> Function:
     """A helper that neither allocates nor returns an array."""
     return _jit(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def _kernel(function: Callable[..., Any], **options: Any) -> Any:
+    kernel = _jit(function, **options)
+    with suppress(RuntimeError):  # no folder can be written
+        kernel._cache = _Cache(function)
+    return kernel
 
 
 def _jit(function: Callable[..., Any], **options: Any) -> Any:

@@ -12,6 +12,7 @@ from llvmlite import binding
 from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
+from numba.np.arrayobj import populate_array
 
 from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.sdp.jit import helper, lean_helper
@@ -20,7 +21,7 @@ from acopf_lasserre.sdp.jit import helper, lean_helper
 PLAIN, ADJOINT = np.int64(ord("N")), np.int64(ord("C"))
 _LOWER, _RIGHT, _TRANSPOSE, _VECTORS, _BY_INDEX = map(ord, "LRTVI")
 _FLOAT_BYTES = 8
-_LARGEST_BY_LOOPS = 3  # a call to BLAS costs more than such a product
+EIGEN_ROOM = 12  # numbers for each row of the matrix
 
 
 def _routine(library: str, name: str, arguments: int) -> Any:
@@ -55,6 +56,25 @@ def _at(typing_context: Any, value: Any) -> Any:
     return types.uintp(value), generate
 
 
+@_intrinsic
+def square_at(typing_context: Any, vector: Any, start: Any, size: Any) -> Any:
+    """vector[start : start + size²] as a square, unchecked. It does not keep `vector` alive.
+
+    Slicing and reshaping would generate many times the code.
+    """
+    square = types.Array(vector.dtype, 2, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole, first, n = arguments
+        source = context.make_array(vector)(context, builder, whole)
+        view = context.make_array(square)(context, builder)
+        data, item = builder.gep(source.data, [first]), source.itemsize
+        populate_array(view, data, [n, n], [builder.mul(n, item), item], item, meminfo=None)
+        return view._getvalue()
+
+    return square(vector, types.intp, types.intp), generate
+
+
 @lean_helper
 def multiply(
     left: Complexes,
@@ -64,16 +84,6 @@ def multiply(
     out: Complexes,
 ) -> None:
     """out = left @ right for square matrices, each taken PLAIN or as its ADJOINT."""
-    if len(out) <= _LARGEST_BY_LOOPS:
-        for i in range(len(out)):
-            for j in range(len(out)):
-                total = 0j
-                for k in range(len(out)):
-                    x = left[i, k] if left_form == PLAIN else left[k, i].conjugate()
-                    y = right[k, j] if right_form == PLAIN else right[j, k].conjugate()
-                    total += x * y
-                out[i, j] = total
-        return
     # Fortran sees the transposes, so the factors change places.
     n = _at(len(out))
     a, b, c = right.ctypes.data, left.ctypes.data, out.ctypes.data
@@ -84,26 +94,27 @@ def multiply(
 @helper
 def eigenvalues(matrix: Complexes, with_vectors: np.bool_) -> Floats:
     """Ascending Λ of a Hermitian V Λ Vᴴ, which is overwritten: by Vᴴ if `with_vectors`."""
-    n = len(matrix)
-    values = np.empty(n)
-    job = _VECTORS if with_vectors else int(PLAIN)
-    _call_zheev(matrix, values, job, np.empty(4 * n, np.complex128), np.empty(3 * n))
-    return values
+    room = np.empty(EIGEN_ROOM * len(matrix))
+    fill_eigenvalues(matrix, with_vectors, room)
+    return room[: len(matrix)]
 
 
 @lean_helper
-def _call_zheev(
-    matrix: Complexes,
-    values: Floats,
-    job: int,
-    work: Complexes,
-    real_work: Floats,
-) -> None:
-    n = _at(len(matrix))
+def fill_eigenvalues(matrix: Complexes, with_vectors: np.bool_, room: Floats) -> None:
+    """Put the `eigenvalues` at the start of `room`, and use the rest of it for work."""
+    size = len(matrix)
+    n = _at(size)
+    job = _at(_VECTORS if with_vectors else PLAIN)
+    values, real_work, work = _entry(room, 0), _entry(room, size), _entry(room, 4 * size)
     _zheev(
-        _at(job), _at(_LOWER), n, matrix.ctypes.data, n, values.ctypes.data,
-        work.ctypes.data, _at(len(work)), real_work.ctypes.data, _at(0),
+        job, _at(_LOWER), n, matrix.ctypes.data, n, values,
+        work, _at(4 * size), real_work, _at(0),
     )  # fmt: skip
+
+
+@lean_helper
+def _entry(vector: Floats, index: int) -> Any:
+    return vector.ctypes.data + np.uintp(_FLOAT_BYTES * index)
 
 
 @helper

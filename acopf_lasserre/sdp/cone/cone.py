@@ -13,6 +13,7 @@ import numpy as np
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.sdp.cone import kernels
+from acopf_lasserre.sdp.lapack import EIGEN_ROOM
 from acopf_lasserre.sdp.packing import offsets, packed_lengths, unpack
 from acopf_lasserre.sdp.threads import in_parallel, thread_count
 
@@ -38,11 +39,21 @@ class Cone:
         columns = [sizes, hermitian, starts[:-1], squares[:-1], diagonals[:-1]]
         self.layout = np.column_stack(columns)
         self._diagonal = _diagonal_positions(sizes, hermitian, starts)
+        self._largest = int(sizes.max(initial=0))
         self._shares = np.split(self.layout, _thread_boundaries(sizes))
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Call a kernel on each thread's share of the blocks."""
         return in_parallel(lambda share: kernel(share, *arguments), self._shares)
+
+    def run_with_scratch(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """The same for those of `kernels.py`, where each thread needs space to work in."""
+
+        def run_share(share: Ints) -> Any:
+            scratch = np.empty(kernels.SCRATCH_MATRICES * self._largest**2, np.complex128)
+            return kernel(share, scratch, np.empty(EIGEN_ROOM * self._largest), *arguments)
+
+        return in_parallel(run_share, self._shares)
 
     def diagonal(self, values: Floats | float) -> Floats:
         """The packed blocks with these numbers down their diagonals."""
@@ -53,7 +64,7 @@ class Cone:
     def proved_member(self, z: Floats) -> Floats:
         """A finite z, its diagonals raised until each block is provably semidefinite."""
         shifts = np.empty(self.degree)
-        self.run(kernels.proved_shifts, z, shifts)
+        self.run_with_scratch(kernels.proved_shifts, z, shifts)
         return z + self.diagonal(shifts)
 
     def deficits(self, x: Floats) -> Floats:
@@ -72,7 +83,7 @@ class Cone:
         """None unless both points are interior to working precision."""
         factors, weights = np.empty((2, self.entries), np.complex128)
         spectrum = np.empty(self.degree)
-        is_interior = all(self.run(kernels.scale, s, z, factors, weights, spectrum))
+        is_interior = all(self.run_with_scratch(kernels.scale, s, z, factors, weights, spectrum))
         return Scaling(self, factors, weights, spectrum) if is_interior else None
 
 
@@ -136,11 +147,11 @@ class Scaling:
 
     def longest_step(self, scaled: Floats, limit: float) -> float:
         """The largest α ≤ limit with Λ + α Δ ⪰ 0."""
-        return min(self.cone.run(kernels.longest_step, self.spectrum, scaled, limit))
+        return min(self.cone.run_with_scratch(kernels.longest_step, self.spectrum, scaled, limit))
 
     def _map(self, kernel: Callable[..., None], *arguments: Any) -> Floats:
         out = np.empty(self.cone.length)
-        self.cone.run(kernel, *arguments, out)
+        self.cone.run_with_scratch(kernel, *arguments, out)
         return out
 
 

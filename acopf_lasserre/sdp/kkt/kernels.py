@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
-from acopf_lasserre.sdp.jit import compiled, helper, lean_helper
-from acopf_lasserre.sdp.lapack import factor_pivots, update_trailing
+from acopf_lasserre.sdp.jit import compiled, helper, lean_helper, lean_kernel
+from acopf_lasserre.sdp.lapack import factor_pivots, square_at, update_trailing
 
 SKIPPED_PIVOT = 1e100
 _FIRST_SHIFT = 1e-15
@@ -30,8 +30,9 @@ def add_blocks(
     conj(w) e_b e_aᵀ of A_j, and a block's entries are sorted by position.
     """
     for block in range(len(blocks)):
-        n, square, first, last = blocks[block]
-        weight = weights[square : square + n * n].reshape(n, n)
+        n, square = blocks[block, 0], blocks[block, 1]
+        first, last = blocks[block, 2], blocks[block, 3]
+        weight = square_at(weights, square, n)
         if last - first <= 2 * n * n:
             _add_sparse_block(front, entries[first:last], values[first:last], weight)
         else:
@@ -100,7 +101,7 @@ def _add_sparse_block(
             target[positions[other]] += paired.real * image.real - paired.imag * image.imag
 
 
-@compiled
+@lean_kernel
 def add_update(front: Floats, child: Floats, positions: Ints) -> None:
     """Add the trailing square of a child's front at the increasing `positions`."""
     skip = len(child) - len(positions)
@@ -163,7 +164,7 @@ def _factor_with_shift(
             return False
 
 
-@compiled
+@lean_kernel
 def store_factor(front: Floats, pivots: int, factor: Floats) -> None:
     """Copy the pivot columns, each from its diagonal down, end to end."""
     at = 0
@@ -190,7 +191,7 @@ def _forward(shapes: Ints, unknowns: Ints, factors: Floats, x: Floats, local: Fl
     """x ← L⁻¹ x."""
     at = 0
     for node in range(len(shapes)):
-        _, pivots, size, start, _ = shapes[node]
+        pivots, size, start = shapes[node, 1], shapes[node, 2], shapes[node, 3]
         for i in range(size):
             local[i] = x[unknowns[start + i]]
         for j in range(pivots):
@@ -215,7 +216,8 @@ def _backward(
 ) -> None:
     """x ← L⁻ᵀ D x."""
     for node in range(len(shapes) - 1, -1, -1):
-        variables, pivots, size, start, at = shapes[node]
+        variables, pivots, size = shapes[node, 0], shapes[node, 1], shapes[node, 2]
+        start, at = shapes[node, 3], shapes[node, 4]
         for i in range(size):
             local[i] = x[unknowns[start + i]]
         for j in range(pivots - 1, -1, -1):
