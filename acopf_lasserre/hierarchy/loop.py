@@ -223,7 +223,8 @@ class Hierarchy:
             correctors=self._strategy.correctors,
             memory_bytes=self._limits.memory_bytes(),
         )
-        if previous and self._strategy.warm_start:
+        # The moments of an unbounded round have diverged, and their rounding would stay in the next.
+        if previous and self._strategy.warm_start and previous.solution.outcome is not Outcome.UNBOUNDED:
             goal = replace(goal, start=partial(lifted_start, previous, relaxation, self._feasible_point()))
         return Iterate(number, self.levels, relaxation, self._solver(relaxation.program, goal))
 

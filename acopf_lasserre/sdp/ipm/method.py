@@ -34,8 +34,20 @@ def solve_ipm(program: Program, goal: Goal) -> Solution:
         except FactorisationError:
             return no_solution(program, Outcome.STALLED)
         attempts = list(_attempts(analysis, goal, stopwatch))
+    return _combined(attempts)
+
+
+def _combined(attempts: list[Solution]) -> Solution:
+    """The best bound, and the last point unless that attempt was cut short."""
     best = max(reversed(attempts), key=lambda solution: solution.bound)
-    return replace(best, iterations=sum(solution.iterations for solution in attempts))
+    last = best if attempts[-1].outcome is Outcome.STOPPED else attempts[-1]
+    return replace(
+        last,
+        bound=best.bound,
+        block_multipliers=best.block_multipliers,
+        row_multipliers=best.row_multipliers,
+        iterations=sum(solution.iterations for solution in attempts),
+    )
 
 
 def _attempts(analysis: Analysis, goal: Goal, stopwatch: Stopwatch) -> Iterator[Solution]:

@@ -118,7 +118,7 @@ class Monitor:
         """
         self.best_bound.offer(*self._given_dual(point.z, point.multipliers))
         share = point.dual_share
-        if 0 < share < _MOST_EXTRAPOLATED:
+        if 0 < share < _MOST_EXTRAPOLATED and self.best_bound.exists:
             z = (point.z - share * self._start.z) / (1 - share)
             multipliers = (point.multipliers - share * self._start.multipliers) / (1 - share)
             self.best_bound.offer(*self._given_dual(z, multipliers))
