@@ -14,8 +14,6 @@ from scipy.sparse.linalg import splu
 
 from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.hierarchy.iterate import Iterate
-from acopf_lasserre.polynomial.letters import variable_of
-from acopf_lasserre.relaxation.blocks import BlockGroup
 from acopf_lasserre.relaxation.build import Relaxation
 from acopf_lasserre.sdp.packing import pack, unpack
 
@@ -23,24 +21,13 @@ _SHIFT = 1e-9  # of the diagonal, since Z is singular
 _NEGLIGIBLE = 1e-7  # of a column's largest entry
 
 
-def clique_groups(relaxation: Relaxation) -> list[BlockGroup]:
-    """The blocks L(z zᴴ) in the problem's own variables."""
-    return [
-        group
-        for group in relaxation.pieces.blocks
-        if group.hermitian and group.bases is not None and group.bases.shape[2] == 1
-        if variable_of(group.bases).max() < relaxation.scaled.count
-    ]
-
-
 def carry_cliques(previous: Iterate, relaxation: Relaxation, z: Floats) -> None:
     """Fill in the new cliques' part of z."""
-    groups = clique_groups(relaxation)
-    cliques = {group: _cliques_of(group) for group in groups}
+    groups = relaxation.clique_groups
     matrices = {g: np.zeros((g.block_count, g.size, g.size), np.complex128) for g in groups}
     holding = defaultdict(list)
     for group in groups:
-        for clique, matrix in zip(cliques[group], matrices[group], strict=True):
+        for clique, matrix in zip(group.members, matrices[group], strict=True):
             for variable in clique.tolist():
                 holding[variable].append((clique, matrix))
 
@@ -56,19 +43,14 @@ def carry_cliques(previous: Iterate, relaxation: Relaxation, z: Floats) -> None:
         z[relaxation.spans[group]] = pack(matrices[group], True).ravel()
 
 
-def _cliques_of(group: BlockGroup) -> Ints:
-    assert group.bases is not None
-    return variable_of(group.bases[..., 0])
-
-
 def _summed(previous: Iterate) -> sparse.csc_array:
     relaxation = previous.relaxation
     shape = (relaxation.scaled.count,) * 2
     total = sparse.csc_array(shape, dtype=np.complex128)
-    for group in clique_groups(relaxation):
+    for group in relaxation.clique_groups:
         packed = previous.solution.block_multipliers[relaxation.spans[group]]
         matrices = unpack(packed.reshape(group.block_count, -1), group.size, True)
-        cliques = _cliques_of(group).astype(np.int32)
+        cliques = group.members.astype(np.int32)
         rows, columns = np.broadcast_arrays(cliques[:, :, None], cliques[:, None, :])
         total += sparse.csc_array((matrices.ravel(), (rows.ravel(), columns.ravel())), shape)
     return total

@@ -27,7 +27,6 @@ from acopf_lasserre.polynomial.letters import (
     variable_of,
     widened,
 )
-from acopf_lasserre.relaxation.blocks import BlockGroup
 from acopf_lasserre.relaxation.build import Relaxation
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 
@@ -51,22 +50,15 @@ def rank_defect(relaxation: Relaxation, moments: Moments) -> float:
     of Algorithm 4.
     """
     defect = 0.0
-    for group in relaxation.pieces.blocks:
-        if group.bases is not None and _is_on_cliques(group, group.bases, relaxation.scaled):
-            rows = group.bases
-            columns = conjugate_letters(rows).transpose(0, 2, 1)
-            products = np.stack(np.broadcast_arrays(rows, columns), axis=3)
-            entries = np.nan_to_num(moments(products.reshape(-1, 2)))
-            spectra = np.linalg.eigvalsh(entries.reshape(products.shape[:3]))
-            ratios = spectra[:, -2] / np.maximum(spectra[:, -1], 1e-300)
-            defect = max(defect, float(ratios.max()))
+    for group in relaxation.clique_groups:
+        rows = plain_letter(group.members)[:, :, None]
+        columns = conjugate_letter(group.members)[:, None, :]
+        products = np.stack(np.broadcast_arrays(rows, columns), axis=3)
+        entries = np.nan_to_num(moments(products.reshape(-1, 2)))
+        spectra = np.linalg.eigvalsh(entries.reshape(products.shape[:3]))
+        ratios = spectra[:, -2] / np.maximum(spectra[:, -1], 1e-300)
+        defect = max(defect, float(ratios.max()))
     return defect
-
-
-def _is_on_cliques(group: BlockGroup, bases: Ints, scaled: ScaledProblem) -> bool:
-    """Whether the blocks are L(z zᴴ), in the problem's own variables."""
-    is_linear = bases.shape[2] == 1
-    return group.hermitian and is_linear and variable_of(bases).max() < scaled.count
 
 
 def _angles(scaled: ScaledProblem, moments: Moments) -> Floats:

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acopf_lasserre.arrays import Complexes, Floats, Ints
-from acopf_lasserre.hierarchy.carry_cliques import carry_cliques, clique_groups
+from acopf_lasserre.hierarchy.carry_cliques import carry_cliques
 from acopf_lasserre.hierarchy.carry_lifts import Multipliers, carry_by_constraint, carry_lifts
 from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.polynomial.letters import ONE, Monomial
@@ -60,7 +60,7 @@ def _multipliers(previous: Iterate, relaxation: Relaxation) -> Floats:
     for old, new in zip(previous.relaxation.limits, relaxation.limits, strict=True):
         carry_by_constraint(old, new, source, target)
     homeless = _carry_blocks(previous, relaxation, z)
-    if any(block.constraint == NO_CONSTRAINT for block in homeless) and clique_groups(relaxation):
+    if any(block.constraint == NO_CONSTRAINT for block in homeless) and relaxation.clique_groups:
         carry_cliques(previous, relaxation, z)
     carry_lifts(previous.relaxation.charted, relaxation.charted, source, target)
     return z

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acopf_lasserre.arrays import Complexes, Floats
+from acopf_lasserre.arrays import Complexes, Floats, shares_of
 from acopf_lasserre.formulation import OpfProblem
 from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.hierarchy.iterate import Iterate
@@ -90,9 +90,9 @@ class MismatchRule:
 
     def __call__(self, iterate: Iterate) -> list[Lift]:
         mismatch = np.nan_to_num(mismatch_of(iterate, self._problem))
-        scores = _shares(mismatch * self._price_errors(iterate))
+        scores = shares_of(mismatch * self._price_errors(iterate))
         if self._strategy.scores_cut_losses:
-            scores += _shares(self._cut_losses(iterate))
+            scores += shares_of(self._cut_losses(iterate))
         held = tuple(lift for lift in iterate.lifts if lift.order > 1)
         offers = self._offers(iterate, LiftSet(held), scores, worst=int(mismatch.argmax()))
         lifts = _affordable(iterate, held, offers, self._allowed_work(iterate, held))
@@ -201,18 +201,19 @@ class MismatchRule:
 
 
 def _affordable(iterate: Iterate, held: Lifts, offers: list[Lift], work: float) -> list[Lift]:
-    """The first offers that add anything, until they have added this much work."""
+    """The first offers that add anything, until they have added this much work.
+
+    One that alone takes more waits for a round in which it is first, or fits.
+    """
     lifts = LiftSet(held)
-    chosen = []
+    chosen: list[Lift] = []
+    left = work
     for lift in offers:
-        if work <= 0:
+        if left <= 0:
             break
-        if not lifts.implies(lift):
+        is_too_large = bool(chosen) and work_of(iterate.scaled, lift) > work
+        if not (is_too_large or lifts.implies(lift)):
             saved = sum(work_of(iterate.scaled, old) for old in lifts.add(lift))
-            work -= work_of(iterate.scaled, lift) - saved
+            left -= work_of(iterate.scaled, lift) - saved
             chosen.append(lift)
     return chosen
-
-
-def _shares(amounts: Floats) -> Floats:
-    return amounts / max(float(amounts.sum()), 1e-300)

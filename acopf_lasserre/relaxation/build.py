@@ -68,6 +68,11 @@ class Relaxation:
         """The scalars, and the first-order blocks of the limits |p| ≤ 1."""
         return self.pieces.blocks[:2]
 
+    @property
+    def clique_groups(self) -> list[BlockGroup]:
+        """The first-order moment blocks L(z zᴴ) of the complex variables."""
+        return [group for group in self.pieces.blocks if group.is_on_cliques(self.scaled.count)]
+
     def block_spans(self, group: BlockGroup) -> list[slice]:
         """Where each block of a group lies."""
         lengths = [group.length // group.block_count for _ in group.constraints]

@@ -49,7 +49,7 @@ class NullForms:
         forms, blocks = shared.row[is_inside], shared.col[is_inside]
         coefficients = np.zeros((len(forms), size), np.complex128)
         if len(forms):
-            coefficients.flat = self._matrix[np.repeat(forms, size), members[blocks].ravel()]
+            coefficients.flat[:] = self._matrix[np.repeat(forms, size), members[blocks].ravel()]
         return Held(forms, blocks, coefficients)
 
     def equations(self, groups: Iterable[Ints]) -> Equations:

@@ -6,6 +6,7 @@ given coordinates.
 """
 
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,7 @@ from acopf_lasserre.arrays import Floats
 from acopf_lasserre.sdp.program import Coordinates, Program
 from acopf_lasserre.sdp.solver import Start
 
-Matrix = sparse.csr_array
+Matrix: TypeAlias = sparse.csr_array
 
 _CANCELLED = 1e-14  # of the terms of an entry: what is left is rounding
 

@@ -11,6 +11,7 @@ from acopf_lasserre.hierarchy import loop
 from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.levels import Levels
 from acopf_lasserre.hierarchy.warm_start import lifted_start
+from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
@@ -19,6 +20,7 @@ from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.ipm.method import solve_ipm
 from acopf_lasserre.sdp.operator import Operator
 from acopf_lasserre.sdp.solver import Goal
+from tests.relaxations import infeasibility
 
 
 def carried(case, before, after):
@@ -117,3 +119,14 @@ def test_admm_closes_case9mod_with_every_rule(rule):
     result = al.solve("case9mod", solver="admm", rule=rule, time_limit=None, max_rounds=6)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(3087.84, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["pglib_opf_case5_pjm", "case30pwl"])
+def test_a_start_from_the_best_point_is_feasible_at_its_cost(name):
+    case = al.load_case(name)
+    problem = al.formulate(case)
+    best = LocalSolver(case, problem.network).solve()
+    previous, new, _ = carried(name, 0, 2)
+    y = lifted_start(previous, new, problem.variables_at(best)).feasible_y
+    assert max(infeasibility(new.program, y)) < 1e-5
+    assert new.program.objective(y) == pytest.approx(new.cost_scale * best.objective, rel=1e-5)

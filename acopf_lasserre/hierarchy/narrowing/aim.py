@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from acopf_lasserre.arrays import Complexes, Floats, Ints
+from acopf_lasserre.arrays import Complexes, Floats, Ints, shares_of
 from acopf_lasserre.certificate.propagation import Box
 from acopf_lasserre.certificate.quantities import OBJECTIVE, Quantities
 from acopf_lasserre.certificate.steps import Split
@@ -59,7 +59,7 @@ class Aim:
 
     def learn(self, quantity: int, sign: float, solved: Solved, shrinkage: float) -> None:
         """A side that took little off its range rests for a while."""
-        self._in_tightenings = _MEMORY * self._in_tightenings + _shares(self._phantom_power(solved.values))
+        self._in_tightenings = _MEMORY * self._in_tightenings + shares_of(self._phantom_power(solved.values))
         self._promise[SIGNS.index(sign), quantity] = np.clip(_PROMISE * shrinkage, _LEAST_PROMISE, 1.0)
 
     def split(self, box: Box, bounded: Solved) -> Split:
@@ -73,8 +73,8 @@ class Aim:
         links = self._quantities.links
         losses = self._losses(box, bounded)
         weight_of_losses = min(losses.sum() / (_NOTICEABLE_LOSS * box.widths[OBJECTIVE] + _TINY), 1.0)
-        by_link = _shares(self._phantom_power(bounded.values)) + past * _shares(self._in_tightenings)
-        by_link += weight_of_losses * _shares(losses)
+        by_link = shares_of(self._phantom_power(bounded.values)) + past * shares_of(self._in_tightenings)
+        by_link += weight_of_losses * shares_of(losses)
 
         widths, w = box.widths, self._sending_w
         across = widths[links.current] * widths[w] * np.abs(links.ratio) ** 2
@@ -115,7 +115,3 @@ class Aim:
             return np.zeros(len(links))
         slacks = end_cuts(self._quantities.ends, box) @ self._at_best_point
         return np.fmax((bounded.cut_weights * slacks).reshape(-1, len(links)).sum(axis=0), 0.0)
-
-
-def _shares(values: Floats) -> Floats:
-    return values / (values.sum() + _TINY)

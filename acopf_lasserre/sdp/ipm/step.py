@@ -66,8 +66,8 @@ def _paced(point: Iterate, residuals: Residuals, centring: float) -> tuple[float
 
     Lifted relaxations have almost no interior. If the residual vanishes long before μ
     does, the multipliers grow without bound and the proof is lost in rounding. But a
-    residual that is worth as much as the gap shows that they must grow, as they do to 1e7
-    at a branch of tiny impedance, and that takes many short steps unless μ rises too.
+    residual that is worth as much as the gap shows that they must grow, and that takes
+    many short steps unless μ rises too.
     """
     residual_cost = residuals.cost(point.z, point.multipliers)
     if not (residual_cost > 0 and point.scaling.gap > 0):
