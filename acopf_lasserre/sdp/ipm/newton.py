@@ -71,6 +71,7 @@ class Newton:
         self._system = analysis.system
         # These price an error in each row in units of the cost.
         self._row_weights = analysis.without_skipped(1.0 + np.abs(point.multipliers))
+        self._searched: list[Direction] = []  # by every refinement at this iterate
         self.scaling = point.scaling
 
     def search(
@@ -111,9 +112,16 @@ class Newton:
         )
 
     def _refine(self, direction: Direction, tolerance: float) -> None:
-        """Minimise the error over corrections whose effects are made orthogonal."""
-        searched: list[Direction] = []
-        for _ in range(_MOST_REFINEMENTS):
+        """Minimise the error over corrections whose effects are made orthogonal.
+
+        The factors are wrong in the same directions for every target, so earlier
+        corrections serve again.
+        """
+        searched = self._searched
+        if np.abs(direction.error).sum() > tolerance:
+            for earlier in searched:
+                direction.add(-_component(direction.error, earlier.error), earlier)
+        for refinements in range(1, _MOST_REFINEMENTS + 1):
             if not np.abs(direction.error).sum() > tolerance:
                 return
             correction = self._correction(direction.error)
@@ -123,7 +131,7 @@ class Newton:
             direction.add(-_component(direction.error, correction.error), correction)
             after = float(np.linalg.norm(direction.error))
             searched.append(correction)
-            if self._is_stagnating(len(searched), before, after):
+            if self._is_stagnating(refinements, before, after):
                 return
 
     def _is_stagnating(self, refinements: int, before: float, after: float) -> bool:
