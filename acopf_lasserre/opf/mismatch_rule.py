@@ -1,6 +1,7 @@
 """The power-mismatch rule: lift the buses where the relaxed injections differ most from a real point's.
 
-    score of a bus = its share of the priced mismatch + its share of what the cuts lose
+    score of a bus = (its share of the mismatch + its share of the priced mismatch) / 2
+                     + its share of what the cuts lose
     priced mismatch = mismatch · |price at the best point - price in the relaxation|
     rank of a step = merit / √work
 
@@ -90,7 +91,8 @@ class MismatchRule:
 
     def __call__(self, iterate: Iterate) -> list[Lift]:
         mismatch = np.nan_to_num(mismatch_of(iterate, self._problem))
-        scores = shares_of(mismatch * self._price_errors(iterate))
+        priced = mismatch * self._price_errors(iterate)
+        scores = (shares_of(mismatch) + shares_of(priced)) / 2
         if self._strategy.scores_cut_losses:
             scores += shares_of(self._cut_losses(iterate))
         held = tuple(lift for lift in iterate.lifts if lift.order > 1)
@@ -99,7 +101,7 @@ class MismatchRule:
         return [*lifts[:1], *self._cut_lifts(iterate, scores), *lifts[1:]]
 
     def _price_errors(self, iterate: Iterate) -> Floats | float:
-        """Where the relaxation has the right price, a mismatch gains it nothing."""
+        """A wrong price marks a mismatch that pays. Alone, these aim at too few buses."""
         point = self._best_point()
         if not self._strategy.scores_prices or point is None or point.prices is None:
             return 1.0

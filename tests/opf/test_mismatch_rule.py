@@ -1,5 +1,6 @@
 """The prices by which the mismatch rule aims, and the lifts that it can afford."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -8,8 +9,9 @@ import acopf_lasserre as al
 from acopf_lasserre.hierarchy import Lift
 from acopf_lasserre.limits import Limits
 from acopf_lasserre.opf import mismatch_rule
-from acopf_lasserre.opf.mismatch_rule import relaxed_prices
+from acopf_lasserre.opf.mismatch_rule import MismatchRule, relaxed_prices
 from acopf_lasserre.opf.solve import set_up
+from acopf_lasserre.relaxation.strategy import Strategy
 
 
 def test_an_exact_relaxation_has_the_prices_of_the_local_solver():
@@ -18,6 +20,20 @@ def test_an_exact_relaxation_has_the_prices_of_the_local_solver():
     hierarchy, search = set_up(case, problem, Limits(max_rounds=1))
     (first,) = hierarchy.rounds()
     assert relaxed_prices(first.iterate, problem) == pytest.approx(search.best.prices, abs=1e-2)
+
+
+def test_one_wrong_price_does_not_keep_lifts_from_the_other_buses():
+    case = al.load_case("pglib_opf_case39_epri__api")
+    problem = al.formulate(case)
+    hierarchy, search = set_up(case, problem, Limits(max_rounds=1))
+    (first,) = hierarchy.rounds()
+    prices = relaxed_prices(first.iterate, problem)
+    prices[0] += 1e6
+    point = replace(search.best, prices=prices)
+    rule = MismatchRule(problem, Strategy(scores_cut_losses=False), best_point=lambda: point)
+    lifts = [lift for lift in rule(first.iterate) if lift.order == 2]
+    assert any(0 in lift.variables for lift in lifts)
+    assert any(0 not in lift.variables for lift in lifts)
 
 
 @pytest.mark.parametrize(
