@@ -75,8 +75,8 @@ class NetworkMap {
 
   // Returns whether the key has a meaning.
   press(key) {
-    const { scale, x, y } = this.view,
-      step = KEY_STEP / scale;
+    const { scale, x, y } = this.view;
+    const step = KEY_STEP / scale;
     const change = {
       "+": { scale: 2 * scale },
       "=": { scale: 2 * scale },
@@ -169,9 +169,8 @@ class NetworkMap {
 
   select(place) {
     const points = this.pointsOf(place);
-    this.selected = this.data.links.find((link) => link.place === place)?.buses ?? [
-      place?.slice(4),
-    ];
+    const link = this.data.links.find((link) => link.place === place);
+    this.selected = link?.buses ?? [place?.slice("bus:".length)];
     const halo = {
       d: points.length ? `M${points[0]}L${points.at(-1)}` : "",
       "data-place": place ?? "",
@@ -196,9 +195,9 @@ class NetworkMap {
 
   render(view = this.view) {
     this.view = view;
-    const { scale, x, y } = view,
-      unit = this.unit,
-      pixel = 1 / (unit * scale);
+    const { scale, x, y } = view;
+    const unit = this.unit;
+    const pixel = 1 / (unit * scale);
     if (!unit) return; // the network is hidden
     const [left, top] = this.centre;
     const shift = `translate(${x / unit - left} ${y / unit - top})`;

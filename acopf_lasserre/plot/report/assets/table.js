@@ -71,8 +71,8 @@ class Table {
       return relation === ">" ? excess > 0 : excess < 0;
     };
     for (const row of this.rows) row.hidden = !matches(row.cells);
-    const shown = this.shownRows,
-      all = this.rows.length;
+    const shown = this.shownRows;
+    const all = this.rows.length;
     const count = shown.length < all ? `${shown.length} of ${all}` : all;
     this.section.querySelector(".count").textContent = `${count} ${all === 1 ? "row" : "rows"}`;
     this.setTabStop(shown[0]);
@@ -94,8 +94,8 @@ class Table {
   }
 
   step(event) {
-    const rows = this.shownRows,
-      place = rows.indexOf(event.target.closest("tr"));
+    const rows = this.shownRows;
+    const place = rows.indexOf(event.target.closest("tr"));
     const next = { ArrowUp: place - 1, ArrowDown: place + 1, Home: 0, End: rows.length - 1 }[
       event.key
     ];
