@@ -81,6 +81,14 @@ def test_admm_closes_the_gap(case, solver, published):
     assert published * (1 - 1.1e-3) <= result.lower_bound <= published * (1 + 1e-4)
 
 
+@pytest.mark.parametrize("case", ["5_pjm__api", "24_ieee_rts__api"])
+def test_a_warm_start_saves_admm_iterations(case):
+    options = {"gap": 1e-3, "solver": "admm", "max_rounds": 2}
+    warm = al.solve(f"pglib_opf_case{case}", **options)
+    cold = al.solve(f"pglib_opf_case{case}", **options, warm_start=False)
+    assert warm.rounds["iterations"].sum() < cold.rounds["iterations"].sum()
+
+
 def test_the_flags_reach_the_solve(capsys):
     main(["solve", "wb2", "--solver", "admm", "--cold-start", "--rule", "most-violated", "--json", "-"])
     settings = json.loads(capsys.readouterr().out)["settings"]

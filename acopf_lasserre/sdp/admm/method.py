@@ -17,6 +17,8 @@ from acopf_lasserre.sdp.threads import blas_threads
 
 _ADAPT_EVERY = 20
 _ADAPT_SHARE = 0.05  # of the iterations so far, so that the metric changes ever more rarely
+_KEPT_SHARE = 0.25  # of a carried Z, since ADMM is slow to lower what new blocks take over
+_WARM_PENALTY = 100.0  # stiffer than a cold start's, to stay near the start
 _WORKING_VECTORS = 30  # besides the history that acceleration keeps
 
 
@@ -110,8 +112,10 @@ class _Method:
             return lagrangian.state(zero, zero, y, multipliers)
         start = self.goal.start()
         self.monitor.best_y = start.y
-        x = lagrangian.project(self.operator.constant + self.operator.apply(start.y))
-        z = lagrangian.project(start.z)
-        self.metric.begin_at(x, z)
+        y, z = start.y, lagrangian.project(start.z)
+        if start.feasible_y is not None:
+            y, z = start.feasible_y, _KEPT_SHARE * z
+        x = lagrangian.project(self.operator.constant + self.operator.apply(y))
+        self.metric.penalty = _WARM_PENALTY
         fitted = self.monitor.row_fit.improved(z, multipliers)
-        return lagrangian.state(x, z, start.y, fitted)
+        return lagrangian.state(x, z, y, fitted)

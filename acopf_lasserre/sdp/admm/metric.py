@@ -33,11 +33,6 @@ class Metric:
         self._block_norms = _block_norms(program, operator)
         self.penalty = _FIRST_PENALTY
 
-    def begin_at(self, x: Floats, z: Floats) -> None:
-        """Take the penalty from a warm start, within bounds in case its Z was lost."""
-        least, most = _FIRST_PENALTY / 100, _FIRST_PENALTY * 100
-        self.penalty = float(np.clip(_ratio(z, x), least, most))
-
     def adapt(self, x: Floats, z: Floats) -> None:
         """Move the penalty halfway, in ratio, to the one that makes X and μ Z equally long."""
         factor = np.sqrt(_ratio(z, x) / self.penalty)
