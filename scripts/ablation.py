@@ -67,12 +67,13 @@ def main() -> None:
         "cases", nargs="*", default=CASES, metavar="CASE", help="of PGLib, without the prefix"
     )
     parser.add_argument("--max-rounds", type=int, default=3, metavar="N")
+    parser.add_argument("--without", nargs="+", default=VARIANTS, choices=VARIANTS, metavar="TECHNIQUE")
     arguments = parser.parse_args()
     al.solve("pglib_opf_case5_pjm")  # untimed: loads the libraries and the kernels
     print("| Without | " + " | ".join(arguments.cases) + " |")
     print("|---" * (1 + len(arguments.cases)) + "|")
-    for name, variant in VARIANTS.items():
-        cells = [measured(case, variant, arguments.max_rounds) for case in arguments.cases]
+    for name in arguments.without:
+        cells = [measured(case, VARIANTS[name], arguments.max_rounds) for case in arguments.cases]
         print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
 
 
