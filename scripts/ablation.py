@@ -43,8 +43,8 @@ def without_cuts(problem: OpfProblem, prefix: str) -> OpfProblem:
     return replace(problem, cuts=cuts, cut_buses=tuple(problem.cut_buses[index] for index in kept))
 
 
-def measured(name: str, variant: Variant, max_rounds: int) -> str:
-    limits = Limits(max_rounds=max_rounds)
+def measured(name: str, variant: Variant, max_rounds: int, time_limit: float) -> str:
+    limits = Limits(max_rounds=max_rounds, time_limit=time_limit)
     case = al.load_case(f"pglib_opf_case{name}")
     problem = al.formulate(case)
     if variant.without_cuts:
@@ -67,13 +67,17 @@ def main() -> None:
         "cases", nargs="*", default=CASES, metavar="CASE", help="of PGLib, without the prefix"
     )
     parser.add_argument("--max-rounds", type=int, default=3, metavar="N")
+    parser.add_argument("--time-limit", type=float, default=300, metavar="SECONDS")
     parser.add_argument("--without", nargs="+", default=VARIANTS, choices=VARIANTS, metavar="TECHNIQUE")
     arguments = parser.parse_args()
     al.solve("pglib_opf_case5_pjm")  # untimed: loads the libraries and the kernels
     print("| Without | " + " | ".join(arguments.cases) + " |")
     print("|---" * (1 + len(arguments.cases)) + "|")
     for name in arguments.without:
-        cells = [measured(case, VARIANTS[name], arguments.max_rounds) for case in arguments.cases]
+        cells = [
+            measured(case, VARIANTS[name], arguments.max_rounds, arguments.time_limit)
+            for case in arguments.cases
+        ]
         print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
 
 
