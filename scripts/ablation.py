@@ -43,7 +43,7 @@ def without_cuts(problem: OpfProblem, prefix: str) -> OpfProblem:
     return replace(problem, cuts=cuts, cut_buses=tuple(problem.cut_buses[index] for index in kept))
 
 
-def measured(name: str, variant: Variant, max_rounds: int, time_limit: float) -> str:
+def measured(name: str, variant: Variant, max_rounds: int, time_limit: float | None) -> str:
     limits = Limits(max_rounds=max_rounds, time_limit=time_limit)
     case = al.load_case(f"pglib_opf_case{name}")
     problem = al.formulate(case)
@@ -67,7 +67,7 @@ def main() -> None:
         "cases", nargs="*", default=CASES, metavar="CASE", help="of PGLib, without the prefix"
     )
     parser.add_argument("--max-rounds", type=int, default=3, metavar="N")
-    parser.add_argument("--time-limit", type=float, default=300, metavar="SECONDS")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="default: none")
     parser.add_argument("--without", nargs="+", default=VARIANTS, choices=VARIANTS, metavar="TECHNIQUE")
     arguments = parser.parse_args()
     al.solve("pglib_opf_case5_pjm")  # untimed: loads the libraries and the kernels

@@ -104,7 +104,7 @@ class _Method:
         return FactoredStep(program, self.operator, system)
 
     def _first_state(self, lagrangian: Lagrangian) -> Floats:
-        """Zero, or the goal's start with its M(y) and z projected on the cone."""
+        """Zero, or the goal's start projected on the cone. A feasible y goes with a part of z."""
         multipliers = np.zeros(len(self.program.right_side))
         if self.goal.start is None:
             zero = np.zeros(self.cone.length)
