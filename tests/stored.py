@@ -1,25 +1,34 @@
-"""The files that release 1 wrote, and the problems that they are about."""
+"""The files that earlier releases wrote, and the problems that they are about."""
 
 import gzip
 import json
 from pathlib import Path
 
+import pytest
+
 import acopf_lasserre as al
 
 DATA = Path(__file__).parent / "data"
 RELEASE_1 = DATA / "formats" / "release_1"
-SAMPLES = sorted(path.name.removesuffix(".result.json.gz") for path in RELEASE_1.glob("*.result.json.gz"))
+RELEASE_2 = DATA / "formats" / "release_2"
 
 
-def unpacked(sample, kind, folder):
-    """The path of a sample's "result" or "certificate", as release 1 wrote it."""
+def samples_of(release):
+    return sorted(path.name.removesuffix(".result.json.gz") for path in release.glob("*.result.json.gz"))
+
+
+SAMPLES = samples_of(RELEASE_1)
+
+
+def unpacked(sample, kind, folder, release=RELEASE_1):
+    """The path of a sample's "result" or "certificate", as its release wrote it."""
     path = folder / f"{sample}.{kind}.json"
-    path.write_bytes(gzip.decompress((RELEASE_1 / f"{path.name}.gz").read_bytes()))
+    path.write_bytes(gzip.decompress((release / f"{path.name}.gz").read_bytes()))
     return path
 
 
-def document(sample, kind):
-    return json.loads(gzip.decompress((RELEASE_1 / f"{sample}.{kind}.json.gz").read_bytes()))
+def document(sample, kind, release=RELEASE_1):
+    return json.loads(gzip.decompress((release / f"{sample}.{kind}.json.gz").read_bytes()))
 
 
 def case_of(sample, folder):
@@ -42,3 +51,22 @@ def snapshot_of(problem):
         "objective": terms_of(problem.objective),
         "constraints": {c.name: {"kind": str(c.kind), "terms": terms_of(c.polynomial)} for c in constraints},
     }
+
+
+def assert_same_terms(found, pinned, name):
+    """Up to rounding, which is relative to the largest coefficient."""
+    largest = max((abs(complex(*value)) for value in pinned.values()), default=0.0)
+    for monomial in found.keys() | pinned.keys():
+        expected = pytest.approx(pinned.get(monomial, [0, 0]), abs=1e-12 * largest)
+        assert found.get(monomial, [0, 0]) == expected, name
+
+
+def assert_same_formulation(problem, pinned):
+    found = snapshot_of(problem)
+    assert list(found["variables"]) == list(pinned["variables"])
+    for name, ends in pinned["variables"].items():
+        assert found["variables"][name] == pytest.approx(ends, rel=1e-12), name
+    assert_same_terms(found["objective"], pinned["objective"], "objective")
+    for name, constraint in pinned["constraints"].items():
+        assert found["constraints"][name]["kind"] == constraint["kind"]
+        assert_same_terms(found["constraints"][name]["terms"], constraint["terms"], name)

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import acopf_lasserre as al
-from tests.stored import SAMPLES, case_of, document, snapshot_of, unpacked
+from tests.stored import SAMPLES, assert_same_formulation, case_of, document, unpacked
 
 CUT_FAMILIES = {
     "current_cut_from",
@@ -24,14 +24,6 @@ MODEL_FEATURES = {"qg+qg.max", "cost_pg.line", "pq_curve_max.max", "power_factor
 def names_in(proof):
     fields = ("factors", "equations", "null_forms", "solved_by")
     return {name for part in proof["parts"] for field in fields for name in part[field]}
-
-
-def assert_same_terms(found, pinned, name):
-    """Up to rounding, which is relative to the largest coefficient."""
-    largest = max((abs(complex(*value)) for value in pinned.values()), default=0.0)
-    for monomial in found.keys() | pinned.keys():
-        expected = pytest.approx(pinned.get(monomial, [0, 0]), abs=1e-12 * largest)
-        assert found.get(monomial, [0, 0]) == expected, name
 
 
 def test_the_samples_use_every_cut_family_and_model_feature():
@@ -61,12 +53,4 @@ def test_a_stored_certificate_verifies(sample, tmp_path):
 
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_the_formulation_keeps_its_names_coefficients_and_ranges(sample, tmp_path):
-    pinned = document(sample, "formulation")
-    found = snapshot_of(al.formulate(case_of(sample, tmp_path)))
-    assert list(found["variables"]) == list(pinned["variables"])
-    for name, ends in pinned["variables"].items():
-        assert found["variables"][name] == pytest.approx(ends, rel=1e-12), name
-    assert_same_terms(found["objective"], pinned["objective"], "objective")
-    for name, constraint in pinned["constraints"].items():
-        assert found["constraints"][name]["kind"] == constraint["kind"]
-        assert_same_terms(found["constraints"][name]["terms"], constraint["terms"], name)
+    assert_same_formulation(al.formulate(case_of(sample, tmp_path)), document(sample, "formulation"))
