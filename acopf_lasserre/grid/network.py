@@ -108,7 +108,8 @@ class Cost:
 class Dispatch:
     """The real decision variables, named like "pg[3]" and "qg[3]" by the table's row, from 1.
 
-    `injection` is complex, buses by variables. `bus` is where each variable belongs.
+    `injection` is complex, buses by variables. `bus` is where each variable belongs. A variable
+    with a positive `step` takes only whole multiples of it; None means that all are continuous.
     """
 
     names: tuple[str, ...]
@@ -117,6 +118,7 @@ class Dispatch:
     upper: Floats
     injection: sparse.csr_array
     costs: tuple[Cost, ...]
+    step: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,21 +141,23 @@ class Couplings:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """A real function of a point: the sum of three kinds of term, each mapped to its weight w.
+    """A real function of a point: the sum of four kinds of term, each mapped to its weight w.
 
     Attributes:
         monomials: w x_a x_b …, by the sorted positions (a, b, …) in the dispatch; () is a constant.
         squares: w |V_i|², by bus.
         flows: Re(w S), by (branch, end), where S enters the branch at its from (0) or to (1) end.
+        crosses: Re(w V_a conj V_b), by the buses (a, b).
     """
 
     monomials: Mapping[tuple[int, ...], float] = field(default_factory=dict)
     squares: Mapping[int, float] = field(default_factory=dict)
     flows: Mapping[tuple[int, int], complex] = field(default_factory=dict)
+    crosses: Mapping[tuple[int, int], complex] = field(default_factory=dict)
 
     @property
     def has_voltages(self) -> bool:
-        return bool(self.squares or self.flows)
+        return bool(self.squares or self.flows or self.crosses)
 
     def __bool__(self) -> bool:
         return bool(self.monomials) or self.has_voltages
