@@ -1,16 +1,19 @@
 """A stand-in for `pandapower.runopp`."""
 
+import difflib
 import inspect
 import math
 import warnings
 from typing import Any
 
-from pandapower.auxiliary import pandapowerNet
+from pandapower.auxiliary import OPFNotConverged, pandapowerNet
 from pandapower.pypower.ppoption import ppoption
 
+from acopf_lasserre import interrupts
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.load import load_case
 from acopf_lasserre.formats.nets.options import NetOptions, with_options
+from acopf_lasserre.formats.nets.results import clear_results
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import FEASIBILITY_TOLERANCE
@@ -21,8 +24,10 @@ from acopf_lasserre.opf.match_point import given_point
 from acopf_lasserre.opf.solve import solve
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.to_pandapower import fill_source
+from acopf_lasserre.status import Status
 
 _FLOW_LIMITS = {0: "apparent", 1: "active", 2: "current"}  # by OPF_FLOW_LIM
+_MISSPELT = 0.85  # how like a known keyword an unknown one must be to count as a slip
 
 # These steer only pandapower's own solver, or reach `run` from its control loops.
 _WITHOUT_EFFECT = frozenset(
@@ -53,10 +58,13 @@ def runopp(
 
     It takes the arguments of `pandapower.runopp`, and the options of `solve`. Those that
     change the model are honoured, and those that tune pandapower's solver have no effect.
-    An unknown one earns a warning. Without a feasible point, the tables hold NaN,
-    `net.OPF_converged` is False, and the result says why.
+    A misspelt one is refused. Any other earns a warning, since pandapower's control loops
+    pass on the keywords that are meant for controllers.
 
     Raises:
+        OPFNotConverged: No feasible point was found. The net's tables hold NaN, and the
+            error's attribute `result` says why.
+        KeyboardInterrupt: Ctrl-C was pressed. The net's tables hold NaN.
         CaseError: The net holds something that is not modelled.
         ValueError: An option makes no sense.
     """
@@ -79,12 +87,35 @@ def runopp(
     case = load_case(marked)
     if init == "results" and _holds_point(marked, case):
         solve_options.setdefault("start", marked)
-    if flow_limit == "active":
-        result = solve(_with_active_limits(case), **solve_options)
-    else:
-        result = solve(case.with_flow_limit(flow_limit), **solve_options)
+    problem = _with_active_limits(case) if flow_limit == "active" else case.with_flow_limit(flow_limit)
+    try:
+        result = _solve_or_interrupt(problem, solve_options)
+    except KeyboardInterrupt:
+        clear_results(net)
+        raise
     fill_source(net, result)
+    if result.objective is None:
+        raise _not_converged(result)
     return result
+
+
+def _solve_or_interrupt(problem: Case | Model, options: dict[str, Any]) -> Result:
+    """`solve` returns after Ctrl-C, which a loop over time steps would take for one more answer."""
+    with interrupts.deferred():
+        result = solve(problem, **options)
+        if interrupts.is_pending():
+            raise KeyboardInterrupt
+    return result
+
+
+def _not_converged(result: Result) -> OPFNotConverged:
+    if result.status is Status.INFEASIBLE:
+        cause = "the net is proved to have no feasible point"
+    else:
+        cause = f"no feasible point was found before the solve stopped ({result.stop_reason})"
+    error = OPFNotConverged(f"{cause}; this error's `result` has the details")
+    vars(error)["result"] = result
+    return error
 
 
 def _flow_limit(options: dict[str, Any]) -> str | None:
@@ -118,7 +149,13 @@ def _with_active_limits(case: Case) -> Model:
 def _solve_options(options: dict[str, Any]) -> dict[str, Any]:
     """pandapower passes over an unknown keyword, which may be a misspelt one that matters."""
     ours = inspect.signature(solve).parameters.keys()
+    if options.get("PF_DC"):
+        raise ValueError("PF_DC asks for a DC model, and runopp solves the AC one")
+    effective = [*ours, *inspect.signature(runopp).parameters, "OPF_FLOW_LIM"]
+    by_lower_case = {name.lower(): name for name in effective if name != "options"}
     for name in sorted(options.keys() - ours - _WITHOUT_EFFECT):
+        if meant := difflib.get_close_matches(name.lower(), by_lower_case, 1, _MISSPELT):
+            raise ValueError(f"runopp has no keyword {name!r}; did you mean {by_lower_case[meant[0]]!r}?")
         warnings.warn(f"runopp does not know the keyword {name!r}, and ignores it", stacklevel=3)
     return {name: options[name] for name in options.keys() & ours - {"flow_limit"}}
 

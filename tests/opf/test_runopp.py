@@ -106,6 +106,8 @@ def test_a_load_is_priced_in_its_own_sign():
 def test_an_infeasible_net_keeps_no_earlier_results():
     net = copy.deepcopy(solved(examples.tutorial_basic)[0])
     net.load["p_mw"] *= 10
-    assert al.runopp(net, max_rounds=1).objective is None
+    with pytest.raises(pp.OPFNotConverged, match="proved to have no feasible point") as raised:
+        al.runopp(net, max_rounds=1)
+    assert raised.value.result.status == "infeasible"
     assert not net.OPF_converged
     assert net.res_bus["vm_pu"].isna().all()

@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import signal
 
 import numpy as np
 import pandapower as pp
@@ -108,6 +109,12 @@ def test_an_unknown_keyword_does_not_stop_a_script(net):
         assert al.runopp(net, cost_function="linear").status == "optimal"
 
 
+@pytest.mark.parametrize("keyword", ["objectiv", "time_limt", "opf_flow_lim", "PF_DC"])
+def test_a_keyword_that_was_meant_to_change_the_problem_is_refused(net, keyword):
+    with pytest.raises(ValueError, match=keyword):
+        al.runopp(net, **{keyword: 1})
+
+
 def test_ratings_can_limit_active_power(net):
     assert al.runopp(net, OPF_FLOW_LIM=1).status == "optimal"
     flows = net.res_line[["p_from_mw", "p_to_mw"]].abs().to_numpy()
@@ -133,3 +140,27 @@ def test_it_serves_a_time_series(net):
     writer = OutputWriter(net, log_variables=[("res_load", "p_mw"), ("res_bus", "vm_pu")])
     run_timeseries(net, range(2), run=al.runopp, verbose=False, continue_on_divergence=True)
     assert writer.output["res_load.p_mw"][0].tolist() == [50, 60]
+
+
+def test_a_time_series_marks_a_step_without_a_feasible_point(net):
+    ConstControl(net, "load", "p_mw", 0, "p", DFData(pd.DataFrame({"p": [5000.0, 60.0]})))
+    writer = OutputWriter(net, log_variables=[("res_load", "p_mw")])
+    with pytest.raises(pp.ppException):
+        run_timeseries(net, range(2), run=al.runopp, verbose=False)
+    run_timeseries(net, range(2), run=al.runopp, verbose=False, continue_on_divergence=True)
+    assert writer.output["Parameters"]["powerflow_failed"].tolist() == [True, False]
+
+
+def test_ctrl_c_ends_a_time_series(net):
+    rounds = []
+
+    def press_ctrl_c(record):
+        rounds.append(record)
+        signal.raise_signal(signal.SIGINT)
+
+    ConstControl(net, "load", "p_mw", 0, "p", DFData(pd.DataFrame({"p": [50.0, 60.0]})))
+    options = {"verbose": False, "continue_on_divergence": True, "callback": press_ctrl_c}
+    with pytest.raises(KeyboardInterrupt):
+        run_timeseries(net, range(2), run=al.runopp, **options)
+    assert len(rounds) == 1
+    assert not net.OPF_converged
