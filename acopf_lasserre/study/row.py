@@ -76,6 +76,23 @@ def with_first_order_gap(row: Row) -> Row:
     return replace(row, first_order_gap=gap, first_order_exact=is_exact)
 
 
+def has_exact_gaps(row: Row) -> bool:
+    """Whether the gaps follow from the cost and the bounds to the last bit, as before any rounding.
+
+    This stands in for the checksum that releases 1 and 2 did not write. A bound without a
+    gap cannot be tested, and so fails.
+    """
+    if row.objective is None:
+        return row.lower_bound is None and row.first_order_bound is None
+    floor = row.gap_floor or 1.0
+    pairs = [(row.lower_bound, row.gap)]
+    if row.first_order_gap is not None:
+        pairs.append((row.first_order_bound, row.first_order_gap))
+    gaps = [(max(relative_gap(row.objective, b, floor), 0.0), gap) for b, gap in pairs if b is not None]
+    # A gap of 0 survives the rounding of a cost and a bound to the same number.
+    return bool(row.gap) and all(found == stated for found, stated in gaps)
+
+
 def upgraded(row: Row) -> Row | None:
     """A row of release 1, or None where its verdict may be wrong.
 

@@ -2,13 +2,14 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.study import compare as runner
-from acopf_lasserre.study.output.csv_file import as_frame, saved_rows
+from acopf_lasserre.study.output.csv_file import as_frame, save_rows, saved_rows
 from acopf_lasserre.study.row import SavedRow
 from tests.stored import RELEASE_1
 
@@ -67,11 +68,9 @@ def test_a_failure_gives_way_to_the_next_try(tmp_path, monkeypatch):
     ("content", "cause"),
     [
         (b"name,value\nmine,1\n", "not a comparison"),
-        (FORMAT_1.read_bytes().replace(b",", b";"), "commas"),
-        (FORMAT_1.read_text().encode("utf-16"), "UTF-8"),
         (FORMAT_1.read_bytes() + b"x," * 40, "row 3 has more cells"),
     ],
-    ids=["other", "semicolons", "utf-16", "long row"],
+    ids=["other", "long row"],
 )
 def test_a_file_that_is_not_ours_is_left_alone(content, cause, tmp_path):
     path = tmp_path / "rows.csv"
@@ -79,3 +78,48 @@ def test_a_file_that_is_not_ours_is_left_alone(content, cause, tmp_path):
     with pytest.raises(ValueError, match=rf"will not overwrite .*rows\.csv.*{cause}"):
         al.compare("wb2", baseline="none", csv=path)
     assert path.read_bytes() == content
+
+
+ATTRS = {"settings": {"gap": 1e-4}, "versions": {}}
+
+
+@pytest.fixture
+def rows():
+    """Two finished rows, of which the first has a name that is not ASCII."""
+    (key, first), (other_key, second) = saved_rows(FORMAT_2).items()
+    return [SavedRow(replace(first, case="Süd"), key), SavedRow(second, other_key)]
+
+
+@pytest.mark.parametrize("digits", ["%.15g", "%.10g", "%.2f"])
+@pytest.mark.parametrize("source", [FORMAT_1, FORMAT_2, None])
+def test_rounded_rows_are_not_reused(source, digits, rows, tmp_path):
+    path = tmp_path / "rows.csv"
+    save_rows(path, rows, ATTRS)
+    pd.read_csv(source or path, float_precision="round_trip").to_csv(path, index=False, float_format=digits)
+    assert saved_rows(path) == {}
+
+
+def test_a_rounded_row_is_solved_again_and_replaced(tmp_path):
+    options = {"baseline": "none", "csv": tmp_path / "rows.csv"}
+    first = al.compare("wb2", **options)
+    cells(options["csv"]).assign(lower_bound="878", mine="kept").to_csv(options["csv"], index=False)
+    again = al.compare("wb2", **options)
+    assert again["lower_bound"][0] == pytest.approx(first["lower_bound"][0], rel=1e-7)
+    assert cells(options["csv"])["mine"].tolist() == ["kept"]
+    assert len(saved_rows(options["csv"])) == 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "mac_roman", "utf-16"])
+@pytest.mark.parametrize(("sep", "decimal"), [(",", "."), (";", ","), (";", "."), ("\t", ",")])
+def test_a_file_keeps_its_rows_and_its_dialect(encoding, sep, decimal, rows, tmp_path):
+    path = tmp_path / "rows.csv"
+    dialect = {"encoding": encoding, "sep": sep, "decimal": decimal}
+    save_rows(path, rows, ATTRS)
+    before = pd.read_csv(path, float_precision="round_trip").assign(Prüfer=["é; a, b", "ü"])
+    before.to_csv(path, index=False, **dialect)
+    assert [row.lower_bound for row in saved_rows(path).values()] == before["lower_bound"].tolist()
+
+    save_rows(path, [*rows, SavedRow(replace(rows[1].row, case="new"), "sha256:new")], ATTRS)
+    after = pd.read_csv(path, float_precision="round_trip", **dialect)
+    assert after["case"].tolist() == ["Süd", "wb5", "new"]
+    pd.testing.assert_frame_equal(after[:2], before)
