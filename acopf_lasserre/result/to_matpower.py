@@ -39,6 +39,7 @@ _MULTIPLIERS = {
         "MU_QMAXT": "q_to_max",
     },
 }
+_ONLY_A_POINT = "The point of a model, whose own constraints and objective are not in this file."
 
 
 def write_solved_case(result: Result, path: str | os.PathLike[str]) -> None:
@@ -57,7 +58,8 @@ def write_solved_case(result: Result, path: str | os.PathLike[str]) -> None:
     tables = _solved_tables(case, result.tables)
     scalars = {"f": result.objective, "success": 1.0, "et": result.seconds}
     if suffix == ".mat":
-        write_atomically(path, encode_mat(case, tables=tables, scalars=scalars))
+        note = "" if result._model_point is None else _ONLY_A_POINT
+        write_atomically(path, encode_mat(case, tables=tables, scalars=scalars, note=note))
     else:
         text = format_case(
             case,
@@ -153,8 +155,14 @@ def _with_capability_curves(gen: pd.DataFrame, point: OperatingTables) -> pd.Dat
 
 
 def _help(result: Result) -> str:
+    solved = f"solved by acopf_lasserre {__version__}: {result.status}"
+    objective = objective_of(result).name
+    bound = f"the proved {bound_side(result.maximises)} bound is {result.bound:.17g}"
+    if result._model_point is None:
+        return f"{result.case.name!a}, {solved}.\nmpc.f is the {objective}; {bound}."
     return (
-        f"{result.case.name!a}, solved by acopf_lasserre {__version__}: {result.status}.\n"
-        f"mpc.f is the {objective_of(result).name}; "
-        f"the proved {bound_side(result.maximises)} bound is {result.bound:.17g}."
+        f"{_ONLY_A_POINT}\n"
+        f"The model extends {result.case.name!a}, and was {solved}.\n"
+        f"mpc.f is the whole model's {objective}; {bound}.\n"
+        "Its injections are taken off the loads. Solving this file alone solves another problem."
     )

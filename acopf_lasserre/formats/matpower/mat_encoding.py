@@ -13,13 +13,16 @@ from scipy import sparse
 
 from acopf_lasserre.formats.matpower import mat_codes
 
-_FIELD_NAME_BYTES = 32
+_FIELD_NAME_BYTES = 64
 
 
-def encode_variable(name: str, value: Any) -> bytes:
-    """A -v7 file with one variable: a number, a matrix, a text, or a tuple or dict of these."""
+def encode_variable(name: str, value: Any, note: str = "") -> bytes:
+    """A -v7 file with one variable: a number, a matrix, a text, or a tuple, object array or dict of these.
+
+    `note` is up to 95 ASCII characters for the file's header.
+    """
     packed = zlib.compress(_encode_array(value, name))
-    header = b"MATLAB 5.0 MAT-file".ljust(mat_codes.HEADER_BYTES - 4) + b"\x00\x01IM"
+    header = f"MATLAB 5.0 MAT-file {note}".encode("ascii").ljust(mat_codes.HEADER_BYTES - 4) + b"\x00\x01IM"
     return header + struct.pack("<II", mat_codes.COMPRESSED, len(packed)) + packed
 
 
@@ -43,6 +46,8 @@ def _class_shape_and_body(value: Any) -> tuple[int, tuple[int, ...], bytes]:
         return mat_codes.STRUCT, (1, 1), name_width + _tagged(mat_codes.INT8, names) + fields
     if isinstance(value, tuple):
         return mat_codes.CELL, (len(value), 1), b"".join(map(_encode_array, value))
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return mat_codes.CELL, value.shape, b"".join(map(_encode_array, value.ravel(order="F")))
     if isinstance(value, str):
         units = value.encode("utf-16-le", errors="replace")
         shape = (1, len(units) // 2) if units else (0, 0)

@@ -84,14 +84,15 @@ def encode_mat(
     *,
     tables: Mapping[str, pd.DataFrame],
     scalars: Mapping[str, float],
+    note: str = "",
 ) -> bytes:
-    """A MAT-file with the struct `mpc`, and the same fields as `format_case` writes."""
+    """A MAT-file with the struct `mpc`, the same fields as `format_case` writes, and `note` in its header."""
     matrices = {table: frame.to_numpy(float) for table, frame in _written(tables).items()}
     mpc = {"version": "2", "baseMVA": case.base_mva, **scalars, **matrices}
     mpc |= _user_fields(case)
     if case.bus_names is not None:
         mpc["bus_name"] = case.bus_names
-    return encode_variable("mpc", mpc)
+    return encode_variable("mpc", mpc, note)
 
 
 def without_extensions(case: Case) -> Case:
