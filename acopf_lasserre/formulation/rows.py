@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
+from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.formulation.data import TwoPort
 from acopf_lasserre.formulation.dispatch import DispatchModel, Output
-from acopf_lasserre.formulation.forms import power, squared_voltage
+from acopf_lasserre.formulation.forms import pair_form, power, squared_voltage
 from acopf_lasserre.grid.network import Form, Network
 from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind
@@ -29,7 +30,7 @@ def polynomial_of(
     form: Form, network: Network, dispatch: DispatchModel, admittances: Sequence[TwoPort]
 ) -> Polynomial:
     terms = []
-    for positions, weight in form.monomials.items():
+    for positions, weight in with_checkpoints(form.monomials.items()):
         factors = (dispatch.outputs[position].value for position in positions)
         terms.append(math.prod(factors, start=as_polynomial(datum(weight))))
     terms += [squared_voltage(bus) * datum(weight) for bus, weight in form.squares.items()]
@@ -37,7 +38,8 @@ def polynomial_of(
         buses = network.branches.ends[branch].tolist()
         current = list(zip(buses, admittances[branch][end], strict=True))
         terms.append((power(buses[end], current) * datum(rotated)).real)
-    return Polynomial.total(terms)
+    terms += [pair_form(*buses, across=datum(weight)) for buses, weight in form.crosses.items()]
+    return Polynomial.total(with_checkpoints(terms))
 
 
 def product_limits(network: Network, dispatch: DispatchModel) -> Iterator[Constraint]:

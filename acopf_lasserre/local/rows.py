@@ -1,7 +1,7 @@
 """The polar programme of a network with further rows or an extra cost.
 
 The rows follow the standard constraints. Each `Form` is a polynomial in z, since
-|V|² = v · v, plus the real part of a weighted sum of flows.
+|V|² = v · v, plus the real part of a weighted sum of flows and products V_a conj(V_b).
 """
 
 from collections.abc import Sequence
@@ -76,6 +76,7 @@ class _Flows:
             for (k, near), w in form.flows.items():
                 order = [near, 1 - near]
                 terms.append((owner, *ends[k, order], *(w * admittance[k, near, order])))
+            terms += [(owner, *buses, 0, w) for buses, w in form.crosses.items()]
         indices = np.array([term[:3] for term in terms], np.int64).reshape(-1, 3)
         own, mutual = np.array([term[3:] for term in terms], np.complex128).reshape(-1, 2).T
         self.owner, pairs = indices[:, 0], indices[:, 1:]

@@ -21,6 +21,7 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.model.json_file import statement_from_document
 from acopf_lasserre.model.tables import Expressions, bus_rows, bus_table, element_table
 from acopf_lasserre.statement.build import build_instance
+from acopf_lasserre.statement.controls import check_shift_use
 from acopf_lasserre.statement.expression import (
     COST,
     LOSSES,
@@ -36,8 +37,8 @@ from acopf_lasserre.statement.instance import Instance
 from acopf_lasserre.statement.statement import (
     ONLY_NETWORK,
     Injection,
-    Range,
     Statement,
+    Variable,
     check_network_name,
     network_named,
 )
@@ -69,6 +70,7 @@ class Model:
         self._constraints = dict(statement.constraints)
         self._objective = statement.objective
         self._maximises = statement.maximises
+        self._structure = statement.structure
         self._networks = {name: NetworkModel(self, name) for name in self._cases}
 
     @property
@@ -86,7 +88,7 @@ class Model:
 
     @property
     def bus(self) -> pd.DataFrame:
-        """By bus number: `vm2_pu`, the squared voltage magnitude."""
+        """By bus number: `vm2_pu`, the squared voltage magnitude, and the shunt's `bs_mvar`."""
         return self._lone("bus").bus
 
     @property
@@ -96,7 +98,11 @@ class Model:
 
     @property
     def branch(self) -> pd.DataFrame:
-        """`p_from_mw`, `q_from_mvar`, `p_to_mw`, `q_to_mvar`, `pl_mw` and `ql_mvar`, beside the buses."""
+        """`p_from_mw`, `q_from_mvar`, `p_to_mw`, `q_to_mvar`, `pl_mw` and `ql_mvar`, beside the buses.
+
+        `tap` and `shift_degree` are a free control, or else the case's number. A free shift can only be
+        compared with a number, or set equal to another shift.
+        """
         return self._lone("branch").branch
 
     @property
@@ -128,7 +134,7 @@ class Model:
             raise ValueError(f"the variable {name!r} needs a finite range, not {lower!r} to {upper!r}")
         if lower > upper:
             raise ValueError(f"the variable {name!r} has an empty range: {lower} is above {upper}")
-        self._variables[name] = Range(*ends)
+        self._variables[name] = Variable(*ends)
         return Expression.of(Quantity(VARIABLE, name), self._cases)
 
     def inject(self, bus: int, *, p_mw: Expression | float = 0, q_mvar: Expression | float = 0) -> None:
@@ -149,7 +155,7 @@ class Model:
             _check_new_name(own_name, self._constraints, "constraint")
             _check_new_name(own_name, added, "constraint")
             where = f"the constraint {own_name!r}"
-            self._checked(-relation.slack, where, is_equation=relation.sense is Sense.EQUAL)
+            self._checked(-relation.slack, where, is_slack=True, is_equation=relation.sense is Sense.EQUAL)
             added[own_name] = relation
         self._constraints |= added
 
@@ -162,6 +168,14 @@ class Model:
         """Replace the objective by one to maximise."""
         self._objective = -self._checked(-_as_scalar(objective, "the objective"), "the objective")
         self._maximises = True
+
+    def __reduce__(self) -> tuple[type[Model], tuple[Statement]]:
+        """A copy or a pickle states the same, and then changes on its own."""
+        return Model, (self._statement(),)
+
+    def __deepcopy__(self, memo: object) -> Model:
+        """Nothing changes a model's cases, so a copy shares them and takes the original's expressions."""
+        return Model(self)
 
     def __repr__(self) -> str:
         cases = f"{len(self._cases)} networks" if len(self._cases) > 1 else repr(self.case.name)
@@ -177,6 +191,7 @@ class Model:
             dict(self._constraints),
             self._objective,
             self._maximises,
+            self._structure,
         )
 
     def _lone(self, attribute: str) -> NetworkModel:
@@ -185,13 +200,16 @@ class Model:
             raise AttributeError(f"the model has several networks: use model[{first!r}].{attribute}")
         return self._networks[first]
 
-    def _checked(self, value: object, where: str, *, is_equation: bool = False) -> Expression:
+    def _checked(
+        self, value: object, where: str, *, is_slack: bool = False, is_equation: bool = False
+    ) -> Expression:
         """An expression of this model that is minimised, bounded above or, if so marked, fixed."""
         expression = _as_scalar(value, where)
         quantities = expression.quantities
         is_foreign = expression.owner is not None and expression.owner is not self._cases
         if is_foreign or any(q.kind == VARIABLE and q.of not in self._variables for q in quantities):
             raise ValueError(f"{where}: {expression} belongs to another model")
+        check_shift_use(expression, where, is_slack=is_slack, is_equation=is_equation)
         if any(quantity.kind == COST for quantity in quantities):
             totals = Totals(Statement(self._cases))
             totals.check_convex_use(totals.expanded(expression), where, is_equation=is_equation)

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.controls import is_free
 from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.statement.controls import CONTROL_COLUMNS, SHIFT, SHUNT, TAP, rows_with
 from acopf_lasserre.statement.expression import Expression, Quantity
 from acopf_lasserre.statement.quantities import KINDS, SQUARED_VOLTAGE, table_of
 
@@ -74,7 +76,9 @@ def bus_table(case: Case, network: str, owner: object) -> Quantities:
         number: Expression.of(Quantity(SQUARED_VOLTAGE, network, row), owner)
         for number, row in bus_rows(case).items()
     }
-    return Quantities({"vm2_pu": pd.Series(squares, dtype=object).rename_axis("bus")})
+    shunts = pd.Series(_settings(case, SHUNT, network, owner), case.bus["BUS_I"].tolist(), dtype=object)
+    columns = {"vm2_pu": pd.Series(squares, dtype=object), "bs_mvar": shunts[list(squares)]}
+    return Quantities(columns).rename_axis("bus")
 
 
 def bus_rows(case: Case) -> dict[int, int]:
@@ -105,4 +109,17 @@ def element_table(case: Case, table: str, network: str, owner: object) -> Quanti
         columns["pl_mw"] = columns["p_from_mw"] + columns["p_to_mw"]
     if table == "branch":
         columns["ql_mvar"] = columns["q_from_mvar"] + columns["q_to_mvar"]
+        columns["tap"] = _settings(case, TAP, network, owner)
+        columns["shift_degree"] = _settings(case, SHIFT, network, owner)
     return Quantities(columns, index=frame.index)
+
+
+def _settings(case: Case, kind: str, network: str, owner: object) -> list[Expression]:
+    """By row of the case's table: the control where it is free and in service, and else its number."""
+    rows = rows_with(in_service(case), kind)
+    column = CONTROL_COLUMNS[kind]
+    numbers = rows.table[column].replace(0, 1) if kind == TAP else rows.table[column]  # a TAP of 0 means 1
+    settings = [Expression({}, owner) + number for number in numbers.where(np.isfinite(numbers), 0)]
+    for row in rows.row[is_free(rows, column)].tolist():
+        settings[row] = Expression.of(Quantity(kind, network, row), owner)
+    return settings

@@ -16,10 +16,18 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.arrays import Ints
+from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.build_network import Admittances, loss_network_of
 from acopf_lasserre.grid.network import Cost, Dispatch, Form, Network
 from acopf_lasserre.grid.objectives import objective_named
 from acopf_lasserre.statement.columns import Columns, rounded
+from acopf_lasserre.statement.controls import (
+    check_shift_use,
+    compared_with_number,
+    compared_with_shift,
+    control_range,
+    shifts_in,
+)
 from acopf_lasserre.statement.expression import VARIABLE, Expression, Monomial, Quantity, Sense
 from acopf_lasserre.statement.instance import ROW_PREFIX, Instance, RowPlace
 from acopf_lasserre.statement.quantities import SQUARED_VOLTAGE, places_in
@@ -37,12 +45,12 @@ def build_instance(statement: Statement, admittances: Admittances | None = None)
         network = objective.network_of(statement.first_case, admittances)
         return Instance(statement, network, parts_of(statement.cases, [network]))
 
-    networks = [loss_network_of(case, admittances) for case in statement.cases.values()]
+    networks = [loss_network_of(case, admittances) for case in with_checkpoints(statement.cases.values(), 1)]
     parts = parts_of(statement.cases, networks)
     network = stacked(parts)
     totals = Totals(statement)
-    places = {quantity: place for part in parts for quantity, place in places_in(part)}
-    columns = Columns(network, places, totals.curves)
+    places = {quantity: place for part in with_checkpoints(parts, 1) for quantity, place in places_in(part)}
+    columns = Columns(statement.cases, network, places, totals.curves)
     for name, limits in statement.variables.items():
         columns.add_variable(name, limits)
 
@@ -75,6 +83,7 @@ def _injections(statement: Statement, totals: Totals, columns: Columns, network:
         bus = columns.places[Quantity(SQUARED_VOLTAGE, name, row)].position
         where = f"{letter}_injected[{network.bus_labels[bus]}]"
         totals.check_convex_use(power, where, is_equation=True)
+        check_shift_use(power, where, is_slack=False, is_equation=True)
         base_mva = statement.cases[name].base_mva
         direction = 1 if letter == "p" else 1j
         rest = {}
@@ -98,11 +107,24 @@ def _constraints(
     for name, relation in statement.constraints.items():
         slack = totals.expanded(relation.slack)
         is_equation = relation.sense is Sense.EQUAL
-        totals.check_convex_use(-slack, f"the constraint {name!r}", is_equation=is_equation)
+        where = f"the constraint {name!r}"
+        totals.check_convex_use(-slack, where, is_equation=is_equation)
+        check_shift_use(slack, where, is_slack=True, is_equation=is_equation)
+        slack = _without_shifts(statement, slack, is_equation=is_equation)
         holds = slack.constant == 0 if is_equation else slack.constant >= 0
         if slack.degree or not holds:
             scale = columns.add_row(ROW_PREFIX + name, slack, is_equation=is_equation)
             yield name, RowPlace(first_row + len(columns.rows) - 1, scale)
+
+
+def _without_shifts(statement: Statement, slack: Expression, *, is_equation: bool) -> Expression:
+    match shifts_in(slack):
+        case []:
+            return slack
+        case [shift]:
+            limits = control_range(statement.cases[shift.of], shift)
+            return compared_with_number(slack, limits, is_equation=is_equation)
+    return compared_with_shift(slack)
 
 
 def _objective(statement: Statement, totals: Totals, columns: Columns) -> tuple[float, dict[int, Cost], Form]:
@@ -110,6 +132,7 @@ def _objective(statement: Statement, totals: Totals, columns: Columns) -> tuple[
     where = "the objective"
     objective = totals.expanded(statement.minimised)
     totals.check_convex_use(objective, where)
+    check_shift_use(objective, where, is_slack=False, is_equation=False)
 
     costs: dict[int, Cost] = defaultdict(Cost)
     smooth: dict[Monomial, Fraction] = {}
@@ -170,6 +193,7 @@ def _buses_of_variables(network: Network, columns: Columns, entries: list[_Entry
     for row in columns.rows:
         positions = [position for monomial in row.form.monomials for position in monomial]
         ends = [network.branches.ends.item(terminal) for terminal in row.form.flows]
+        ends += [outer for outer, _ in row.form.crosses]
         near = [*row.form.squares, *ends, *(bus_of[k] for k in positions if k in bus_of)]
         if near:
             for position in positions:

@@ -8,15 +8,27 @@ problem then stays quadratic in the voltages, whatever its degree in the dispatc
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from acopf_lasserre.checkpoints import with_checkpoints
+from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.network import Form, Network, Row
+from acopf_lasserre.statement.controls import (
+    CROSSES,
+    INNER_VOLTAGE,
+    SHUNT,
+    SHUNT_OUTPUT,
+    TAP,
+    control_range,
+    cross_range,
+)
 from acopf_lasserre.statement.expression import VARIABLE, Expression, Monomial, Quantity
-from acopf_lasserre.statement.quantities import FLOWS, Among, Place
-from acopf_lasserre.statement.statement import Range
+from acopf_lasserre.statement.quantities import FLOWS, SQUARED_VOLTAGE, Among, Place
+from acopf_lasserre.statement.statement import Variable
 from acopf_lasserre.statement.totals import Curve
 
 VARIABLE_PREFIX = "variable:"  # keeps a user's names apart from the standard ones
@@ -37,8 +49,13 @@ class Columns:
     """Collects the further variables of a network, and the rows that define the auxiliary ones."""
 
     def __init__(
-        self, network: Network, places: dict[Quantity, Place], curves: dict[Quantity, Curve]
+        self,
+        cases: Mapping[str, Case],
+        network: Network,
+        places: dict[Quantity, Place],
+        curves: dict[Quantity, Curve],
     ) -> None:
+        self._cases = cases
         self._network = network
         self._curves = curves
         self._auxiliary: dict[Quantity, Place] = {}
@@ -46,7 +63,7 @@ class Columns:
         self.added: list[Column] = []
         self.rows: list[Row] = []
 
-    def add_variable(self, name: str, limits: Range) -> None:
+    def add_variable(self, name: str, limits: Variable) -> None:
         size = min(max(-limits.lower, limits.upper), self._network.base_mva)
         unit = 2.0 ** (math.frexp(size)[1] - 1)
         column = Column(VARIABLE_PREFIX + name, limits.lower / unit, limits.upper / unit)
@@ -67,7 +84,7 @@ class Columns:
 
     def add_row(self, name: str, slack: Expression, *, is_equation: bool = False) -> float:
         """Add slack ≥ 0 or slack = 0, divided by its largest weight, and return that weight."""
-        weights = [abs(c * self._unit_of(m)) for m, c in slack.terms.items() if m]
+        weights = [abs(c * self._unit_of(m)) for m, c in with_checkpoints(slack.terms.items()) if m]
         scale = max(weights, default=Fraction(1))
         form = self.form_of(slack / scale, name)
         self.rows.append(Row(name, form, is_equation))
@@ -76,7 +93,9 @@ class Columns:
     def form_of(self, expression: Expression, where: str) -> Form:
         monomials, squares = {}, {}
         flows: dict[tuple[int, int], complex] = defaultdict(complex)
-        for monomial, coefficient in expression.terms.items():
+        crosses: dict[tuple[int, int], complex] = defaultdict(complex)
+        regulators = self._network.regulators
+        for monomial, coefficient in with_checkpoints(expression.terms.items()):
             weight = rounded(coefficient * self._unit_of(monomial), where)
             lone = self.place_of(monomial[0]) if len(monomial) == 1 else None
             if lone and lone.among is Among.BUSES:
@@ -84,13 +103,17 @@ class Columns:
             elif lone and lone.among is Among.BRANCHES:
                 end, rotation = FLOWS[monomial[0].kind]
                 flows[lone.position, end] += rotation * weight  # P and Q fill different parts
+            elif lone and lone.among is Among.REGULATORS:
+                buses = regulators.outer.item(lone.position), regulators.inner.item(lone.position)
+                crosses[buses] += CROSSES[monomial[0].kind] * weight
             else:
                 monomials[tuple(sorted(map(self._position_of, monomial)))] = weight
-        return Form(monomials, squares, flows=dict(flows))
+        return Form(monomials, squares, flows=dict(flows), crosses=dict(crosses))
 
     def place_of(self, quantity: Quantity) -> Place:
         if quantity not in self.places:
-            self._add_epigraph(quantity)
+            add = {TAP: self._add_tap, SHUNT: self._add_shunt}.get(quantity.kind, self._add_epigraph)
+            add(quantity)
         return self.places[quantity]
 
     def _add(self, column: Column, unit: float) -> Place:
@@ -116,9 +139,35 @@ class Columns:
         """Such as "vm2[5]" or "p_from[3]"."""
         among, position, _ = self.places[quantity]
         if among is Among.BUSES:
-            return f"vm2[{self._network.bus_labels[position]}]"
+            return f"vm2[{self._network.bus_names[position]}]"
+        if among is Among.REGULATORS:
+            position = self._network.regulators.branch.item(position)
         stem = quantity.kind.removeprefix("branch.").rpartition("_")[0]
         return f"{stem}[{self._network.branch_labels[position]}]"
+
+    def _add_tap(self, tap: Quantity) -> None:
+        """tap² w_inner = w_outer, with a variable for the square so that each row is quadratic."""
+        regulators = self._network.regulators
+        inner = tap._replace(kind=INNER_VOLTAGE)
+        (k,) = np.flatnonzero(regulators.inner == self.places[inner].position)
+        outer_row = self._network.buses.row.item(regulators.outer[k])
+        label = self._network.branch_labels[regulators.branch[k]]
+        self.places[tap] = self._add(_widened(f"tap[{label}]", *control_range(self._cases[tap.of], tap)), 1.0)
+        square = tap._replace(kind="branch.tap2")
+        self.places[square] = self.add_defined(f"tap2[{label}]", Expression.of(tap) ** 2, 1.0)
+        w_outer = Expression.of(Quantity(SQUARED_VOLTAGE, tap.of, outer_row))
+        mismatch = Expression.of(square) * Expression.of(inner) - w_outer
+        self.add_row(f"tap[{label}].definition", mismatch, is_equation=True)
+
+    def _add_shunt(self, shunt: Quantity) -> None:
+        """bs w = Q."""
+        output = shunt._replace(kind=SHUNT_OUTPUT)
+        _, position, base_mva = self.places[output]
+        name = self._network.dispatch.names[position].replace("shunt_q", "bs", 1)
+        lowest, highest = control_range(self._cases[shunt.of], shunt)
+        self.places[shunt] = self._add(_widened(name, lowest / base_mva, highest / base_mva), base_mva)
+        w = Expression.of(shunt._replace(kind=SQUARED_VOLTAGE))
+        self.add_row(f"{name}.definition", Expression.of(shunt) * w - Expression.of(output), is_equation=True)
 
     def _add_epigraph(self, quantity: Quantity) -> None:
         """A variable above each line of a piecewise-linear cost, in units of the steepest."""
@@ -155,6 +204,12 @@ class Columns:
         if among is Among.BRANCHES:
             most = _largest_flow(self._network, position, FLOWS[quantity.kind][0])
             return -most, most
+        if among is Among.REGULATORS:
+            regulators = self._network.regulators
+            ends = [regulators.outer[position], regulators.inner[position]]
+            moduli = float(buses.vmin[ends].prod()), float(buses.vmax[ends].prod())
+            angles = regulators.shift_min.item(position), regulators.shift_max.item(position)
+            return cross_range(CROSSES[quantity.kind], moduli, angles)
         if position < len(dispatch.names):
             return dispatch.lower.item(position), dispatch.upper.item(position)
         column = self.added[position - len(dispatch.names)]

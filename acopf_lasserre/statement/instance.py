@@ -17,8 +17,9 @@ from acopf_lasserre.arrays import Complexes
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.controls import settled
 from acopf_lasserre.grid.feasibility import Violations, branch_flows, total_cost, violations
-from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.grid.in_service import InService, in_service
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
+from acopf_lasserre.statement.controls import CONTROL_COLUMNS, CROSS_REAL, SHIFT, TAP, rows_with, shifts_in
 from acopf_lasserre.statement.expression import COST, LOSSES, VARIABLE, Quantity, Relation, Sense
 from acopf_lasserre.statement.quantities import FLOWS, SQUARED_VOLTAGE, Among, Place
 from acopf_lasserre.statement.stack import Part, parts_of
@@ -92,7 +93,8 @@ class Instance:
         form = network.rows[self.rows[constraint].position].form
         outputs = [position for monomial in form.monomials for position in monomial]
         ends = network.branches.ends[[branch for branch, _ in form.flows]]
-        buses = {*form.squares, *ends.ravel().tolist(), *network.dispatch.bus[outputs].tolist()}
+        outer = [bus for bus, _ in form.crosses]
+        buses = {*form.squares, *outer, *ends.ravel().tolist(), *network.dispatch.bus[outputs].tolist()}
         return network.labels_of(buses)
 
 
@@ -107,6 +109,7 @@ class Reading:
         self._totals: dict[Quantity, float] = {}
         base_mva = instance.network.base_mva
         self.points = {part.name: part.point_of(point, base_mva) for part in instance.parts}
+        self._settled: dict[str, InService] = {}
         self._flows = {part.name: self._flows_in(part) for part in instance.parts}
         self.points = self._with_injections()
 
@@ -115,6 +118,9 @@ class Reading:
             if quantity not in self._totals:
                 self._totals[quantity] = self._total(quantity)
             return self._totals[quantity]
+        if quantity.kind in CONTROL_COLUMNS:
+            rows = rows_with(self._settled[quantity.of], quantity.kind)
+            return float(rows.table[CONTROL_COLUMNS[quantity.kind]].iloc[quantity.row])
         among, position, unit = self._instance.places[quantity]
         if among is Among.DISPATCH:
             return unit * self._point.dispatch.item(position)
@@ -128,6 +134,23 @@ class Reading:
         """What 1 per unit is for a constraint: its largest term, with each quantity at its own size."""
         terms = relation.left.terms.items()
         return max((abs(c) * math.prod(map(self._size, m)) for m, c in terms), default=0.0) or 1.0
+
+    def mu_of(self, constraint: str) -> float:
+        """What relaxing a user's constraint by one of its own units saves. NaN if that is not known."""
+        if constraint not in self._instance.rows:
+            return 0.0
+        if self._point.multipliers is None:
+            return math.nan
+        position, scale = self._instance.rows[constraint]
+        mu = self._point.multipliers.rows.item(position) / scale
+        shifts = shifts_in(self._instance.statement.constraints[constraint].left)
+        if not shifts:
+            return mu
+        # The row has Π |W| sin(angle) in place of an angle in degrees.
+        regulators = self._instance.network.regulators
+        at = [self._instance.places[shift._replace(kind=CROSS_REAL)].position for shift in shifts]
+        magnitudes = np.abs(self._point.voltage[np.append(regulators.outer[at], regulators.inner[at])])
+        return mu * math.radians(magnitudes.prod())
 
     def variable_limits(self) -> Iterator[dict[str, Any]]:
         for name, (lower, upper) in self._instance.statement.variables.items():
@@ -143,12 +166,15 @@ class Reading:
 
     def _flows_in(self, part: Part) -> Complexes:
         live, point = settled(self._live[part.name], part.case.base_mva, self.points[part.name])
+        self._settled[part.name] = live
         return branch_flows(live, point.voltage)
 
     def _size(self, quantity: Quantity) -> float:
         """The base for a power, and 1 for a voltage. A range counts only as far as it is used."""
-        if quantity.kind == SQUARED_VOLTAGE:
+        if quantity.kind in (SQUARED_VOLTAGE, TAP):
             return 1.0
+        if quantity.kind == SHIFT:
+            return math.degrees(1.0)
         if quantity.kind == COST:
             return abs(self(quantity))
         if quantity.kind != VARIABLE:

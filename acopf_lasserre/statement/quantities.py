@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
+from acopf_lasserre.grid.controls import is_free
 from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.statement.controls import CROSSES, INNER_VOLTAGE, SHUNT, SHUNT_OUTPUT, rows_with
 from acopf_lasserre.statement.expression import Quantity
 from acopf_lasserre.statement.stack import Part
 
@@ -35,6 +37,7 @@ class Among(Enum):
     BUSES = auto()
     BRANCHES = auto()
     DISPATCH = auto()
+    REGULATORS = auto()
 
 
 class Place(NamedTuple):
@@ -69,3 +72,14 @@ def places_in(part: Part) -> Iterator[tuple[Quantity, Place]]:
         outputs = places(kind, Among.DISPATCH, first, sign * base_mva)
         first += len(outputs)
         yield from outputs
+
+    regulators = part.network.regulators
+    for k, row in enumerate(live.branch.row[regulators.branch].tolist()):
+        inner = part.buses.start + regulators.inner.item(k)
+        yield Quantity(INNER_VOLTAGE, part.name, row), Place(Among.BUSES, inner, 1.0)
+        for kind in CROSSES:
+            yield Quantity(kind, part.name, row), Place(Among.REGULATORS, part.regulators.start + k, 1.0)
+    buses = rows_with(live, SHUNT)
+    shunts = buses.row[is_free(buses, "BS")].tolist()
+    for position, row in enumerate(shunts, part.dispatch.stop - len(shunts)):  # they end the dispatch
+        yield Quantity(SHUNT_OUTPUT, part.name, row), Place(Among.DISPATCH, position, base_mva)

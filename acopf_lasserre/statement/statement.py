@@ -9,13 +9,19 @@ from typing import NamedTuple
 from acopf_lasserre.grid import objectives
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.statement.expression import COST, LOSSES, Expression, Quantity, Relation
+from acopf_lasserre.statement.structure import Structure
 
 ONLY_NETWORK = ""  # the name of a network that was given none
 
 
-class Range(NamedTuple):
+class Variable(NamedTuple):
+    """The domain of a user's variable."""
+
     lower: float
     upper: float
+
+
+Range = Variable
 
 
 class Injection(NamedTuple):
@@ -32,11 +38,12 @@ class Statement:
     """A model at one moment. Without an `objective`, it is the sum of the costs."""
 
     cases: Mapping[str, Case]
-    variables: Mapping[str, Range] = field(default_factory=dict)
+    variables: Mapping[str, Variable] = field(default_factory=dict)
     injections: tuple[Injection, ...] = ()
     constraints: Mapping[str, Relation] = field(default_factory=dict)
     objective: Expression | None = None
     maximises: bool = False
+    structure: Structure = field(default_factory=Structure)
 
     @property
     def networks(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from acopf_lasserre.arrays import Ints
+from acopf_lasserre.checkpoints import checkpoint
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CostModel
@@ -44,6 +45,7 @@ class Totals:
                 )
 
     def _image(self, quantity: Quantity) -> Expression | None:
+        checkpoint()
         if quantity.kind == COST:
             return Expression.sum_of(self._cost_terms(quantity.of))
         if quantity.kind == LOSSES:
