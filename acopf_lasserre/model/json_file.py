@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from datetime import datetime
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -11,18 +12,20 @@ from acopf_lasserre.formats.case_json import case_from_dict, case_to_dict
 from acopf_lasserre.formats.saved_result import case_of_result
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.statement.controls import controls_in
 from acopf_lasserre.statement.expression import COST, LOSSES, VARIABLE, Expression, Quantity, Relation
 from acopf_lasserre.statement.quantities import KINDS, SQUARED_VOLTAGE, table_of
 from acopf_lasserre.statement.statement import (
     ONLY_NETWORK,
     Injection,
-    Range,
     Statement,
+    Variable,
     check_network_name,
 )
+from acopf_lasserre.statement.structure import Structure
 
 if TYPE_CHECKING:
-    from acopf_lasserre.model.json_schema import StoredModel, StoredTerms
+    from acopf_lasserre.model.json_schema import StoredModel, StoredStructure, StoredTerms
 
 
 def statement_to_dict(statement: Statement) -> dict[str, Any]:
@@ -32,7 +35,7 @@ def statement_to_dict(statement: Statement) -> dict[str, Any]:
     return {
         "networks": list(statement.networks),
         "other_cases": [case_to_dict(case) for case in other_cases],
-        "variables": {name: list(limits) for name, limits in statement.variables.items()},
+        "variables": {name: [v.lower, v.upper] for name, v in statement.variables.items()},
         "injections": [
             {"network": network, "row": row, "p_mw": _terms(p), "q_mvar": _terms(q)}
             for network, row, p, q in statement.injections
@@ -43,6 +46,7 @@ def statement_to_dict(statement: Statement) -> dict[str, Any]:
         },
         "objective": None if objective is None else _terms(objective),
         "maximises": statement.maximises,
+        "structure": _structure_to_dict(statement.structure),
     }
 
 
@@ -52,9 +56,29 @@ def statement_from_document(document: Mapping[str, Any], prefix: str = "") -> St
 
     try:
         first_case = case_of_result(document)
-        return _statement(validated(document["model"]), first_case)
+        stored = validated(document["model"])
+        other_cases = [case_from_dict(record) for record in stored.other_cases]
+        return _statement(stored, [first_case, *other_cases])
     except (ValueError, OverflowError) as error:
         raise CaseError(f"{prefix}{error}") from None
+
+
+def _structure_to_dict(structure: Structure) -> dict[str, Any]:
+    labels = {
+        name: {"time": label.isoformat()} if isinstance(label, datetime) else label
+        for name, label in structure.labels.items()
+    }
+    return {"labels": labels, "base": structure.base}
+
+
+def _structure(stored: StoredStructure, networks: list[str]) -> Structure:
+    if {*stored.labels, stored.base} - {*networks, None}:
+        raise CaseError("the stored model's structure names a network that it does not have")
+    labels = {
+        name: label if isinstance(label, int | float | str) else label.time
+        for name, label in stored.labels.items()
+    }
+    return Structure(labels, stored.base)
 
 
 def _terms(expression: Expression) -> list[list[Any]]:
@@ -66,14 +90,13 @@ def _number(number: Fraction) -> float | str:
     return float(number) if float(number) == number else f"{number.numerator}/{number.denominator}"
 
 
-def _statement(stored: StoredModel, first_case: Case) -> Statement:
+def _statement(stored: StoredModel, every_case: list[Case]) -> Statement:
     names = [check_network_name(name) for name in stored.networks] or [ONLY_NETWORK]
-    if len(set(names)) != len(names) or len(names) != 1 + len(stored.other_cases):
+    if len(set(names)) != len(names) or len(names) != len(every_case):
         raise CaseError("the stored model does not have one case for each network")
-    every_case = [first_case, *map(case_from_dict, stored.other_cases)]
     cases = dict(zip(names, every_case, strict=True))
-    variables = {name: Range(*limits) for name, limits in stored.variables.items()}
-    if empty := [name for name, (lower, upper) in variables.items() if lower > upper]:
+    variables = {name: Variable(*limits) for name, limits in stored.variables.items()}
+    if empty := [name for name, v in variables.items() if v.lower > v.upper]:
         raise CaseError(f"the stored model's variable {empty[0]!r} has an empty range")
     known = _quantities(cases, variables)
 
@@ -98,14 +121,15 @@ def _statement(stored: StoredModel, first_case: Case) -> Statement:
         for name, c in stored.constraints.items()
     }
     objective = None if stored.objective is None else expression(stored.objective)
-    return Statement(cases, variables, tuple(injections), constraints, objective, stored.maximises)
+    structure = _structure(stored.structure, names)
+    return Statement(cases, variables, tuple(injections), constraints, objective, stored.maximises, structure)
 
 
-def _quantities(cases: Mapping[str, Case], variables: Mapping[str, Range]) -> set[Quantity]:
+def _quantities(cases: Mapping[str, Case], variables: Mapping[str, Variable]) -> set[Quantity]:
     known = {Quantity(VARIABLE, name) for name in variables}
     for name, case in cases.items():
         live = in_service(case)
-        known |= {Quantity(COST, name), Quantity(LOSSES, name)}
+        known |= {Quantity(COST, name), Quantity(LOSSES, name), *controls_in(name, case)}
         for kind in KINDS:
             known |= {Quantity(kind, name, row) for row in getattr(live, table_of(kind)).row.tolist()}
     return known

@@ -1,5 +1,6 @@
 """The shape of a stored model. Only reading imports this, since pydantic loads slowly."""
 
+from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, StrictBool, StrictFloat, StrictInt, StrictStr, ValidationError
@@ -26,6 +27,15 @@ class StoredConstraint(BaseModel):
     bound: Finite | Ratio
 
 
+class StoredTime(BaseModel):
+    time: datetime
+
+
+class StoredStructure(BaseModel, extra="forbid"):
+    labels: dict[str, StrictInt | Finite | StrictStr | StoredTime] = {}
+    base: StrictStr | None = None
+
+
 class StoredModel(BaseModel, extra="forbid"):
     """An unknown key is refused, since leaving it out might change the problem."""
 
@@ -36,6 +46,7 @@ class StoredModel(BaseModel, extra="forbid"):
     constraints: dict[str, StoredConstraint]
     objective: StoredTerms | None
     maximises: StrictBool
+    structure: StoredStructure = StoredStructure()
 
 
 def validated(record: object) -> StoredModel:
