@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from acopf_lasserre.errors import CaseError, HoldsModelError, warn
+from acopf_lasserre.errors import CaseError, HoldsModelError
 from acopf_lasserre.formats.case_file import CaseFile
 from acopf_lasserre.formats.nets.json_file import net_from_document
 from acopf_lasserre.formats.saved_result import case_of_result, is_saved_result, refuse_model
@@ -31,8 +31,10 @@ def read_json_file(file: CaseFile) -> Case:
     except CaseError as error:
         raise CaseError(f"{file.path}: {error}") from None
     if '"p_kw' in file.text and (len(net.poly_cost) or len(net.pwl_cost)):
-        cause = "pandapower 1.x counts generation as negative; check the converted costs' signs"
-        warn(str(file.path), cause)
+        raise CaseError(
+            f"{file.path}: pandapower 1.x counts generation as negative, and its conversion can flip the "
+            "signs of costs. Read the file with pandapower.from_json, check them, and solve or save that net"
+        )
     from acopf_lasserre.formats.nets.from_net import case_from_net  # slow to import
 
     return case_from_net(net, str(file.path)).replace(name=file.path.stem)

@@ -22,7 +22,7 @@ def graph_of(
     running = gen.iloc[live.gen.row].to_dict("index")
     for number, (label, columns) in zip(live.gen["GEN_BUS"], running.items(), strict=True):
         graph.nodes[int(number)]["gen"][label] = columns
-    for rows, table in ((live.branch, branch), (live.dcline, dcline)):
+    for rows, table in ((live.closed, branch), (live.dcline, dcline)):
         closed = table.iloc[rows.row].to_dict("index").items()
         for start, end, (label, columns) in zip(rows["F_BUS"], rows["T_BUS"], closed, strict=True):
             graph.add_edges_from([(int(start), int(end), (rows.name, label), columns)])

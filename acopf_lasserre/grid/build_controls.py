@@ -26,20 +26,19 @@ _ROOM = 1e-3  # an implied range is this much wider, so that only the stated lim
 
 def without_free_parts(live: InService) -> InService:
     """The tables with each free tap at 1, and each free shift and shunt at 0."""
-    _check_fused_buses(live.bus)
     if not free_controls(live):
         return live
     _check(live.branch)
-    branches, buses = len(live.branch), len(live.bus)
+    branches, buses = len(live.branch), len(live.own_bus)
     branch = with_settings(live.branch, TAP=np.ones(branches), SHIFT=np.zeros(branches))
-    return replace(live, branch=branch, bus=with_settings(live.bus, BS=np.zeros(buses)))
+    return replace(live, branch=branch, own_bus=with_settings(live.own_bus, BS=np.zeros(buses)))
 
 
 def with_free_parts(network: Network, live: InService) -> Network:
     """Add the controls to the network of `without_free_parts(live)`."""
     if not free_controls(live):
         return network
-    return _with_shunts(_with_regulators(network, live.branch), live.bus)
+    return _with_shunts(_with_regulators(network, live.branch), live)
 
 
 def extended_point(
@@ -51,18 +50,11 @@ def extended_point(
     tap = np.where(is_free(branch, "TAP") & (branch["TAP"] != 0), branch["TAP"], 1.0)
     shift = np.where(is_free(branch, "SHIFT"), np.radians(branch["SHIFT"]), 0.0)
     ratio = (tap * np.exp(1j * shift))[regulators.branch]
-    shunt_q = (live.bus["BS"] * np.abs(voltage) ** 2)[is_free(live.bus, "BS")] / network.base_mva
+    squares = np.abs(voltage[live.merged_index]) ** 2
+    shunt_q = (live.own_bus["BS"] * squares)[is_free(live.own_bus, "BS")] / network.base_mva
     voltage = np.append(voltage, voltage[regulators.outer] / ratio)
     passed = (voltage * np.conj(network.admittance @ voltage))[regulators.inner]
     return voltage, np.concatenate([dispatch, passed.real, passed.imag, shunt_q])
-
-
-def _check_fused_buses(bus: Rows) -> None:
-    """A fused bus is out of service only in form, so its control must not be passed over."""
-    if "FUSED_TO" in bus.table:
-        every = Rows.every(bus.case_name, bus.name, bus.table)
-        is_fused = every["FUSED_TO"] != every["BUS_I"]
-        every.refuse(is_fused & is_free(every, "BS"), "put this free shunt on the bus in its FUSED_TO")
 
 
 def _check(branch: Rows) -> None:
@@ -98,7 +90,7 @@ def _with_regulators(network: Network, branch: Rows) -> Network:
     passing = identity[:, inner] - identity[:, outer]
     for stem, direction in (("tap_p", 1), ("tap_q", 1j)):
         names = [f"{stem}[{label}]" for label in labels]
-        network = _with_variables(network, names, outer, (-most, most), direction * passing)
+        network = with_variables(network, names, outer, (-most, most), direction * passing)
     return network
 
 
@@ -148,10 +140,11 @@ def _tap_limits(regulators: Regulators, labels: list[int]) -> Iterator[Row]:
             yield Row(f"tap[{label}].max", Form(squares={outer: -1.0, inner: high * high}))
 
 
-def _with_shunts(network: Network, bus: Rows) -> Network:
-    at = np.flatnonzero(is_free(bus, "BS"))
-    numbers = network.buses.number[at].tolist()
-    low, high = (bus[column][at] / network.base_mva for column in ("BS_MIN", "BS_MAX"))
+def _with_shunts(network: Network, live: InService) -> Network:
+    bus = live.own_bus.where(is_free(live.own_bus, "BS"))
+    at = live.bus_index(bus["BUS_I"])
+    numbers = bus["BUS_I"].astype(np.int64).tolist()
+    low, high = (bus[column] / network.base_mva for column in ("BS_MIN", "BS_MAX"))
     first = len(network.dispatch.names)
     rows = list(network.rows)
     for k, (index, number) in enumerate(zip(at.tolist(), numbers, strict=True)):
@@ -165,10 +158,10 @@ def _with_shunts(network: Network, bus: Rows) -> Network:
     names = [f"shunt_q[{number}]" for number in numbers]
     injection = 1j * sparse.eye_array(len(network.buses.number), format="csc")[:, at]
     network = replace(network, rows=tuple(rows))
-    return _with_variables(network, names, at, (least - room, most + room), injection)
+    return with_variables(network, names, at, (least - room, most + room), injection)
 
 
-def _with_variables(
+def with_variables(
     network: Network,
     names: list[str],
     buses: Ints,

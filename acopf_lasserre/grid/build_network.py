@@ -10,6 +10,7 @@ from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.admittance_errors import cancellation_errors
 from acopf_lasserre.grid.build_controls import with_free_parts, without_free_parts
+from acopf_lasserre.grid.build_couplers import with_coupler_ratings
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, BusType
 from acopf_lasserre.grid.costs import dispatch_costs
@@ -18,7 +19,6 @@ from acopf_lasserre.grid.graph import islands
 from acopf_lasserre.grid.in_service import InService, Rows, in_service
 from acopf_lasserre.grid.network import Branches, Buses, Cost, Network
 
-UNLIMITED_RATING_MVA = 1e10
 _EPSILON = float(np.finfo(float).eps)
 
 Admittances = Callable[[Rows], Complexes]  # from-from, from-to, to-from and to-to of each branch
@@ -50,6 +50,7 @@ def _network(
 ) -> Network:
     if not len(live.bus):
         raise CaseError(f"{live.bus.case_name}: no bus is in service")
+    live.own_bus.limits("VMIN", "VMAX")
     ends = live.ends(live.branch)
     fixed = without_free_parts(live)
     network = Network(
@@ -60,11 +61,12 @@ def _network(
         couplings=couplings_of(live, base_mva),
         fixed_cost=fixed_cost,
     )
-    return with_free_parts(network, live)
+    return with_coupler_ratings(with_free_parts(network, live), live)
 
 
 def _buses(bus: Rows, ends: Ints, base_mva: float) -> Buses:
-    vmin, vmax = bus.limits("VMIN", "VMAX")
+    vmin, vmax = bus["VMIN"], bus["VMAX"]
+    bus.refuse(vmin > vmax, "no voltage is within the limits of all the buses that couplers join to it")
     bus.refuse(vmax <= 0, "VMAX is not positive")
     island = islands(len(bus), ends)
     is_reference = _references(bus, island)
@@ -91,8 +93,6 @@ def _references(bus: Rows, island: Ints) -> Bools:
 
 
 def _branches(branch: Rows, ends: Ints, base_mva: float, admittances: Admittances) -> Branches:
-    rating = branch["RATE_A"]
-    is_unrated = (rating == 0) | (rating >= UNLIMITED_RATING_MVA)
     angle_min, angle_max = _angle_limits(branch)
     admittance = _finite_admittances(branch, admittances)
     return Branches(
@@ -100,7 +100,7 @@ def _branches(branch: Rows, ends: Ints, base_mva: float, admittances: Admittance
         ends=ends,
         admittance=admittance,
         admittance_error=cancellation_errors(branch, admittance),
-        rating=np.where(is_unrated, np.inf, rating / base_mva),
+        rating=branch.ratings / base_mva,
         limits_current=branch["RATE_IS_CURRENT"] != 0,
         angle_min=angle_min,
         angle_max=angle_max,

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import reprlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ import pandas as pd
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.columns import LAYOUTS
-from acopf_lasserre.grid.tables import as_table, without_repeated_points
+from acopf_lasserre.grid.tables import as_table, is_connected, without_repeated_points
 from acopf_lasserre.grid.user_constraints import USER_TABLE, as_user_constraints
 from acopf_lasserre.grid.validation import validate
 
@@ -43,6 +43,10 @@ class Case:
 
     `user_constraints` holds MATPOWER's `A`, `l` and `u`. A row states that the sum of
     PGk · P + QGk · Q over the generators k = 1, 2, … lies between L and U, per unit.
+
+    `other_fields` holds what else a MATPOWER file has, such as `genfuel`, for `save` to write
+    again. With `max_of_segments`, a piecewise-linear cost that is not convex is not refused,
+    but means the maximum of its segments' lines, as it does to MATPOWER.
     """
 
     name: str
@@ -57,6 +61,8 @@ class Case:
     coordinates: pd.DataFrame | None = None
     source_net: "pandapowerNet | None" = None
     user_constraints: pd.DataFrame = field(default_factory=pd.DataFrame)
+    other_fields: Mapping[str, Any] = field(default_factory=dict)
+    max_of_segments: bool = False
 
     def __post_init__(self) -> None:
         try:
@@ -82,6 +88,16 @@ class Case:
         """MATPOWER's six tables by name, and `user_constraints` if there are any."""
         names = [*LAYOUTS, USER_TABLE] if len(self.user_constraints) else LAYOUTS
         return {table: getattr(self, table) for table in names}
+
+    @property
+    def unserved(self) -> pd.DataFrame:
+        """The load at buses that take no part in the problem: `p_mw` and `q_mvar`, by bus number."""
+        isolated = self.bus[~is_connected(self.bus)].set_index("BUS_I").rename_axis("bus")
+        columns = {"p_mw": "PD", "q_mvar": "QD"}
+        load = pd.DataFrame(
+            {name: isolated[of] - isolated.get(f"{of}_FIXED", 0.0) for name, of in columns.items()}
+        )
+        return load[(load != 0).any(axis=1)]
 
     def replace(self, **changes: Any) -> "Case":
         """A validated copy with some fields changed, as in `case.replace(bus=table)`."""
@@ -145,6 +161,7 @@ class Case:
         return (
             self.name == other.name
             and self.base_mva == other.base_mva
+            and self.max_of_segments == other.max_of_segments
             and self.bus_names == other.bus_names
             and self.tables.keys() == other.tables.keys()
             and all(frame.equals(other.tables[table]) for table, frame in self.tables.items())

@@ -51,6 +51,7 @@ ADMITTANCE_EXTENSIONS = split_names("BR_G BR_R_ASYM BR_X_ASYM BR_G_ASYM BR_B_ASY
 FIXED_INJECTIONS = ("PD_FIXED", "QD_FIXED")  # the parts of PD and QD that are not load
 # By table, the columns that may vary between a *_MIN and a *_MAX, with their names in a result.
 CONTROLS = {"branch": {"TAP": "tap", "SHIFT": "shift_degree"}, "bus": {"BS": "bs_mvar"}}
+RANGE_COLUMNS = split_names("TAP_MIN TAP_MAX SHIFT_MIN SHIFT_MAX BS_MIN BS_MAX")  # NaN is a blank cell
 LABEL_LEVELS = ["element", "index"]  # of the index of a table whose rows come from a pandapower net
 
 BUS = Layout(

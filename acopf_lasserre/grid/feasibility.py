@@ -7,7 +7,7 @@ seen from the to end. Powers and voltages are per unit, and angles are radians.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -17,6 +17,7 @@ from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CostModel
 from acopf_lasserre.grid.controls import free_controls, is_free, settled
+from acopf_lasserre.grid.couplers import Couplers
 from acopf_lasserre.grid.in_service import InService, Rows, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.user_constraints import row_sizes, weights_in_service
@@ -107,8 +108,9 @@ def violations(case: Case, network: Network, point: OperatingPoint) -> Violation
     with np.errstate(all="ignore"):  # a wild point gets infinite violations
         limits = [
             *_balance(live, base, point),
-            *_voltage_limits(live.bus, point.voltage, is_reference),
-            *_flow_limits(live, base, point.voltage),
+            *_voltage_limits(live, point.voltage, is_reference),
+            *_flow_limits(live, live.branch, branch_flows(live, point.voltage), point.voltage),
+            *_coupler_limits(live, point),
             *_angle_limits(live, point.voltage),
             *_generator_limits(live.gen, base, *generation),
             *_dcline_limits(live.dcline, base, *transfer),
@@ -128,6 +130,35 @@ def branch_flows(live: InService, voltage: Complexes) -> Complexes:
     inner[:, 0] /= ratio
     series_current = (inner - inner[:, ::-1]) / impedance
     return inner * np.conj(series_current + shunt * inner)
+
+
+def coupler_flows(live: InService, point: OperatingPoint) -> Complexes:
+    """The power entering each coupler at its (from, to) ends; NaN in a loop. `live` holds the settings."""
+    if not len(live.couplers):
+        return np.empty((0, 2), np.complex128)
+    bus = live.own_bus
+    squares = np.abs(point.voltage[live.merged_index]) ** 2
+    surplus = _surplus(live, point) - (bus["PD"] + 1j * bus["QD"]) / live.base_mva
+    return Couplers(live).flows(surplus, squares)
+
+
+def dispatched(live: InService, dispatch: Floats) -> Complexes:
+    """What the generators and DC lines put into each own bus."""
+    bus = live.own_bus
+    (pg, qg), (pf, pt, qf, qt) = live.split(dispatch)
+    power = np.zeros(len(bus), np.complex128)
+    np.add.at(power, bus.positions(live.gen["GEN_BUS"]), pg + 1j * qg)
+    np.add.at(power, bus.positions(live.dcline["F_BUS"]), -pf + 1j * qf)
+    np.add.at(power, bus.positions(live.dcline["T_BUS"]), pt + 1j * qt)
+    return power
+
+
+def tightest_voltage_limits(live: InService, column: str) -> Rows:
+    """For each bus of the network, the first of its own buses with its VMIN or VMAX."""
+    own = live.own_bus
+    candidates = np.flatnonzero(own[column] == live.bus[column][live.merged_index])
+    _, first = np.unique(live.merged_index[candidates], return_index=True)
+    return replace(own, row=own.row[candidates[first]])
 
 
 def branch_admittances(branch: Rows) -> Complexes:
@@ -152,28 +183,48 @@ def _pi_sections(branch: Rows) -> tuple[Complexes, Complexes, Complexes]:
     return ratio, r + 1j * x, (g + 1j * b) / 2
 
 
+def _surplus(live: InService, point: OperatingPoint) -> Complexes:
+    """At each own bus, what is left for its load and its couplers."""
+    bus = live.own_bus
+    squares = np.abs(point.voltage[live.merged_index]) ** 2
+    shunts = (bus["GS"] - 1j * bus["BS"]) / live.base_mva * squares
+    surplus = dispatched(live, point.dispatch) + point.injected - shunts
+    for terminal, flow in zip(("F_BUS", "T_BUS"), branch_flows(live, point.voltage).T, strict=True):
+        np.subtract.at(surplus, bus.positions(live.branch[terminal]), flow)
+    return surplus
+
+
 def _balance(live: InService, base: float, point: OperatingPoint) -> Iterator[_Limit]:
+    """Of each group of buses that couplers join."""
     bus = live.bus
-    (pg, qg), (pf, pt, qf, qt) = live.split(point.dispatch)
-    surplus = point.injected - (bus["GS"] - 1j * bus["BS"]) / base * np.abs(point.voltage) ** 2
-    np.add.at(surplus, live.bus_index(live.gen["GEN_BUS"]), pg + 1j * qg)
-    np.add.at(surplus, live.ends(live.dcline), np.column_stack([-pf + 1j * qf, pt + 1j * qt]))
-    np.subtract.at(surplus, live.ends(live.branch), branch_flows(live, point.voltage))
+    surplus = np.zeros(len(bus), np.complex128)
+    np.add.at(surplus, live.merged_index, _surplus(live, point))
+    at = live.bus_index(live.couplers["F_BUS"])
+    np.add.at(surplus, at, 1j * live.couplers["BR_B"] * np.abs(point.voltage[at]) ** 2)
     yield _Limit(bus, "BUS_I", "p_balance", surplus.real, _Sense.EQUAL, bus["PD"] / base, base)
     yield _Limit(bus, "BUS_I", "q_balance", surplus.imag, _Sense.EQUAL, bus["QD"] / base, base)
 
 
-def _voltage_limits(bus: Rows, voltage: Complexes, is_reference: Bools) -> Iterator[_Limit]:
-    yield _Limit(bus, "BUS_I", "vm_min", np.abs(voltage), _Sense.MIN, bus["VMIN"], 1.0)
-    yield _Limit(bus, "BUS_I", "vm_max", np.abs(voltage), _Sense.MAX, bus["VMAX"], 1.0)
+def _voltage_limits(live: InService, voltage: Complexes, is_reference: Bools) -> Iterator[_Limit]:
+    bus = live.bus
+    for name, sense, column in (("vm_min", _Sense.MIN, "VMIN"), ("vm_max", _Sense.MAX, "VMAX")):
+        rows = tightest_voltage_limits(live, column)
+        yield _Limit(rows, "BUS_I", name, np.abs(voltage), sense, rows[column], 1.0)
     fixed = np.radians(bus["VA"])
     angle = fixed + np.angle(voltage * np.exp(-1j * fixed))
     yield _Limit(bus, "BUS_I", "reference_angle", angle, _Sense.EQUAL, fixed, _DEGREES, is_reference)
 
 
-def _flow_limits(live: InService, base: float, voltage: Complexes) -> Iterator[_Limit]:
-    branch = live.branch
-    power = np.abs(branch_flows(live, voltage))
+def _coupler_limits(live: InService, point: OperatingPoint) -> Iterator[_Limit]:
+    is_rated = np.isfinite(live.couplers.ratings)
+    if is_rated.any():
+        flows = coupler_flows(live, point)[is_rated]
+        yield from _flow_limits(live, live.couplers.where(is_rated), flows, point.voltage)
+
+
+def _flow_limits(live: InService, branch: Rows, flows: Complexes, voltage: Complexes) -> Iterator[_Limit]:
+    base = live.base_mva
+    power = np.abs(flows)
     limits_current = branch["RATE_IS_CURRENT"] != 0
     flow = np.where(limits_current[:, None], power / np.abs(voltage[live.ends(branch)]), power)
     rating = branch["RATE_A"] / base
@@ -250,7 +301,7 @@ def _control_limits(live: InService, base: float) -> Iterator[_Limit]:
     """On the settings that `live` holds. A shunt's limits are Mvar at 1 per unit."""
     scales = {"TAP": 1.0, "SHIFT": _DEGREES, "BS": base}
     for rows, control in free_controls(live):
-        bus = "BUS_I" if rows is live.bus else "F_BUS"
+        bus = "BUS_I" if rows is live.own_bus else "F_BUS"
         scale = scales[control]
         value, applies = rows[control] / scale, is_free(rows, control)
         for sense in (_Sense.MIN, _Sense.MAX):

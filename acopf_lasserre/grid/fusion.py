@@ -1,9 +1,8 @@
-"""Merge the buses that branches without impedance join.
+"""Merge the buses that couplers join, on the way from a case to its network.
 
-Such a branch only says that its ends have one voltage. One bus of each group takes the
-load, shunts, generators and branches of all, and the tightest of their voltage limits. The
-others stay in the table as isolated buses, with FUSED_TO naming it. The flow through the
-branch is lost, so one with a rating cannot be merged.
+A coupler is a closed branch without impedance, so its ends have one voltage. One bus of
+each group, its host, stands for all in the network. It takes their load and shunts, and the
+tightest of their voltage limits.
 
 A proof takes each number of a case to be a decimal, rounded once. Loads and shunts may
 cancel, so they are summed exactly, as decimals, and only the sum is rounded.
@@ -11,112 +10,79 @@ cancel, so they are summed exactly, as decimals, and only the sum is rounded.
 
 import sys
 from collections import defaultdict
+from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
 import pandas as pd
 
-from acopf_lasserre.arrays import Bools
-from acopf_lasserre.errors import CaseError, warn
-from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, FIXED_INJECTIONS, BusType
+from acopf_lasserre.arrays import Floats, Ints
+from acopf_lasserre.grid.columns import BusType
 from acopf_lasserre.grid.graph import islands
-
-_SUMMED = ["PD", "QD", "GS", "BS", *FIXED_INJECTIONS]
-
-
-def ideal_ties(branch: pd.DataFrame) -> Bools:
-    """The closed branches that impose nothing but equal voltages."""
-    zeros = ["BR_R", "BR_X", "RATE_A", "SHIFT", *ADMITTANCE_EXTENSIONS]
-    zeros += ["TAP_MIN", "TAP_MAX", "SHIFT_MIN", "SHIFT_MAX"]
-    is_bare = (branch.filter(zeros) == 0).all(axis=1) & branch["TAP"].isin([0, 1])
-    allows_equal_angles = (branch["ANGMIN"] <= 0) & (branch["ANGMAX"] >= 0)
-    return (is_bare & allows_equal_angles & (branch["BR_STATUS"] == 1)).to_numpy()
+from acopf_lasserre.grid.rows import Rows
 
 
-def fused(case: Case, is_tie: Bools) -> Case:
-    """Merge the ends of these branches, which the case has out of service."""
-    bus = case.bus.set_index("BUS_I")
-    connected = bus.index[bus["BUS_TYPE"] != BusType.NONE]
-    has_live_ends = case.branch[["F_BUS", "T_BUS"]].isin(connected.tolist()).all(axis=1)
-    ties = case.branch[is_tie & has_live_ends]
-    if ties.empty:
-        return case
-    if "BS_MIN" in bus:
-        raise CaseError(f"{case.name}: beside free shunts, a branch needs an impedance")
-    host = _hosts(bus, ties)
-    _check_references(case.name, bus, host)
-    powers = _summed_powers(bus, host, ties, case.base_mva)
-    warn(
-        case.name,
-        f"branch row {(is_tie & has_live_ends).argmax() + 1} and any other without impedance "
-        f"({len(ties)} in all) are switched off, and the buses that they join are merged",
+def joints(bus: Rows, couplers: Rows) -> Ints:
+    """The positions in `bus` of the ends of each coupler, then of each bus and its FUSED_TO."""
+    pairs = [np.column_stack([couplers["F_BUS"], couplers["T_BUS"]])]
+    if "FUSED_TO" in bus.table:
+        fused = bus.where(bus["FUSED_TO"] != bus["BUS_I"])
+        pairs.append(np.column_stack([fused["BUS_I"], fused["FUSED_TO"]]))
+    return bus.positions(np.vstack(pairs).ravel()).reshape(-1, 2)
+
+
+def hosts_of(bus: Rows, couplers: Rows) -> Ints:
+    """The position of each bus's host: the first of its group that is REF, or else PV, or else PQ."""
+    ends = joints(bus, couplers)
+    if not len(ends):
+        return np.arange(len(bus))
+    rank = pd.Series(np.where(bus["BUS_TYPE"] == BusType.NONE, 0, bus["BUS_TYPE"]))
+    host = rank.groupby(islands(len(bus), ends)).transform("idxmax").to_numpy(np.int64)
+    bus.refuse(
+        (bus["BUS_TYPE"] == BusType.REF) & (bus["VA"] != bus["VA"][host]),
+        "no impedance separates it from another reference bus, but their angles differ",
     )
-
-    def reconnected(table: pd.DataFrame, *terminals: str) -> pd.DataFrame:
-        return table.assign(**{name: table[name].map(host) for name in terminals})
-
-    branch = reconnected(case.branch, "F_BUS", "T_BUS")
-    branch.loc[is_tie] = case.branch.loc[is_tie]
-    return case.replace(
-        bus=_merged_buses(bus, host).assign(**powers).reset_index(),
-        gen=reconnected(case.gen, "GEN_BUS"),
-        branch=branch,
-        dcline=reconnected(case.dcline, "F_BUS", "T_BUS"),
-    )
+    return host
 
 
-def _hosts(bus: pd.DataFrame, ties: pd.DataFrame) -> pd.Series:
-    """For each bus, the first of its group with the highest type: REF, then PV, then PQ."""
-    numbers = pd.Index(ties[["F_BUS", "T_BUS"]].to_numpy().ravel())
-    ends = bus.index.get_indexer(numbers).reshape(-1, 2)
-    group = islands(len(bus), ends)
-    return bus["BUS_TYPE"].groupby(group).transform("idxmax")
+def merged(bus: Rows, host: Ints, couplers: Rows, base_mva: float) -> Rows:
+    """The hosts, each with the totals and limits of its group. A coupler's charging counts as a shunt."""
+    is_host = host == np.arange(len(bus))
+    if is_host.all() and not len(couplers):
+        return bus
+    coupler_host = host[bus.positions(couplers["F_BUS"])]
+    is_joined = np.isin(host, np.r_[host[~is_host], coupler_host])
+    charging = [as_decimal(b) * as_decimal(base_mva) for b in couplers["BR_B"].tolist()]
+
+    columns = {
+        "VMIN": pd.Series(bus["VMIN"]).groupby(host).transform("max").to_numpy(),
+        "VMAX": pd.Series(bus["VMAX"]).groupby(host).transform("min").to_numpy(),
+    }
+    for name in ("PD", "QD", "GS", "BS"):
+        more = list(zip(coupler_host.tolist(), charging, strict=True)) if name == "BS" else []
+        totals = _totals(np.where(is_joined, bus[name], 0.0), host, more)
+        bus.refuse(np.isinf(totals), f"the total {name} of the buses that couplers join to it overflows")
+        columns[name] = np.where(is_joined, totals, bus[name])
+    return replace(bus.with_columns(**columns), row=bus.row[is_host])
 
 
-def _check_references(name: str, bus: pd.DataFrame, host: pd.Series) -> None:
-    disagrees = (bus["BUS_TYPE"] == BusType.REF) & (bus["VA"] != host.map(bus["VA"]))
-    if disagrees.any():
-        number = bus.index[disagrees][0]
-        raise CaseError(
-            f"{name}: no impedance separates the reference buses {host[number]} and {number}, "
-            "but their angles differ"
-        )
+def _totals(powers: Floats, host: Ints, more: list[tuple[int, Fraction]]) -> Floats:
+    """At each host, the sum of its group's powers and of `more`. NaN where one is not finite."""
+    is_finite = np.isfinite(powers)
+    terms = [(host.item(k), as_decimal(powers.item(k))) for k in np.flatnonzero(is_finite & (powers != 0))]
+    exact: dict[int, Fraction] = defaultdict(Fraction)
+    for position, power in terms + more:
+        exact[position] += power
+    totals = np.zeros(len(powers))
+    totals[list(exact)] = [_double(total) for total in exact.values()]
+    totals[host[~is_finite]] = np.nan  # a wild point's setting of a free shunt
+    return totals
 
 
-def _merged_buses(bus: pd.DataFrame, host: pd.Series) -> pd.DataFrame:
-    groups = bus.groupby(host)
-    return bus.assign(
-        BUS_TYPE=bus["BUS_TYPE"].where(host == bus.index, BusType.NONE),
-        VMIN=groups["VMIN"].transform("max"),
-        VMAX=groups["VMAX"].transform("min"),
-        FUSED_TO=bus["FUSED_TO"].map(host) if "FUSED_TO" in bus else host,
-    )
-
-
-def _summed_powers(
-    bus: pd.DataFrame, host: pd.Series, ties: pd.DataFrame, base_mva: float
-) -> dict[str, pd.Series]:
-    """By column, with each group's total at its host. The ties' charging counts as a shunt."""
-    tie_hosts = ties["F_BUS"].map(host)
-    is_tied = host.isin(tie_hosts)
-    powers = {}
-    for column in bus.columns.intersection(_SUMMED):
-        totals: dict[int, Fraction] = defaultdict(Fraction)
-        for number, power in zip(host[is_tied], bus[column][is_tied], strict=True):
-            totals[number] += _decimal(power)
-        if column == "BS":
-            for number, charging in zip(tie_hosts, ties["BR_B"], strict=True):
-                totals[number] += _decimal(charging) * _decimal(base_mva)
-        at_hosts = pd.Series({number: _double(total) for number, total in totals.items()})
-        powers[column] = bus[column].mask(is_tied, at_hosts.reindex(bus.index, fill_value=0.0))
-    return powers
-
-
-def _decimal(number: float) -> Fraction:
+def as_decimal(number: float) -> Fraction:
     """The shortest that reads as this double: the one that was written, if that has up to 15 digits."""
     return Fraction(repr(number))
 
 
 def _double(total: Fraction) -> float:
-    """An overflow is left to the case's validation."""
     return float(total) if abs(total) <= sys.float_info.max else float("inf")

@@ -1,74 +1,56 @@
 """Which rows of a case take part in the problem, and where their variables sit in the dispatch."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from acopf_lasserre.arrays import Bools, Floats, Ints
-from acopf_lasserre.errors import CaseError
+from acopf_lasserre.arrays import Floats, Ints
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.columns import BusType
-from acopf_lasserre.grid.tables import row_name
+from acopf_lasserre.grid.columns import FIXED_INJECTIONS, BusType
+from acopf_lasserre.grid.fusion import hosts_of, merged
+from acopf_lasserre.grid.rows import Rows
+from acopf_lasserre.grid.tables import at_equal_limits, is_connected
 from acopf_lasserre.grid.user_constraints import USER_TABLE
 
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """The rows `row` of the table `name`. Indexing gives a column, of zeros if the table lacks it."""
-
-    case_name: str
-    name: str
-    table: pd.DataFrame
-    row: Ints
-
-    @classmethod
-    def every(cls, case_name: str, name: str, table: pd.DataFrame) -> Self:
-        return cls(case_name, name, table, np.arange(len(table)))
-
-    def where(self, is_kept: Bools) -> Self:
-        return replace(self, row=self.row[is_kept])
-
-    @property
-    def mask(self) -> Bools:
-        """For each row of the table, whether it is one of these."""
-        return np.isin(np.arange(len(self.table)), self.row)
-
-    def __len__(self) -> int:
-        return len(self.row)
-
-    def __getitem__(self, column: str) -> Floats:
-        if column not in self.table:
-            return np.zeros(len(self))
-        return self.table[column].to_numpy(dtype=np.float64)[self.row]
-
-    def refuse(self, is_bad: Bools, cause: str) -> None:
-        """Raise a CaseError that names the first bad row, if there is one."""
-        if is_bad.any():
-            row = self.row[is_bad][0]
-            name = row_name(self.name, self.table, row)
-            if self.name == "bus" and (number := self.table["BUS_I"].iloc[row]) != row + 1:
-                name += f" (bus {number})"
-            raise CaseError(f"{self.case_name}: {name}: {cause}")
-
-    def limits(self, lower: str, upper: str) -> tuple[Floats, Floats]:
-        """Two columns that must leave room for a finite value."""
-        low, high = self[lower], self[upper]
-        self.refuse(low > high, f"{lower} is above {upper}")
-        self.refuse(np.isposinf(low) | np.isneginf(high), f"no number lies between {lower} and {upper}")
-        return low, high
+_TERMINALS = {"gen": ["GEN_BUS"], "branch": ["F_BUS", "T_BUS"], "dcline": ["F_BUS", "T_BUS"]}
 
 
 @dataclass(frozen=True, eq=False)
 class InService:
-    """The rows that are switched on and touch no isolated bus."""
+    """The rows that are switched on and touch no isolated bus, with the settings that equal limits fix.
 
-    bus: Rows
+    Attributes:
+        own_bus: The buses as the case has them. `bus` has those of the network.
+        host: For each of `own_bus`, the position there of the bus that stands for its group.
+        branch: The branches with an impedance.
+        couplers: Those without.
+    """
+
+    base_mva: float
+    own_bus: Rows
+    host: Ints
+    couplers: Rows
     gen: Rows
     branch: Rows
     dcline: Rows
     user_constraints: Rows
+
+    @cached_property
+    def bus(self) -> Rows:
+        """One bus for each group that couplers join, with the group's totals and limits."""
+        return merged(self.own_bus, self.host, self.couplers, self.base_mva)
+
+    @cached_property
+    def merged_index(self) -> Ints:
+        """For each of `own_bus`, its group's position in `bus`."""
+        return np.unique(self.host, return_inverse=True)[1]
+
+    @property
+    def closed(self) -> Rows:
+        """The branches, then the couplers."""
+        return replace(self.branch, row=np.r_[self.branch.row, self.couplers.row])
 
     @property
     def dispatch_size(self) -> int:
@@ -76,8 +58,8 @@ class InService:
         return 2 * len(self.gen) + 4 * len(self.dcline)
 
     def bus_index(self, numbers: Floats) -> Ints:
-        """The positions among the in-service buses of the buses with these numbers."""
-        return pd.Index(self.bus["BUS_I"]).get_indexer(pd.Index(numbers)).astype(np.int64)
+        """The positions in `bus` of the buses with these numbers."""
+        return self.merged_index[self.own_bus.positions(numbers)]
 
     def ends(self, rows: Rows) -> Ints:
         """The (from, to) bus positions of branches or DC lines."""
@@ -90,20 +72,63 @@ class InService:
 
 
 def in_service(case: Case) -> InService:
-    is_connected = case.bus["BUS_TYPE"].to_numpy() != BusType.NONE
-    connected = case.bus["BUS_I"].to_numpy()[is_connected]
+    own_bus = Rows.every(case.name, "bus", at_equal_limits("bus", case.bus)).where(is_connected(case.bus))
+    connected = own_bus["BUS_I"]
 
-    def select(name: str, table: pd.DataFrame, status: str, *terminals: str) -> Rows:
+    def select(name: str, table: pd.DataFrame, status: str) -> Rows:
         every = Rows.every(case.name, name, table)
         is_on = every[status] > 0
-        for terminal in terminals:
+        for terminal in _TERMINALS[name]:
             is_on &= np.isin(every[terminal], connected)
         return every.where(is_on)
 
+    closed = select("branch", at_equal_limits("branch", case.branch), "BR_STATUS")
+    is_coupler = (closed["BR_R"] == 0) & (closed["BR_X"] == 0)
+    couplers = closed.where(is_coupler)
     return InService(
-        bus=Rows(case.name, "bus", case.bus, np.flatnonzero(is_connected)),
-        gen=select("gen", case.gen, "GEN_STATUS", "GEN_BUS"),
-        branch=select("branch", case.branch, "BR_STATUS", "F_BUS", "T_BUS"),
-        dcline=select("dcline", case.dcline, "BR_STATUS", "F_BUS", "T_BUS"),
+        base_mva=case.base_mva,
+        own_bus=own_bus,
+        host=hosts_of(own_bus, couplers),
+        couplers=couplers,
+        gen=select("gen", case.gen, "GEN_STATUS"),
+        branch=closed.where(~is_coupler),
+        dcline=select("dcline", case.dcline, "BR_STATUS"),
         user_constraints=Rows.every(case.name, USER_TABLE, case.user_constraints),
     )
+
+
+def hosts(case: Case) -> pd.Series:
+    """By bus number, the bus that stands for it in the network: itself, unless couplers join it to others."""
+    live = in_service(case)
+    numbers = case.bus["BUS_I"].to_numpy()
+    host = numbers.copy()
+    host[live.own_bus.row] = numbers[live.own_bus.row[live.host]]
+    return pd.Series(host, index=numbers)
+
+
+def without_couplers(case: Case) -> Case:
+    """The same problem for a tool that needs an impedance in every branch.
+
+    Each host takes the elements of its group. The other buses are isolated and empty, and
+    the couplers are switched off.
+    """
+    live, host = in_service(case), hosts(case)
+    if len(live.bus) == len(live.own_bus) and not len(live.couplers):
+        return case
+    live.couplers.refuse(
+        np.isfinite(live.couplers.ratings), "a rated coupler cannot be merged; give it a reactance"
+    )
+    is_merged = live.own_bus.mask & ~live.bus.mask
+    bus = live.bus.table.drop(columns=["FUSED_TO", *FIXED_INJECTIONS], errors="ignore")
+    bus.loc[is_merged, ["PD", "QD", "GS", "BS"]] = 0.0
+    tables = {
+        "bus": bus.assign(BUS_TYPE=bus["BUS_TYPE"].mask(is_merged, BusType.NONE)),
+        "branch": case.branch.assign(BR_STATUS=case.branch["BR_STATUS"].mask(live.couplers.mask, 0.0)),
+    }
+    for name, terminals in _TERMINALS.items():
+        table = tables.get(name, case.tables[name])
+        stays = live.couplers.mask if name == "branch" else np.zeros(len(table), bool)
+        tables[name] = table.assign(
+            **{end: table[end].where(stays, table[end].map(host)) for end in terminals}
+        )
+    return case.replace(**tables)

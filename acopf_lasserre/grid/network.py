@@ -301,7 +301,8 @@ class LimitMultipliers:
 class OperatingPoint:
     """Voltages and dispatch of a network, and the prices lam_p + j lam_q per MW and Mvar where known.
 
-    `injected` is what a model adds to the generation at each bus, beyond this dispatch.
+    `injected` is what a model adds to the generation, beyond this dispatch, at each of the
+    case's own buses in service (`InService.own_bus`).
     """
 
     voltage: Complexes

@@ -6,8 +6,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from acopf_lasserre.arrays import Bools
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.grid.columns import CONTROLS, COST, INTEGER_COLUMNS, LABEL_LEVELS, LAYOUTS, CostModel
+from acopf_lasserre.grid.columns import (
+    CONTROLS,
+    COST,
+    INTEGER_COLUMNS,
+    LABEL_LEVELS,
+    LAYOUTS,
+    BusType,
+    CostModel,
+)
 
 _LARGEST_EXACT_INTEGER = 2.0**53
 
@@ -26,7 +35,7 @@ def as_table(table: str, data: ArrayLike | pd.DataFrame) -> pd.DataFrame:
         column = as_matrix(table, data[[name]])[:, 0]
         frame[name] = _as_integers(table, name, column) if name in INTEGER_COLUMNS else column
     for control in CONTROLS.get(table, ()):
-        _complete_range(table, frame, [f"{control}_MIN", f"{control}_MAX"])
+        _check_range_columns(table, frame, control)
     return frame.set_axis(data.index) if has_labels(data) else frame
 
 
@@ -46,6 +55,24 @@ def without_repeated_points(cost: pd.DataFrame) -> pd.DataFrame:
     return cost
 
 
+def at_equal_limits(table: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """The table with each control whose limits are equal set to them. A tap's 0, 0 is blank."""
+    for control in CONTROLS[table]:
+        if f"{control}_MIN" in frame:
+            low, high = frame[f"{control}_MIN"], frame[f"{control}_MAX"]
+            is_fixed = (low == high) & ((low != 0) | (control != "TAP"))
+            frame = frame.assign(**{control: np.where(is_fixed, low, frame[control])})
+    return frame
+
+
+def is_connected(bus: pd.DataFrame) -> Bools:
+    """Whether each bus takes part: it is not isolated, or is FUSED_TO one that is not."""
+    has_live_type = bus["BUS_TYPE"] != BusType.NONE
+    if "FUSED_TO" in bus:
+        return bus["FUSED_TO"].isin(bus["BUS_I"][has_live_type]).to_numpy()
+    return has_live_type.to_numpy()
+
+
 def has_labels(frame: pd.DataFrame) -> bool:
     """Whether the rows are labelled with the elements of a pandapower net."""
     return list(frame.index.names) == LABEL_LEVELS
@@ -63,13 +90,10 @@ def label_index(labels: Sequence[Sequence[object]]) -> pd.MultiIndex:
     return pd.MultiIndex.from_tuples([tuple(label) for label in labels], names=LABEL_LEVELS)
 
 
-def _complete_range(table: str, frame: pd.DataFrame, ends: list[str]) -> None:
-    """A control's range needs both columns. A row with both blank gets zeros: it is not free."""
-    absent = [name for name in ends if name not in frame]
+def _check_range_columns(table: str, frame: pd.DataFrame, control: str) -> None:
+    absent = [name for name in (f"{control}_MIN", f"{control}_MAX") if name not in frame]
     if len(absent) == 1:
         raise CaseError(f"{table} lacks the column {absent[0]}: a range needs both ends")
-    if not absent:
-        frame.loc[frame[ends].isna().all(axis=1), ends] = 0.0
 
 
 def _matpower_columns(table: str, data: ArrayLike | pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Refuse tables that do not describe a network. Rows are counted from 1, as in the file.
 
-Limits that contradict each other (PMIN > PMAX) pass: they describe an infeasible problem.
+Limits that contradict each other (PMIN > PMAX) pass here, and are refused for the rows in service
+when the network is built.
 """
 
 from collections.abc import Mapping
@@ -10,8 +11,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.grid.columns import COST, BusType, CostModel, split_names
-from acopf_lasserre.grid.tables import row_name
+from acopf_lasserre.grid.columns import (
+    ADMITTANCE_EXTENSIONS,
+    CONTROLS,
+    COST,
+    RANGE_COLUMNS,
+    BusType,
+    CostModel,
+    split_names,
+)
+from acopf_lasserre.grid.tables import at_equal_limits, is_connected, row_name
 
 # Columns that may hold +Inf or -Inf, which there mean "no limit".
 _UPPER = split_names("VMAX PMAX QMAX QMAXF QMAXT RATE_A ANGMAX")
@@ -19,10 +28,6 @@ _LOWER = split_names("VMIN PMIN QMIN QMINF QMINT ANGMIN")
 # Columns that do not enter the problem, so any value will do.
 _UNUSED = split_names(
     "BUS_AREA ZONE BASE_KV MBASE RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF RATE_B RATE_C STARTUP SHUTDOWN"
-)
-_ZERO_IMPEDANCE = (
-    "the impedance is zero (BR_R = BR_X = 0). Give it a reactance, or merge buses {F_BUS} "
-    "and {T_BUS}, as reading a MATPOWER case does unless the branch has a rating, a tap or a shift"
 )
 
 
@@ -34,7 +39,10 @@ def validate(tables: Mapping[str, pd.DataFrame]) -> None:
     _check_buses(bus)
     for table in ("gen", "branch", "dcline"):
         _check_connections(table, tables[table], bus)
-    _check_branches(tables["branch"], bus)
+    for table, controls in CONTROLS.items():
+        for control in controls:
+            _check_range(table, tables[table], control)
+    _check_branches(at_equal_limits("branch", tables["branch"]), bus)
     generators, dclines = len(tables["gen"]), len(tables["dcline"])
     _check_cost_count("gencost", tables["gencost"], (generators, 2 * generators), "gen")
     _check_cost_count("dclinecost", tables["dclinecost"], (dclines,), "dcline")
@@ -56,6 +64,8 @@ def _check_numbers(table: str, frame: pd.DataFrame) -> None:
         allowed = np.isfinite(values)
         if name in _UPPER or name in _LOWER:
             allowed |= values == (np.inf if name in _UPPER else -np.inf)
+        if name in RANGE_COLUMNS:
+            allowed |= frame[[name[:-3] + "MIN", name[:-3] + "MAX"]].isna().all(axis=1).to_numpy()
         _refuse(table, frame, ~allowed, f"{name} cannot be {{{name}}}")
 
 
@@ -74,6 +84,23 @@ def _check_buses(bus: pd.DataFrame) -> None:
         _refuse("bus", bus, wrong, "a fused bus needs BUS_TYPE 4, and a FUSED_TO that names an unfused bus")
 
 
+def _check_range(table: str, frame: pd.DataFrame, control: str) -> None:
+    lower, upper = f"{control}_MIN", f"{control}_MAX"
+    if lower not in frame:
+        return
+    low, high = frame[lower], frame[upper]
+    _refuse(table, frame, low > high, f"{lower} is above {upper}")
+    if control == "TAP":
+        _refuse(table, frame, (low == high) & (low < 0), "a fixed tap needs a positive TAP_MIN")
+    else:
+        is_ambiguous = (low == 0) & (high == 0) & (frame[control] != 0)
+        cause = (
+            f"{lower} and {upper} are 0, but {control} is {{{control}}}. "
+            f"Leave them blank (NaN) to keep that setting, or set {control} to 0"
+        )
+        _refuse(table, frame, is_ambiguous, cause)
+
+
 def _check_connections(table: str, frame: pd.DataFrame, bus: pd.DataFrame) -> None:
     for name in frame.columns.intersection(["GEN_BUS", "F_BUS", "T_BUS"]):
         unknown = ~frame[name].isin(bus["BUS_I"])
@@ -81,16 +108,32 @@ def _check_connections(table: str, frame: pd.DataFrame, bus: pd.DataFrame) -> No
 
 
 def _check_branches(branch: pd.DataFrame, bus: pd.DataFrame) -> None:
-    isolated = bus["BUS_I"][bus["BUS_TYPE"] == BusType.NONE]
+    isolated = bus["BUS_I"][~is_connected(bus)]
     is_cut_off = branch["F_BUS"].isin(isolated) | branch["T_BUS"].isin(isolated)
     live = (branch["BR_STATUS"] != 0) & ~is_cut_off
     faults = {
         "BR_STATUS is {BR_STATUS}, not 0 or 1": branch["BR_STATUS"] != 1,
-        _ZERO_IMPEDANCE: (branch["BR_R"] == 0) & (branch["BR_X"] == 0),
         "RATE_A is {RATE_A}; a rating is positive, or 0 for no limit": branch["RATE_A"] < 0,
     }
     for cause, wrong in faults.items():
         _refuse("branch", branch, live & wrong, cause)
+    _check_couplers(branch, live & (branch["BR_R"] == 0) & (branch["BR_X"] == 0))
+
+
+def _check_couplers(branch: pd.DataFrame, is_coupler: pd.Series) -> None:
+    """A branch without impedance must allow equal voltages at its ends."""
+    if not is_coupler.any():
+        return
+    ranges = branch.filter(RANGE_COLUMNS).fillna(0.0)
+    features = {
+        "a tap or a shift": ~branch["TAP"].isin([0, 1]) | (branch["SHIFT"] != 0),
+        "a free tap or shift": (ranges.filter(like="MIN").to_numpy() < ranges.filter(like="MAX")).any(axis=1),
+        "angle limits that exclude 0": (branch["ANGMIN"] > 0) | (branch["ANGMAX"] < 0),
+        "a conductance or an asymmetry": (branch.filter(ADMITTANCE_EXTENSIONS) != 0).any(axis=1),
+    }
+    for feature, has_it in features.items():
+        cause = f"the impedance is zero (BR_R = BR_X = 0), and it has {feature}. Give it a reactance"
+        _refuse("branch", branch, is_coupler & has_it, cause)
 
 
 def _check_cost_count(table: str, cost: pd.DataFrame, counts: tuple[int, ...], owner: str) -> None:

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import spsolve
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.build_controls import extended_point
+from acopf_lasserre.grid.build_couplers import rated_flows
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.controls import free_controls, with_settings, without_controls
@@ -46,12 +47,15 @@ def given_point(case: Case, network: Network, source: PointSource | OperatingPoi
         numbers = _their_numbers(case, state.case)
         _check_branches(case, state.case, numbers)
         dispatch = _dispatch(case, state, numbers)
-        if free_controls(in_service(case)):
+        live = in_service(case)
+        if free_controls(live):
             case_as_set = _at_their_settings(case, state.case, numbers)
+            live = in_service(case_as_set)
             voltage = _voltage(loss_network_of(without_controls(case_as_set)), state, numbers)
-            voltage, dispatch = extended_point(network, in_service(case_as_set), voltage, dispatch)
+            voltage, dispatch = extended_point(network, live, voltage, dispatch)
         else:
             voltage = _voltage(network, state, numbers)
+        dispatch = np.append(dispatch, rated_flows(live, OperatingPoint(voltage, dispatch, np.nan)))
     except _MisfitError as misfit:
         raise CaseError(f"{state.case.name}: not a point of {case.name}: {misfit}") from None
     angle = start_at(network, voltage, dispatch).angle
@@ -103,12 +107,13 @@ def _at_their_settings(ours: Case, theirs: Case, numbers: dict[int, int]) -> Cas
     partners = live.branch.row
     if our_ends != their_ends:
         partners = _partners_by_bus(live.branch, in_service(theirs).branch, our_ends, their_ends)
+    theirs = without_controls(theirs)
     tap, shift = theirs.branch[["TAP", "SHIFT"]].to_numpy()[partners].T
-    their_buses = [numbers[int(bus)] for bus in live.bus["BUS_I"]]
+    their_buses = [numbers[int(bus)] for bus in live.own_bus["BUS_I"]]
     susceptance = theirs.bus.set_index("BUS_I")["BS"].loc[their_buses].to_numpy()
     return ours.replace(
         branch=with_settings(live.branch, TAP=tap, SHIFT=shift).table,
-        bus=with_settings(live.bus, BS=susceptance).table,
+        bus=with_settings(live.own_bus, BS=susceptance).table,
     )
 
 

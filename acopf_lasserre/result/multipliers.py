@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from acopf_lasserre.arrays import Floats
+from acopf_lasserre.grid.feasibility import tightest_voltage_limits
 from acopf_lasserre.grid.in_service import InService, Rows
 from acopf_lasserre.grid.network import LimitMultipliers, Network, OperatingPoint
 
@@ -28,6 +29,7 @@ def mu_of(limits: pd.DataFrame, live: InService, network: Network, point: Operat
             *_of_dispatch(live, multipliers),
             *_of_couplings(live, network, multipliers),
             *_of_controls(live, network, multipliers, np.abs(point.voltage) ** 2),
+            *_of_couplers(live, network, multipliers, np.abs(point.voltage) ** 2),
         ]
     )
     per_unit = limits[_KEY].merge(every, how="left", on=_KEY)["mu"]
@@ -35,7 +37,9 @@ def mu_of(limits: pd.DataFrame, live: InService, network: Network, point: Operat
 
 
 def _of_buses_and_branches(live: InService, multipliers: LimitMultipliers) -> Iterator[pd.DataFrame]:
-    yield from _both_sides(live.bus, "vm", multipliers.magnitude[: len(live.bus)])
+    magnitude = multipliers.magnitude[: len(live.bus)]
+    yield _one_side(tightest_voltage_limits(live, "VMIN"), "vm_min", -magnitude)
+    yield _one_side(tightest_voltage_limits(live, "VMAX"), "vm_max", magnitude)
     yield from _both_sides(live.branch, "angle", multipliers.angle)
     yield _one_side(live.branch, "flow_from", multipliers.flow[:, 0])
     yield _one_side(live.branch, "flow_to", multipliers.flow[:, 1])
@@ -73,13 +77,26 @@ def _of_controls(
     by_name = dict(zip((row.name for row in network.rows), multipliers.rows, strict=True))
     regulators = network.regulators
     branch = replace(live.branch, row=live.branch.row[regulators.branch])
-    numbers = live.bus["BUS_I"].astype(np.int64).tolist()
+    numbers = live.own_bus["BUS_I"].astype(np.int64).tolist()
     yield from _both_sides(branch, "shift", multipliers.shift)
     for side, tap in (("min", regulators.tap_min), ("max", regulators.tap_max)):
         of_taps = np.array([by_name.get(f"tap[{row + 1}].{side}", 0.0) for row in branch.row.tolist()])
         of_shunts = np.array([by_name.get(f"bs[{number}].{side}", 0.0) for number in numbers])
         yield _one_side(branch, f"tap_{side}", 2 * tap * w[regulators.inner] * of_taps)
-        yield _one_side(live.bus, f"bs_{side}", w[: len(numbers)] * of_shunts)
+        yield _one_side(live.own_bus, f"bs_{side}", w[live.merged_index] * of_shunts)
+
+
+def _of_couplers(
+    live: InService, network: Network, multipliers: LimitMultipliers, w: Floats
+) -> Iterator[pd.DataFrame]:
+    """A rating r enters its row as r², or as r² w if it limits current."""
+    by_name = dict(zip((row.name for row in network.rows), multipliers.rows, strict=True))
+    rated = live.couplers.where(np.isfinite(live.couplers.ratings))
+    slope = 2 * rated.ratings / live.base_mva
+    slope *= np.where(rated["RATE_IS_CURRENT"] != 0, w[live.bus_index(rated["F_BUS"])], 1.0)
+    for limit in ("flow_from", "flow_to"):
+        of_rows = np.array([by_name.get(f"coupler_{limit}[{row + 1}]", 0.0) for row in rated.row.tolist()])
+        yield _one_side(rated, limit, slope * of_rows)
 
 
 def _both_sides(rows: Rows, quantity: str, signed: Floats) -> Iterator[pd.DataFrame]:

@@ -2,8 +2,8 @@
 
 Every row of the case has a row here. Buses are indexed by their numbers, and the other
 tables by row position. An element that is out of service carries no power, and an
-isolated bus has no voltage or price, unless it is fused to another and shares that
-one's.
+isolated bus has no voltage or price. Buses that couplers join share theirs, and a coupler
+in a loop has NaN for its flow.
 """
 
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ import pandas as pd
 from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CONTROLS
-from acopf_lasserre.grid.controls import is_free, settled, without_controls
-from acopf_lasserre.grid.feasibility import branch_flows, violations
+from acopf_lasserre.grid.controls import has_limits, settled, without_controls
+from acopf_lasserre.grid.feasibility import branch_flows, coupler_flows, dispatched, violations
 from acopf_lasserre.grid.in_service import InService, Rows, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.result.multipliers import mu_of
@@ -61,13 +61,13 @@ def operating_tables(case: Case, network: Network, point: OperatingPoint | None)
     generation = _spread(live.gen, {"p_mw": pg, "q_mvar": qg}, idle)
     # MATPOWER counts all but a DC line's PF as positive into the bus.
     transfer = _spread(live.dcline, _end_powers(pf - 1j * qf, -pt - 1j * qt), idle)
-    flows = _spread(live.branch, _branch_columns(network, live, point.voltage), idle)
+    flows = _spread(live.closed, _branch_columns(live, point), idle)
     flows = flows.assign(**_settings(live.branch))
     losses = pg.sum() + np.sum(point.injected).real * case.base_mva - live.bus["PD"].sum()
     return OperatingTables(
-        bus=_bus_table(case, network, live, point, idle),
+        bus=_bus_table(case, live, point, idle),
         gen=_identity(live.gen, bus="GEN_BUS").join(generation),
-        branch=_identity(live.branch, from_bus="F_BUS", to_bus="T_BUS").join(flows),
+        branch=_identity(live.closed, from_bus="F_BUS", to_bus="T_BUS").join(flows),
         dcline=_identity(live.dcline, from_bus="F_BUS", to_bus="T_BUS").join(transfer),
         binding=binding,
         losses_mw=np.nan if np.isnan(idle) else float(losses),
@@ -112,49 +112,41 @@ def _unknown_point(network: Network) -> OperatingPoint:
     return OperatingPoint(voltage, dispatch, np.nan)
 
 
-def _bus_table(
-    case: Case, network: Network, live: InService, point: OperatingPoint, idle: float
-) -> pd.DataFrame:
-    magnitude = np.abs(point.voltage)
-    angle = np.degrees(np.angle(point.voltage))
-    bus = live.bus
-    consumed = bus["PD"] + 1j * bus["QD"] + (bus["GS"] - 1j * bus["BS"]) * magnitude**2
-    injection = network.dispatch.injection[: len(bus), : live.dispatch_size]
-    demand = consumed - (injection @ point.dispatch + point.injected) * case.base_mva
-    prices = np.full(len(magnitude), _UNKNOWN) if point.prices is None else point.prices
+def _bus_table(case: Case, live: InService, point: OperatingPoint, idle: float) -> pd.DataFrame:
+    bus = live.own_bus
+    voltage = point.voltage[live.merged_index]
+    prices = np.full(len(bus), _UNKNOWN) if point.prices is None else point.prices[live.merged_index]
+    consumed = bus["PD"] + 1j * bus["QD"] + (bus["GS"] - 1j * bus["BS"]) * np.abs(voltage) ** 2
+    demand = consumed - (dispatched(live, point.dispatch) + point.injected) * case.base_mva
     parts = [
-        _spread(live.bus, {"vm_pu": magnitude, "va_degree": angle}, np.nan),
-        _spread(live.bus, {"p_mw": demand.real, "q_mvar": demand.imag}, idle),
-        _spread(live.bus, {"lam_p": prices.real, "lam_q": prices.imag}, np.nan),
+        _spread(bus, {"vm_pu": np.abs(voltage), "va_degree": np.degrees(np.angle(voltage))}, np.nan),
+        _spread(bus, {"p_mw": demand.real, "q_mvar": demand.imag}, idle),
+        _spread(bus, {"lam_p": prices.real, "lam_q": prices.imag}, np.nan),
     ]
     numbers = pd.Index(case.bus["BUS_I"].to_numpy(), name="bus")
     table = pd.concat(parts, axis=1).set_axis(numbers).assign(**_settings(bus))
-    if "FUSED_TO" in case.bus:
-        shared = ["vm_pu", "va_degree", "lam_p", "lam_q"]
-        table[shared] = table.loc[case.bus["FUSED_TO"].to_numpy(), shared].to_numpy()
     if case.bus_names is not None:
         table.insert(0, "name", list(case.bus_names))
     return table
 
 
-def _branch_columns(network: Network, live: InService, voltage: Complexes) -> dict[str, Floats]:
-    """Of the branches in service. `power` and `current` have a column for each end."""
-    branches = network.branches
-    ends = network.outer_ends
-    base_mva = network.base_mva
-    base_kv = np.where(live.bus["BASE_KV"] > 0, live.bus["BASE_KV"], np.nan)
+def _branch_columns(live: InService, point: OperatingPoint) -> dict[str, Floats]:
+    """Of the branches in service, then the couplers. `power` and `current` have a column for each end."""
+    closed, base_mva = live.closed, live.base_mva
+    own_kv = np.where(live.own_bus["BASE_KV"] > 0, live.own_bus["BASE_KV"], np.nan)
+    base_kv = np.column_stack([own_kv[live.own_bus.positions(closed[end])] for end in ("F_BUS", "T_BUS")])
     with np.errstate(invalid="ignore"):
-        power = branch_flows(live, voltage)
-        current = np.abs(power) / np.abs(voltage[ends])
-    current_ka = current * base_mva / (np.sqrt(3) * base_kv[ends])
-    rated_quantity = np.where(branches.limits_current[:, None], current, np.abs(power))
-    loading = 100 * rated_quantity.max(axis=1) / branches.rating
+        power = np.vstack([branch_flows(live, point.voltage), coupler_flows(live, point)])
+        current = np.abs(power) / np.abs(point.voltage[live.ends(closed)])
+    current_ka = current * base_mva / (np.sqrt(3) * base_kv)
+    rated_quantity = np.where(closed["RATE_IS_CURRENT"][:, None] != 0, current, np.abs(power))
+    rating = np.where(np.isfinite(closed.ratings), closed.ratings / base_mva, np.nan)
     return {
         **_end_powers(power[:, 0] * base_mva, power[:, 1] * base_mva),
         "ql_mvar": power.imag.sum(axis=1) * base_mva,
         "i_from_ka": current_ka[:, 0],
         "i_to_ka": current_ka[:, 1],
-        "loading_percent": np.where(np.isfinite(branches.rating), loading, np.nan),
+        "loading_percent": 100 * rated_quantity.max(axis=1) / rating,
     }
 
 
@@ -168,11 +160,11 @@ def _binding_table(case: Case, network: Network, point: OperatingPoint) -> pd.Da
 
 
 def _settings(rows: Rows) -> dict[str, Floats]:
-    """A column for each kind of control that is free in some row, with the setting of every row."""
+    """A column for each kind of control that has limits in some row, with the setting of every row."""
     return {
         name: rows.table[control].to_numpy()
         for control, name in CONTROLS[rows.name].items()
-        if is_free(rows, control).any()
+        if has_limits(rows, control).any()
     }
 
 

@@ -50,18 +50,14 @@ def test_cost(name, cost):
     assert (result.status, result.objective) == ("optimal", pytest.approx(cost, rel=1e-6))
 
 
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        (ZERO_Z, "branch row 5 .* merged"),
-        (BASE + "mpc.branch_currents = [1 0 0 1];", "on 2 branches.* replaces RATE_A"),
-        (BASE + "%column_names% rate_p\nmpc.branch_limit = [1; 2; 3; 4];", r"\(rate_p\) is left out"),
-    ],
-    ids=["merged", "replaced", "left out"],
-)
-def test_a_change_to_the_tables_is_announced(read, text, words):
-    with pytest.warns(CaseWarning, match=words):
-        read(text)
+def test_added_columns_are_announced(read):
+    with pytest.warns(CaseWarning, match=r"\(rate_p\) is left out"):
+        read(BASE + "%column_names% rate_p\nmpc.branch_limit = [1; 2; 3; 4];")
+
+
+def test_two_different_ratings_are_refused(read):
+    with pytest.raises(al.CaseError, match=r"branch row 1: its RATE_A and .* differ"):
+        read(BASE + "mpc.branch_currents = [1 0 0 1];")
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -86,15 +82,17 @@ def test_merging_is_the_limit_of_a_small_reactance(seed):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        ("mpc.branch(5, 6) = 10;", "branch row 5: the impedance is zero"),
         ("mpc.branch(5, 9) = 1.05;", "branch row 5: the impedance is zero"),
         ("mpc.branch(5, 12) = 2;", "branch row 5: the impedance is zero"),
-        ("mpc.bus(4:5, 2) = 3; mpc.bus(5, 9) = 1;", "reference buses 4 and 5"),
+        (
+            "mpc.bus(4:5, 2) = 3; mpc.bus(5, 9) = 1;",
+            "bus row 5: no impedance separates it from another reference",
+        ),
     ],
 )
 def test_a_tie_that_says_more_is_not_merged(read, edit, cause):
     with pytest.raises(al.CaseError, match=cause):
-        read(ZERO_Z + edit)
+        al.formulate(read(ZERO_Z + edit))
 
 
 def test_commands_of_a_script(read):

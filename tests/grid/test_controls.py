@@ -216,14 +216,6 @@ def test_a_free_tap_with_a_current_limit_is_refused():
         al.formulate(case.replace(branch=case.branch.assign(RATE_IS_CURRENT=1.0)))
 
 
-def test_a_free_shunt_on_a_fused_bus_is_refused():
-    case = al.load_case("case9")
-    case = case.replace(bus=case.bus.assign(FUSED_TO=case.bus["BUS_I"]))
-    case = edited(case, "bus", 2, BUS_TYPE=4, FUSED_TO=6, BS_MIN=0.0, BS_MAX=5.0)
-    with pytest.raises(al.CaseError, match="bus row 3: put this free shunt on the bus in its FUSED_TO"):
-        al.formulate(case)
-
-
 def test_formats_without_controls_refuse_them(every_control, tmp_path):
     with pytest.raises(al.CaseError, match="branch row 5: a MATPOWER case cannot express a free TAP"):
         every_control.case.save(tmp_path / "case.m")

@@ -3,6 +3,7 @@
 import pytest
 
 import acopf_lasserre as al
+from acopf_lasserre.grid.in_service import without_couplers
 
 
 def merged_case(loads=(0, 0), shunts=(0, 0), charging=0):
@@ -15,8 +16,7 @@ def merged_case(loads=(0, 0), shunts=(0, 0), charging=0):
         "gen": [[1, 0, 0, 100, -100, 1, 100, 1, 100, 0]],
         "branch": [[1, 2, 0, 0.1, 0, 0, 0, 0, 0, 0, 1], [3, 2, 0, 0, charging, 0, 0, 0, 0, 0, 1]],
     }
-    with pytest.warns(UserWarning, match="merged"):
-        return al.load_case(tables)
+    return without_couplers(al.load_case(tables))
 
 
 def test_loads_that_cancel_leave_their_decimal_difference():
@@ -31,5 +31,5 @@ def test_charging_that_cancels_the_shunts_leaves_none():
 
 
 def test_a_sum_that_overflows_is_refused():
-    with pytest.raises(al.CaseError, match="bus row 2: PD cannot be inf"):
+    with pytest.raises(al.CaseError, match=r"bus row 2: the total PD .* overflows"):
         merged_case(loads=(1e308, 1e308))

@@ -1,22 +1,24 @@
 """Turn the fields of a MATPOWER case struct, version 1 or 2, into a `Case`."""
 
+import re
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from acopf_lasserre.errors import CaseError, warn
+from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.matpower.user_constraints import read_user_constraints
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import BRANCH, GEN, LAYOUTS, split_names
-from acopf_lasserre.grid.fusion import fused, ideal_ties
 from acopf_lasserre.grid.tables import as_matrix, as_table
 
 _NEEDED = ("baseMVA", "bus", "gen", "branch")
+_MAX_DEPTH = 20  # of the structs and cell arrays that are kept
 # Fields that change the problem. Any other unknown field is a description, which MATPOWER
-# ignores too.
+# does not solve with either.
 _NOT_MODELLED = {
     "nonlinear user-defined constraints": "user_constraints",
     "user-defined costs": "N Cw H fparm",
@@ -31,6 +33,9 @@ _NOT_MODELLED = {
     "adjustable transformers": "branch_oltc_pst",
     "switches": "switch",
 }
+# Fields that a case holds in another form, and those that describe an earlier solve.
+_READ = (*_NEEDED, *LAYOUTS, *split_names("version bus_name branch_currents A l u"))
+_SOLVER_OUTPUT = split_names("f success et iterations order om x mu var lin nle nli nln qdc nlc cost raw")
 
 
 def case_from_mpc(name: str, mpc: Mapping[str, Any]) -> Case:
@@ -42,18 +47,48 @@ def case_from_mpc(name: str, mpc: Mapping[str, Any]) -> Case:
                 raise CaseError(f"not a MATPOWER case: it has no {field}")
         tables = _tables(mpc)
         sizes = len(tables["bus"]), len(tables["gen"])
-        tables["branch"] = _with_current_ratings(name, mpc, as_table("branch", tables["branch"]))
+        tables["branch"] = _with_current_ratings(mpc, as_table("branch", tables["branch"]))
         tables["user_constraints"] = read_user_constraints(mpc, *sizes)
     except CaseError as error:
         raise CaseError(f"{name}: {error}") from None
     names = tuple(_entries(mpc.get("bus_name"))) or None
-    is_tie = ideal_ties(tables["branch"])
-    tables["branch"].loc[is_tie, "BR_STATUS"] = 0.0
-    case = Case(name, _scalar(mpc["baseMVA"]), bus_names=names, **tables)
-    return fused(case, is_tie) if is_tie.any() else case
+    return Case(name, _scalar(mpc["baseMVA"]), bus_names=names, other_fields=_other_fields(mpc), **tables)
 
 
-def _with_current_ratings(name: str, mpc: Mapping[str, Any], branch: pd.DataFrame) -> pd.DataFrame:
+def _other_fields(mpc: Mapping[str, Any]) -> dict[str, Any]:
+    values = {field: _matlab_value(mpc[field]) for field in mpc if field not in _READ + _SOLVER_OUTPUT}
+    return {field: value for field, value in values.items() if _is_name(field) and value is not None}
+
+
+def _is_name(field: object) -> bool:
+    return isinstance(field, str) and re.fullmatch(r"[A-Za-z]\w*", field, re.ASCII) is not None
+
+
+def _matlab_value(value: Any, depth: int = 0) -> Any:
+    """A text, a matrix, a cell array (of objects) or a struct (a dict); None for anything else."""
+    if isinstance(value, str):
+        return value
+    if depth > _MAX_DEPTH:
+        return None
+    if isinstance(value, Mapping):
+        fields = {name: _matlab_value(entry, depth + 1) for name, entry in value.items() if _is_name(name)}
+        return {name: entry for name, entry in fields.items() if entry is not None}
+    if isinstance(value, list | tuple | pd.Series):
+        value = np.fromiter(value, object, len(value))[:, None]
+    if not isinstance(value, np.ndarray | Real) or np.ndim(value) > 2:
+        return None
+    array = np.atleast_2d(value)
+    if array.dtype.kind in "biuf":
+        return array.astype(float)
+    if array.dtype.kind not in "OU":
+        return None
+    cells = [_matlab_value(entry, depth + 1) for entry in array.ravel().tolist()]
+    if any(cell is None for cell in cells):
+        return None
+    return np.fromiter(cells, object, len(cells)).reshape(array.shape)
+
+
+def _with_current_ratings(mpc: Mapping[str, Any], branch: pd.DataFrame) -> pd.DataFrame:
     """PowerModels' table `branch_currents` starts with c_rating_a, in MVA at 1 per unit."""
     if not _entries(mpc.get("branch_currents")):
         return branch
@@ -62,8 +97,12 @@ def _with_current_ratings(name: str, mpc: Mapping[str, Any], branch: pd.DataFram
     if len(ratings) != len(branch):
         raise CaseError(f"mpc.branch_currents has {len(ratings)} rows for {len(branch)} branches")
     is_current = ratings != 0
-    if replaced := (is_current & (branch["RATE_A"] != 0)).sum():
-        warn(name, f"on {replaced} branches, the rating in mpc.branch_currents replaces RATE_A")
+    differs = (
+        is_current & (branch["RATE_A"] != 0) & (branch["RATE_A"] != ratings) & (branch["BR_STATUS"] != 0)
+    )
+    if differs.any():
+        cause = "its RATE_A and its rating in mpc.branch_currents differ; set one of them to 0"
+        raise CaseError(f"branch row {differs.argmax() + 1}: {cause}")
     return branch.assign(
         RATE_A=np.where(is_current, ratings, branch["RATE_A"]),
         RATE_IS_CURRENT=np.where(is_current, 1.0, branch.get("RATE_IS_CURRENT", 0.0)),

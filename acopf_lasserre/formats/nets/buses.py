@@ -16,26 +16,32 @@ from acopf_lasserre.grid.columns import BUS, FIXED_INJECTIONS, BusType
 _DEFAULT_LIMITS = {"VMIN": 0.0, "VMAX": 2.0}
 
 
-def bus_table(net: pandapowerNet, matrices: Matrices) -> pd.DataFrame:
+def bus_table(net: pandapowerNet, matrices: Matrices, first: pd.Series) -> pd.DataFrame:
     """The net's buses in its order, then those that pandapower adds.
 
-    A fused bus is left empty.
+    `first` has the first bus of each bus's group, which closed switches join. That one
+    takes the group's type and reference angle.
     """
     bus = pd.DataFrame(matrices.bus[:, : len(BUS.names)], columns=list(BUS.names), copy=True)
     bus["BUS_I"] = matrices.bus_number
     if (fixed := matrices.fixed_demand()).any():
         bus[list(FIXED_INJECTIONS)] = fixed
-    limits = _voltage_limits(net, matrices)
-    bus.loc[limits.index, ["VMIN", "VMAX"]] = limits
-    own = bus.iloc[matrices.bus_row].assign(BUS_I=net.bus.index.to_numpy())
+    own = bus.iloc[matrices.bus_row].set_axis(net.bus.index)
+    own = _typed_by_group(own, first).assign(**_voltage_limits(net, matrices, first))
     added = bus[bus["BUS_I"] > net.bus.index.max()]
-    table = pd.concat([own, added], ignore_index=True)
-    fused_to = np.r_[matrices.bus_number[matrices.bus_row], added["BUS_I"]]
-    is_fused = table["BUS_I"] != fused_to
-    table.loc[is_fused, "BUS_TYPE"] = BusType.NONE
-    powers = table.columns.intersection(["PD", "QD", "GS", "BS", *FIXED_INJECTIONS])
-    table.loc[table["BUS_TYPE"] == BusType.NONE, powers] = 0.0
-    return table.assign(FUSED_TO=fused_to) if is_fused.any() else table
+    return pd.concat([own, added], ignore_index=True)
+
+
+def _typed_by_group(bus: pd.DataFrame, first: pd.Series) -> pd.DataFrame:
+    leader = bus["BUS_TYPE"].groupby(first).transform("idxmax")
+    is_first = first == first.index
+    return bus.assign(
+        BUS_TYPE=leader.map(bus["BUS_TYPE"]).where(
+            is_first, bus["BUS_TYPE"].replace(BusType.REF, BusType.PV)
+        ),
+        VM=leader.map(bus["VM"]),
+        VA=leader.map(bus["VA"]),
+    )
 
 
 def bus_names(net: pandapowerNet, count: int) -> tuple[str, ...] | None:
@@ -64,18 +70,17 @@ def _point(geo: object) -> tuple[float, float]:
         return math.nan, math.nan
 
 
-def _voltage_limits(net: pandapowerNet, matrices: Matrices) -> pd.DataFrame:
-    """By row of the matrices: its set point, or else its buses' and gens' tightest limits."""
-    row_of = pd.Series(matrices.bus_row, index=net.bus.index)
+def _voltage_limits(net: pandapowerNet, matrices: Matrices, first: pd.Series) -> pd.DataFrame:
+    """By bus: the set point of its group, or else the tightest of its own and its gens' limits."""
     gens = _in_service(net, matrices, "gen")
     of_buses = _stated_limits(net.bus).fillna(_DEFAULT_LIMITS)
     stated = pd.concat([of_buses, _stated_limits(gens)], ignore_index=True)
-    rows = np.r_[matrices.bus_row, row_of[gens["bus"]]]
-    limits = stated.groupby(rows).agg({"VMIN": "max", "VMAX": "min"})
-    held = _set_points(net, matrices, row_of)
+    buses = np.r_[net.bus.index, gens["bus"]].astype(np.int64)
+    limits = stated.groupby(buses).agg({"VMIN": "max", "VMAX": "min"})
+    held = first.map(_set_points(net, matrices, first)).dropna()
     delta = options_of(net).delta
     for column, room in (("VMIN", -delta), ("VMAX", delta)):
-        limits.loc[list(held), column] = [magnitude + room for magnitude in held.values()]
+        limits.loc[held.index, column] = held + room
     return limits
 
 
@@ -88,17 +93,16 @@ def _stated_limits(table: pd.DataFrame) -> pd.DataFrame:
 def _set_points(
     net: pandapowerNet,
     matrices: Matrices,
-    row_of: pd.Series,
+    first: pd.Series,
 ) -> dict[int, float]:
-    """By row of the matrices: the voltage that a gen or ext_grid holds if not controllable."""
+    """By the first bus of a group: the voltage that a gen or ext_grid holds if not controllable."""
     set_points: dict[int, float] = {}
     for element in ("gen", "ext_grid"):
         table = _in_service(net, matrices, element)
         fixed = table[~flag(table, "controllable", default=element == "gen")]
-        pairs = zip(fixed.index, row_of[fixed["bus"]], fixed["vm_pu"], strict=True)
-        for index, row, magnitude in pairs:
-            first = set_points.setdefault(row, magnitude)
-            if not math.isclose(first, magnitude):
+        pairs = zip(fixed.index, first[fixed["bus"]], fixed["vm_pu"], strict=True)
+        for index, group, magnitude in pairs:
+            if not math.isclose(set_points.setdefault(group, magnitude), magnitude):
                 raise CaseError(f"{element} {index}: its bus is held at another vm_pu too")
     return set_points
 

@@ -14,6 +14,7 @@ from acopf_lasserre.formats.nets.checks import check_net
 from acopf_lasserre.formats.nets.costs import cost_tables
 from acopf_lasserre.formats.nets.internals import Matrices
 from acopf_lasserre.formats.nets.omissions import omissions
+from acopf_lasserre.formats.nets.switches import coupling_switches, first_of_group, with_couplers
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, BRANCH, DCLINE, GEN, BusType
 from acopf_lasserre.grid.tables import label_index
@@ -27,8 +28,7 @@ def case_from_net(net: pandapowerNet, name: str | None = None) -> Case:
     Raises `CaseError` for what is not modelled, and warns of what `runopp` leaves out too.
     """
     case = converted(net, name or str(net.get("name") or "net"))
-    connected = case.bus["BUS_I"][case.bus["BUS_TYPE"] != BusType.NONE]
-    is_supplied = case.bus.get("FUSED_TO", case.bus["BUS_I"]).isin(connected)
+    is_supplied = case.bus["BUS_TYPE"] != BusType.NONE
     for omission in omissions(net, pd.Index(case.bus["BUS_I"][is_supplied])):
         warn(case.name, omission)
     return case
@@ -48,19 +48,23 @@ def converted(net: pandapowerNet, name: str) -> Case:
 
 def _case_fields(net: pandapowerNet) -> dict[str, Any]:
     check_net(net)
-    matrices = Matrices(net)
-    bus = bus_table(net, matrices)
+    couplers = coupling_switches(net)
+    first = first_of_group(net, couplers)
+    matrices = Matrices(net, couplers)
+    bus = bus_table(net, matrices, first)
     injections = _injections(matrices)
     is_generator = [not element.startswith("dcline") for element, _ in matrices.gen_labels]
     gen = injections[is_generator]
     dcline = _dcline_table(net, matrices, injections)
     gencost, dclinecost = cost_tables(net, gen.index.tolist(), dcline)
-    base_mva = _base_power(net.sn_mva, np.r_[bus["PD"], gen["PG"]])
+    supplied = bus[bus["BUS_TYPE"] != BusType.NONE]
+    loads_mw = supplied["PD"].groupby(supplied["BUS_I"].map(first).fillna(supplied["BUS_I"])).sum()
+    base_mva = _base_power(net.sn_mva, np.r_[loads_mw, gen["PG"]])
     return {
         "base_mva": base_mva,
         "bus": bus,
         "gen": _with_free_q(gen),
-        "branch": _rebased(_branch_table(matrices), base_mva / net.sn_mva),
+        "branch": _rebased(with_couplers(_branch_table(matrices), couplers), base_mva / net.sn_mva),
         "gencost": gencost,
         "dcline": dcline,
         "dclinecost": dclinecost,

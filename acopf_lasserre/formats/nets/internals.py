@@ -15,6 +15,7 @@ from pandapower.auxiliary import (
     _add_auxiliary_elements,
     _clean_up,
     _init_runopp_options,
+    _select_is_elements_numba,
     pandapowerNet,
 )
 from pandapower.build_bus import _calc_pq_elements_and_add_on_ppc
@@ -37,7 +38,8 @@ class Matrices:
 
     The voltage limits of the net's own buses and the costs are not to be read from here,
     because pandapower loses some of each. A DC line is two generators, labelled
-    "dcline_from" and "dcline_to".
+    "dcline_from" and "dcline_to". The switches in `couplers` do not fuse their buses, but
+    become branches of some impedance.
 
     Attributes:
         bus_row: The row of `bus` for each bus of the net. Buses that switches fuse share a row.
@@ -45,9 +47,11 @@ class Matrices:
             number above them all.
     """
 
-    def __init__(self, net: pandapowerNet) -> None:
+    def __init__(self, net: pandapowerNet, couplers: pd.Index | None = None) -> None:
         with warnings.catch_warnings(action="ignore"):
             self._net = _working_copy(net)
+            if couplers is not None:
+                self._net.switch.loc[couplers, "z_ohm"] = 1.0
             self._ppc = _pd2ppc(self._net)[0]
             while self._supply_through_dcline():
                 self._ppc = _pd2ppc(self._net)[0]
@@ -77,6 +81,7 @@ class Matrices:
         net.update(load=net.load.iloc[:0], motor=net.motor.iloc[:0])
         ppc = self._ppc | {"bus": np.zeros_like(self.bus)}
         with warnings.catch_warnings(action="ignore"):
+            net["_is_elements"] = _select_is_elements_numba(net)  # at unsupplied buses too, as in `bus`
             _calc_pq_elements_and_add_on_ppc(net, ppc)
         return ppc["bus"][:, [idx_bus.PD, idx_bus.QD]]
 

@@ -9,12 +9,11 @@ from acopf_lasserre.formats.nets.checks import flag
 
 _SHOWN = 5  # indices in one message
 _INJECTIONS = ("load", "motor", "ward", "xward", "storage", "sgen", "gen")
-_STEPPED = {"trafo": "tap", "trafo3w": "tap", "shunt": "step"}
 
 
 def omissions(net: pandapowerNet, supplied: pd.Index) -> Iterator[str]:
     """One message for each kind. `supplied` holds the buses that take part."""
-    kinds = (*_unsupplied(net, supplied), *_steps(net), *_energy(net), *_idle_costs(net))
+    kinds = (*_unsupplied(net, supplied), *_energy(net), *_idle_costs(net))
     for element, is_affected, cause in kinds:
         indices = net[element].index[is_affected & net[element]["in_service"].astype(bool)]
         if len(indices):
@@ -30,12 +29,6 @@ def _unsupplied(net: pandapowerNet, supplied: pd.Index) -> Iterator[_Kind]:
     cause = "left out, since no path leads from the bus to an ext_grid or a slack gen"
     for element in _INJECTIONS:
         yield element, net[element]["bus"].isin(cut_off), cause
-
-
-def _steps(net: pandapowerNet) -> Iterator[_Kind]:
-    for element, setting in _STEPPED.items():
-        is_free = flag(net[element], "controllable", default=False)
-        yield element, is_free, f"controllable is ignored, and the {setting} stays where it is"
 
 
 def _energy(net: pandapowerNet) -> Iterator[_Kind]:

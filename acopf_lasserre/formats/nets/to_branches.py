@@ -1,17 +1,16 @@
-"""A case's branches as pandapower's lines, transformers and impedances, by row."""
+"""A case's branches as pandapower's lines, transformers, impedances and switches, by row."""
 
 import numpy as np
 import pandapower as pp
 from pandapower.auxiliary import pandapowerNet
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
-from acopf_lasserre.grid.build_network import UNLIMITED_RATING_MVA
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.in_service import Rows
 from acopf_lasserre.grid.network import Branches
+from acopf_lasserre.grid.rows import UNLIMITED_RATING_MVA, Rows
 
 
-def add_branches(net: pandapowerNet, case: Case, live: Branches) -> None:
+def add_branches(net: pandapowerNet, case: Case, live: Branches, couplers: Rows) -> None:
     """Add every branch to a net that has the case's buses."""
     every = Rows.every(case.name, "branch", case.branch)
     is_on = np.isin(every.row, live.row)
@@ -20,13 +19,16 @@ def add_branches(net: pandapowerNet, case: Case, live: Branches) -> None:
     is_trafo = ~np.isin(every["TAP"], (0, 1)) | (from_kv != to_kv)
     is_trafo |= (every["SHIFT"] != 0) | (every["BR_G_ASYM"] != 0) | (every["BR_B_ASYM"] != 0)
 
-    lines = every.where(~is_trafo & ~is_impedance)
-    trafos = every.where(is_trafo & ~is_impedance)
+    lines = every.where(~is_trafo & ~is_impedance & ~couplers.mask)
+    trafos = every.where(is_trafo & ~is_impedance & ~couplers.mask)
     if len(lines):
         _add_lines(net, lines, is_on[lines.row])
     if len(trafos):
         _add_trafos(net, trafos, is_on[trafos.row])
     _add_impedances(net, every.where(is_impedance), live.admittance[is_impedance[live.row]])
+    if len(couplers):
+        pp.create_switches(net, *_ends(couplers), et="b", index=couplers.row)
+        _add_charging(net, "switch", couplers, np.ones(len(couplers)), np.ones(len(couplers), bool))
 
 
 def _base_kv(net: pandapowerNet, branch: Rows) -> list[Floats]:
@@ -39,8 +41,7 @@ def _ends(branch: Rows) -> list[Ints]:
 
 def _rating_mva(branch: Rows) -> Floats:
     """NaN where there is no limit."""
-    rating = branch["RATE_A"]
-    return np.where((rating > 0) & (rating < UNLIMITED_RATING_MVA), rating, np.nan)
+    return np.where(np.isfinite(branch.ratings), branch.ratings, np.nan)
 
 
 def _add_lines(net: pandapowerNet, branch: Rows, is_on: Bools) -> None:
@@ -85,11 +86,11 @@ def _add_trafos(net: pandapowerNet, branch: Rows, is_on: Bools) -> None:
         index=branch.row,
         in_service=is_on,
     )
-    _add_charging(net, branch, tap, is_on)
+    _add_charging(net, "trafo", branch, tap, is_on)
 
 
-def _add_charging(net: pandapowerNet, branch: Rows, tap: Floats, is_on: Bools) -> None:
-    """pandapower's transformers cannot be capacitive, so shunts hold their charging."""
+def _add_charging(net: pandapowerNet, element: str, branch: Rows, tap: Floats, is_on: Bools) -> None:
+    """pandapower's transformers and switches cannot be capacitive, so shunts hold their charging."""
     half = (branch["BR_G"] + 1j * branch["BR_B"]) / 2
     at_from = half / tap**2
     at_to = half + (branch["BR_G_ASYM"] + 1j * branch["BR_B_ASYM"]) / 2
@@ -97,7 +98,7 @@ def _add_charging(net: pandapowerNet, branch: Rows, tap: Floats, is_on: Bools) -
         keep = is_on & (shunt != 0)
         if keep.any():
             power = shunt[keep].conj() * net.sn_mva
-            names = [f"trafo {row}" for row in branch.row[keep]]
+            names = [f"{element} {row}" for row in branch.row[keep]]
             pp.create_shunts(net, buses[keep], power.imag, power.real, name=names)
 
 

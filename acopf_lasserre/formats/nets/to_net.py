@@ -3,6 +3,7 @@
 import copy
 import json
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from acopf_lasserre.formats.nets.to_branches import add_branches
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import FIXED_INJECTIONS, BusType, CostModel
-from acopf_lasserre.grid.controls import refuse_free_controls
-from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.grid.controls import refuse_free_controls, without_controls
+from acopf_lasserre.grid.in_service import hosts, in_service, without_couplers
+from acopf_lasserre.grid.tables import is_connected
 
 _LIMITS = {"min_p_mw": "PMIN", "max_p_mw": "PMAX", "min_q_mvar": "QMIN", "max_q_mvar": "QMAX"}
 
@@ -39,8 +41,15 @@ def matches_source(case: Case) -> bool:
         return False
     if case.tables.keys() != source.tables.keys():
         return False
-    pairs = zip(case.tables.values(), source.tables.values(), strict=True)
-    return source.base_mva == case.base_mva and all(_are_close(*pair) for pair in pairs)
+    if "FUSED_TO" in case.bus:  # its switches are no rows, so only the merged networks compare
+        case, source = without_couplers(case), without_couplers(source)
+        source = source.replace(branch=source.branch.iloc[: len(case.branch)])
+    return source.base_mva == case.base_mva and all(map(_are_close, _compared(case), _compared(source)))
+
+
+def _compared(case: Case) -> Iterable[pd.DataFrame]:
+    """The tables without the isolated buses, which are no part of the problem."""
+    return (case.tables | {"bus": case.bus[is_connected(case.bus)]}).values()
 
 
 def _are_close(ours: pd.DataFrame, theirs: pd.DataFrame) -> bool:
@@ -59,10 +68,11 @@ def _are_close(ours: pd.DataFrame, theirs: pd.DataFrame) -> bool:
 def build_net(case: Case) -> tuple[pandapowerNet, list[Label]]:
     """A net indexed by bus numbers and row positions, and each generator's element."""
     refuse_free_controls(in_service(case), "a pandapower net cannot express")
+    case = without_controls(case)
     network = loss_network_of(case)
     net = pp.create_empty_network(name=case.name, sn_mva=case.base_mva)
     _add_buses(net, case)
-    add_branches(net, case, network.branches)
+    add_branches(net, case, network.branches, in_service(case).couplers)
     references = network.buses.number[network.buses.is_reference].tolist()
     labels = _add_generators(net, case, references)
     _add_dclines(net, case)
@@ -83,10 +93,14 @@ def _add_buses(net: pandapowerNet, case: Case) -> None:
         vn_kv=bus["BASE_KV"].where(bus["BASE_KV"] > 0, 1.0).to_numpy(),
         index=bus.index.to_numpy(),
         name=case.bus_names and list(case.bus_names),
-        in_service=(bus["BUS_TYPE"] != BusType.NONE).to_numpy(),
+        in_service=is_connected(case.bus),
         min_vm_pu=bus["VMIN"].to_numpy(),
         max_vm_pu=bus["VMAX"].to_numpy(),
     )
+    if "FUSED_TO" in bus:
+        fused = bus[bus["FUSED_TO"] != bus.index]
+        for index, (number, host) in enumerate(fused["FUSED_TO"].items(), len(case.branch)):
+            pp.create_switch(net, number, host, "b", index=index)
     if case.coordinates is not None:
         positions = case.coordinates.to_numpy().tolist()
         points = [{"coordinates": position, "type": "Point"} for position in positions]
@@ -103,17 +117,19 @@ def _add_generators(net: pandapowerNet, case: Case, references: list[int]) -> li
     """A reference's first generator is its ext_grid, and one at a PQ bus is an sgen."""
     bus = case.bus.set_index("BUS_I")
     gen = case.gen.reset_index(drop=True)
-    first_at_bus = gen[gen["GEN_STATUS"] > 0].drop_duplicates("GEN_BUS")
+    host = hosts(case)
+    at_hosts = gen.assign(GEN_BUS=gen["GEN_BUS"].map(host))
+    first_at_bus = at_hosts[gen["GEN_STATUS"] > 0].drop_duplicates("GEN_BUS")
     set_point = first_at_bus.set_index("GEN_BUS")["VG"].reindex(bus.index).fillna(bus["VM"])
     slacks = first_at_bus[first_at_bus["GEN_BUS"].isin(references)]
 
-    is_at_pq_bus = bus["BUS_TYPE"][gen["GEN_BUS"]] == BusType.PQ
+    is_at_pq_bus = bus["BUS_TYPE"][at_hosts["GEN_BUS"]] == BusType.PQ
     elements = pd.Series(np.where(is_at_pq_bus, "sgen", "gen"), dtype=object)
     elements[slacks.index] = "ext_grid"
 
     gens = gen[elements == "gen"]
     if len(gens):
-        vm_pu = set_point[gens["GEN_BUS"]].to_numpy()
+        vm_pu = set_point[host[gens["GEN_BUS"]]].to_numpy()
         pp.create_gens(net, vm_pu=vm_pu, **_generator_arguments(gens))
     sgens = gen[elements == "sgen"]
     if len(sgens):
@@ -126,7 +142,8 @@ def _add_generators(net: pandapowerNet, case: Case, references: list[int]) -> li
         row = slack_of.get(number, len(gen) + position)
         limits = {name: column.get(row, 0.0) for name, column in slack_limits.items()}
         voltage = {"vm_pu": set_point[number], "va_degree": bus["VA"][number]}
-        pp.create_ext_grid(net, number, index=row, controllable=True, **voltage, **limits)
+        at = gen["GEN_BUS"].get(row, number)
+        pp.create_ext_grid(net, at, index=row, controllable=True, **voltage, **limits)
     return list(zip(elements, range(len(gen)), strict=True))
 
 

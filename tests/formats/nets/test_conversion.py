@@ -13,6 +13,7 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.formats.matpower.writer import write_case
 from acopf_lasserre.grid.build_network import loss_network_of
+from acopf_lasserre.grid.in_service import without_couplers
 from tests.formats.nets import examples
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -40,7 +41,7 @@ def test_voltage_limits_are_intersected_and_set_points_replace_them(net):
     net.bus.loc[20, ["min_vm_pu", "max_vm_pu"]] = np.nan
     pp.create_gen(net, 12, 2.0, 1.06, controllable=False)
     case = al.load_case(net)
-    limits = case.bus.set_index("BUS_I").loc[[5, 20, 7, 12], ["VMIN", "VMAX"]]
+    limits = without_couplers(case).bus.set_index("BUS_I").loc[[5, 20, 7, 12], ["VMIN", "VMAX"]]
     assert limits.to_numpy().tolist() == [[0.99, 1.01], [0, 2], [1.02, 1.02], [1.06, 1.06]]
     assert case.gen.loc[("gen", 0), ["PMIN", "PMAX", "QMAX"]].tolist() == [2, 2, np.inf]
 

@@ -127,9 +127,11 @@ def test_a_switch_stored_as_text_is_not_taken_for_true(net, tmp_path):
         al.load_case(tmp_path / "net.json")
 
 
-def add_free_tap(net):
+def test_a_controllable_transformer_is_refused(net):
     pp.create_transformer(net, 1, pp.create_bus(net, 20), "25 MVA 110/20 kV")
     net.trafo["controllable"] = True
+    with pytest.raises(al.CaseError, match=r"trafo 0: controllable.* TAP_MIN and TAP_MAX"):
+        al.load_case(net)
 
 
 def add_battery(soc_percent, min_p_mw=-1):
@@ -142,7 +144,6 @@ def add_battery(soc_percent, min_p_mw=-1):
     [
         (lambda net: pp.create_load(net, pp.create_bus(net, 110), 5), "load 1: left out"),
         (lambda net: pp.create_switch(net, 1, 0, "l", closed=False), "load 0: left out"),
-        (add_free_tap, "trafo 0: controllable is ignored"),
         (add_battery(0), "storage 0: empty"),
         (add_battery(100), "storage 0: full"),
         (lambda net: pp.create_poly_cost(net, 0, "load", -1), "load 0: not controllable"),
@@ -154,10 +155,10 @@ def test_what_is_left_out_earns_a_warning(net, change, words):
         al.load_case(net)
 
 
-def test_costs_from_a_file_in_kilowatts_earn_a_warning(net, tmp_path):
+def test_costs_from_a_file_in_kilowatts_are_refused(net, tmp_path):
     net.load["p_kw"] = 30e3
     pp.to_json(net, str(tmp_path / "net.json"))
-    with pytest.warns(CaseWarning, match="pandapower 1.x"):
+    with pytest.raises(al.CaseError, match=r"pandapower 1\.x"):
         al.load_case(tmp_path / "net.json")
 
 
