@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.formulation.constraints import LEAST_SPAN
 from acopf_lasserre.formulation.elements import Cut, Elements
 from acopf_lasserre.formulation.forms import MARGIN, pair_form
@@ -115,4 +116,4 @@ CUT_FAMILIES: tuple[CutFamily, ...] = (
 
 
 def cuts_of(elements: Elements) -> list[Cut]:
-    return [cut for family in CUT_FAMILIES for cut in family(elements)]
+    return [cut for family in CUT_FAMILIES for cut in with_checkpoints(family(elements))]

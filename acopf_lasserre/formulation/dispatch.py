@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.arrays import Floats
+from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formulation import data
 from acopf_lasserre.formulation.dispatch_ranges import narrowed_ranges
@@ -204,7 +205,7 @@ def _add_outputs(
     largest_load = float(np.abs(network.buses.load).max())
     max_scale = max(_LEAST_SCALE_CAP, 3 * largest_load)
     values = []
-    for group, low, high in zip(groups, lower, upper, strict=True):
+    for group, low, high in with_checkpoints(zip(groups, lower, upper, strict=True)):
         name = "+".join(dispatch.names[member] for member in group)
         bus = dispatch.bus.item(group[0])
         if not math.isfinite(high.value - low.value):
@@ -222,5 +223,5 @@ def _linear_forms(
     rows: Iterable[Sequence[tuple[int, Number]]], values: list[Polynomial]
 ) -> Iterator[Polynomial]:
     """The entries of matrix @ values, for the matrix with these rows."""
-    for entries in rows:
+    for entries in with_checkpoints(rows):
         yield Polynomial.total(values[column] * weight for column, weight in entries)

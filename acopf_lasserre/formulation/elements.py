@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acopf_lasserre.arrays import Floats
+from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formulation.data import TwoPort, branch_admittances, bus_currents
 from acopf_lasserre.formulation.dispatch import DispatchModel, dispatch_model
@@ -151,7 +152,7 @@ def elements_of(network: Network) -> Elements:
 def _buses(network: Network, dispatch: DispatchModel, currents: list[Current]) -> Iterator[Bus]:
     buses = network.buses
     max_currents = _max_currents(network)
-    for index, current in enumerate(currents):
+    for index, current in with_checkpoints(enumerate(currents)):
         generation = dispatch.injections.get(index, as_polynomial(0.0))
         yield Bus(
             index=index,

@@ -15,10 +15,12 @@ nothing.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from acopf_lasserre.arrays import Complexes
+from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.formulation.constraints import (
     angle_limits,
     flow_limits,
@@ -46,17 +48,18 @@ def problem_of(network: Network) -> "OpfProblem":
         Variable(f"V[{b.number}]", b.vmin, b.vmax, is_complex=True, error=DATUM_ERROR * b.vmax) for b in buses
     ]
     variables = (*voltages, *dispatch.variables)
-    constraints = (
-        *power_balances(buses),
-        *voltage_limits(buses),
-        *flow_limits(elements.ends),
-        *angle_limits(elements.sectors),
-        *dispatch.constraints,
-        *row_constraints(network, dispatch, elements.admittances),
-        *product_limits(network, dispatch),
-        *shared_squares(network, dispatch),
-        *(cut.constraint for cut in cuts if cut.is_always_on),
+    families = chain(
+        power_balances(buses),
+        voltage_limits(buses),
+        flow_limits(elements.ends),
+        angle_limits(elements.sectors),
+        dispatch.constraints,
+        row_constraints(network, dispatch, elements.admittances),
+        product_limits(network, dispatch),
+        shared_squares(network, dispatch),
+        (cut.constraint for cut in cuts if cut.is_always_on),
     )
+    constraints = tuple(with_checkpoints(families))
     extra_cost = polynomial_of(network.extra_cost, network, dispatch, elements.admittances)
     optional_cuts = [cut for cut in cuts if not cut.is_always_on]
     return OpfProblem(

@@ -17,7 +17,7 @@ from acopf_lasserre.polynomial.rounded import datum
 def row_constraints(
     network: Network, dispatch: DispatchModel, admittances: Sequence[TwoPort]
 ) -> Iterator[Constraint]:
-    for row in network.rows:
+    for row in with_checkpoints(network.rows):
         polynomial = polynomial_of(row.form, network, dispatch, admittances)
         if row.is_equation:
             yield Constraint(row.name, Kind.ZERO, polynomial)
@@ -51,13 +51,18 @@ def product_limits(network: Network, dispatch: DispatchModel) -> Iterator[Constr
         (distance of x from a limit)(that of y) ≥ 0   for each pair: McCormick's four
     """
     products = [m for form in network.forms for m in form.monomials if len(m) > 1]
-    free = {k: dispatch.outputs[k] for m in products for k in m if not dispatch.outputs[k].is_fixed}
+    free = {
+        k: dispatch.outputs[k]
+        for m in with_checkpoints(products)
+        for k in m
+        if not dispatch.outputs[k].is_fixed
+    }
     known = {constraint.name for constraint in dispatch.constraints}
     for x in free.values():
         if (name := f"{x.name}.range") not in known:
             yield Constraint(name, Kind.NONNEGATIVE, (x.value - x.lower) * (x.upper - x.value))
-    pairs = {pair for m in products for pair in combinations(sorted(free.keys() & m), 2)}
-    for a, b in sorted(pairs):
+    pairs = {pair for m in with_checkpoints(products) for pair in combinations(sorted(free.keys() & m), 2)}
+    for a, b in with_checkpoints(sorted(pairs), 16):
         for first, from_first in _distances(free[a]).items():
             for second, from_second in _distances(free[b]).items():
                 yield Constraint(f"{first}*{second}", Kind.NONNEGATIVE, from_first * from_second)

@@ -232,6 +232,13 @@ class PolarProblem:
         sides = [*zip(*variables, strict=True), *zip(*rows, strict=True)]
         return Bounds(*(np.concatenate(side) for side in sides))
 
+    def bounds_within(self, start: Floats, lower: Floats, upper: Floats) -> Bounds:
+        """As `bounds`, with these limits on the dispatch."""
+        bounds = self.bounds(start)
+        bounds.lower[self._dispatch] = lower
+        bounds.upper[self._dispatch] = upper
+        return bounds
+
     def objective(self, z: Floats) -> float:
         smooth = self._cost_derivative(z, 0).sum()
         piecewise = (self._epigraphs.scale * z[self._heights]).sum()

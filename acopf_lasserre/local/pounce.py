@@ -53,10 +53,11 @@ _INVALID_OPTION = -12
 
 @dataclass(frozen=True, eq=False)
 class LastIterate:
-    """Where the solver stopped, which need not be feasible."""
+    """Where the solver stopped, which need not be feasible: it misses a constraint by `violation`."""
 
     z: Floats
     has_converged: bool
+    violation: float
     row_multipliers: Floats
     bound_multipliers: Floats
 
@@ -126,9 +127,13 @@ def run_pounce(
         raise callbacks.error
     if info["status"] == _INVALID_OPTION:
         raise RuntimeError("the installed pounce-solver refuses an option of the local solve")
+    with np.errstate(all="ignore"):
+        values = problem.constraints(z)
+        missed = np.abs(values - np.clip(values, bounds.row_lower, bounds.row_upper))
     return LastIterate(
         z=z,
         has_converged=info["status"] in _CONVERGED,
+        violation=float(missed.max()),
         row_multipliers=info["mult_g"],
         bound_multipliers=info["mult_x_U"] - info["mult_x_L"],
     )

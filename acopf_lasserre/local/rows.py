@@ -122,8 +122,13 @@ class _Forms:
 
 
 class WithRows(PolarProblem):
-    def __init__(self, network: Network) -> None:
+    """With a `centre`, the rows' monomials are in the dispatch less that."""
+
+    def __init__(self, network: Network, centre: Floats | None = None) -> None:
         super().__init__(network)
+        self._centre = np.zeros(self.size)
+        if centre is not None:
+            self._centre[self._dispatch] = centre
         self._rows = _Forms([row.form for row in network.rows], network)
         self._cost = _Forms([network.extra_cost], network)
         self._row_upper = np.array([0.0 if row.is_equation else np.inf for row in network.rows])
@@ -159,19 +164,19 @@ class WithRows(PolarProblem):
         return gradient
 
     def constraints(self, z: Floats) -> Floats:
-        return np.append(super().constraints(z), self._rows.values(z))
+        return np.append(super().constraints(z), self._rows.values(z - self._centre))
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         return self._whole_jacobian.structure
 
     def jacobian(self, z: Floats) -> Floats:
-        return self._whole_jacobian.values([super().jacobian(z), *self._rows.gradients(z)])
+        return self._whole_jacobian.values([super().jacobian(z), *self._rows.gradients(z - self._centre)])
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._whole_hessian.structure
 
     def hessian(self, z: Floats, multipliers: Floats, objective_factor: float) -> Floats:
         standard = super().hessian(z, multipliers[: self._first_row], objective_factor)
-        of_rows = self._rows.hessians(z, multipliers[self._first_row :])
+        of_rows = self._rows.hessians(z - self._centre, multipliers[self._first_row :])
         of_cost = self._cost.hessians(z, np.array([objective_factor]))
         return self._whole_hessian.values([standard, *of_rows, *of_cost])

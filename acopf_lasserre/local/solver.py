@@ -2,14 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
+from itertools import count
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.feasibility import FEASIBILITY_TOLERANCE
 from acopf_lasserre.grid.network import Network, OperatingPoint
-from acopf_lasserre.local.pounce import ADAPTIVE, NEARBY, POLISH, STANDARD, Options, run_pounce
+from acopf_lasserre.local.decisions import Box, Decisions
+from acopf_lasserre.local.polar import PolarProblem
+from acopf_lasserre.local.pounce import ADAPTIVE, NEARBY, POLISH, STANDARD, LastIterate, Options, run_pounce
+from acopf_lasserre.local.recentring import in_broken_constraints, recentred, row_scales
 from acopf_lasserre.local.rows import polar_problem
 from acopf_lasserre.local.starts import Start, flat_start, joined_start, random_start, start_at, stored_start
 from acopf_lasserre.statement.instance import Instance
@@ -23,6 +30,14 @@ _NEAR_ZERO = 1e-4  # of the largest marginal cost
 _MARGIN = 2.0
 # Congestion can raise a multiplier far above every marginal cost.
 _MARGIN_WITHOUT_MULTIPLIERS = 100.0
+_MOST_SOLVES = 12  # from one start; each recentring gains about nine digits
+_COARSEST = 1e3  # a row's scale in the solver, over its scale at the point
+_NEGLIGIBLE = 1e-8  # of the objective
+
+
+class _Attempt(NamedTuple):
+    options: Options
+    defers_decisions: bool = False  # it first solves without them, and then rounds
 
 
 class LocalSolver:
@@ -32,6 +47,8 @@ class LocalSolver:
         self._instance = Instance.of(case, network)
         self._network = network
         self._problem = polar_problem(network)
+        self._decisions = Decisions(network)
+        self._whole_box = Box(network.dispatch.lower, network.dispatch.upper)
         self._multipliers: WeakKeyDictionary[OperatingPoint, Floats] = WeakKeyDictionary()
 
     @property
@@ -43,6 +60,7 @@ class LocalSolver:
         voltage: Complexes | None = None,
         dispatch: Floats | None = None,
         *,
+        within: Box | None = None,
         should_stop: Callable[[], bool] = lambda: False,
     ) -> OperatingPoint | None:
         """A feasible point, or None if none was found, which proves nothing.
@@ -50,17 +68,19 @@ class LocalSolver:
         The start is flat unless `voltage` is given, whose phase in each island is
         arbitrary. A missing `dispatch` is derived from the voltages. `should_stop` is
         polled at every iteration. A point that is feasible but did not converge has no
-        prices.
+        prices. The dispatch stays `within` a box, by default its own limits. Its integers are
+        exact, and the prices hold with them fixed.
         """
+        box = within or self._whole_box
         best = None
-        for start, options in self._attempts(voltage, dispatch):
+        for start, attempt in self._attempts(voltage, dispatch):
             if should_stop():
                 break
-            point = self._descend(start, options, should_stop)
+            point = self._descend(start, attempt, box, should_stop)
             if point is None:
                 continue
             if point.prices is not None:
-                return self._sharpened(point, should_stop)
+                return self._sharpened(point, box, should_stop)
             if best is None or point.objective < best.objective:
                 best = point
         return best
@@ -70,11 +90,29 @@ class LocalSolver:
     ) -> OperatingPoint | None:
         """One attempt from a random start, whose angles are within `spread` radians of flat."""
         flat = self._start(flat_start)
-        return self._descend(random_start(flat, self._network, random, spread), STANDARD, should_stop)
+        start = random_start(flat, self._network, random, spread)
+        return self._descend(start, _Attempt(STANDARD), self._whole_box, should_stop)
 
     def is_polished(self, point: OperatingPoint) -> bool:
         """Whether a point from elsewhere is as feasible as this solver's own, so that its cost compares."""
-        return self._instance.violations(point).worst <= _POLISHED
+        return (
+            self._decisions.are_made(point.dispatch) and self._instance.violations(point).worst <= _POLISHED
+        )
+
+    def worth_of_violations(self, point: OperatingPoint) -> float:
+        """About how much of the objective a point saves by missing the user's own constraints.
+
+        Without multipliers, a multiple of the largest marginal cost stands in for them.
+        """
+        constraints = self._instance.statement.constraints
+        if not constraints:
+            return 0.0
+        reading = self._instance.reading(point)
+        broken = {name: by for name, relation in constraints.items() if (by := reading.excess_of(relation))}
+        if point.multipliers:
+            return _MARGIN * sum(abs(reading.mu_of(name)) * by for name, by in broken.items())
+        per_unit = sum(by / (reading.scale_of(constraints[name]) or by) for name, by in broken.items())
+        return _MARGIN_WITHOUT_MULTIPLIERS * self._steepest_cost(point) * per_unit
 
     def excess_allowance(self, point: OperatingPoint) -> float:
         """How far a valid lower bound may exceed the cost of a point that is feasible only to a tolerance.
@@ -90,13 +128,23 @@ class LocalSolver:
         saving = (multipliers * self._residuals(z, point.voltage)).sum()
         return float(_MARGIN * saving + _COST_ROUNDING * max(abs(point.objective), 1.0))
 
-    def _sharpened(self, point: OperatingPoint, should_stop: Callable[[], bool]) -> OperatingPoint:
-        """The barrier leaves a cost of about 1e-10 of the marginal costs, which matters only near zero."""
+    @cached_property
+    def _undecided(self) -> PolarProblem:
+        return polar_problem(self._decisions.undecided()) if self._decisions else self._problem
+
+    def _holds_closely(self, point: OperatingPoint) -> bool:
+        return self.worth_of_violations(point) <= _NEGLIGIBLE * abs(point.objective)
+
+    def _steepest_cost(self, point: OperatingPoint) -> float:
         start = start_at(self._network, point.voltage, point.dispatch)
-        steepest = np.abs(self._problem.gradient(self._problem.pack(*start))).max()
-        if abs(point.objective) >= _NEAR_ZERO * steepest:
+        return float(np.abs(self._problem.gradient(self._problem.pack(*start))).max())
+
+    def _sharpened(self, point: OperatingPoint, box: Box, should_stop: Callable[[], bool]) -> OperatingPoint:
+        """The barrier leaves a cost of about 1e-10 of the marginal costs, which matters only near zero."""
+        if abs(point.objective) >= _NEAR_ZERO * self._steepest_cost(point):
             return point
-        sharper = self._descend(start, POLISH, should_stop)
+        start = start_at(self._network, point.voltage, point.dispatch)
+        sharper = self._descend(start, _Attempt(POLISH), box, should_stop)
         if sharper is None or sharper.objective >= point.objective or not self.is_polished(sharper):
             return point
         if sharper.prices is None:  # it stalled short of the finer tolerance, near the same optimum
@@ -118,17 +166,20 @@ class LocalSolver:
 
     def _attempts(
         self, voltage: Complexes | None, dispatch: Floats | None
-    ) -> Iterator[tuple[Start, Options]]:
+    ) -> Iterator[tuple[Start, _Attempt]]:
         if voltage is None:
             start = self._start(flat_start)
-            yield (start if dispatch is None else start._replace(dispatch=dispatch)), STANDARD
-            yield self._start(stored_start), ADAPTIVE
+            yield (
+                (start if dispatch is None else start._replace(dispatch=dispatch)),
+                _Attempt(STANDARD, defers_decisions=True),
+            )
+            yield self._start(stored_start), _Attempt(ADAPTIVE)
         elif np.isfinite(voltage).all():
             start = start_at(self._network, voltage, dispatch)
             # From a poor relaxation's voltages, a small barrier takes up to twice the iterations.
             is_near = dispatch is not None or self._imbalance(start) <= _NEAR
             for options in (NEARBY, STANDARD) if is_near else (STANDARD, NEARBY):
-                yield start, options
+                yield start, _Attempt(options)
 
     def _imbalance(self, start: Start) -> float:
         """Summed over the buses, per unit."""
@@ -142,19 +193,69 @@ class LocalSolver:
         return joined_start(starts, self._network)
 
     def _descend(
-        self, start: Start, options: Options, should_stop: Callable[[], bool]
+        self, start: Start, attempt: _Attempt, box: Box, should_stop: Callable[[], bool]
     ) -> OperatingPoint | None:
-        z = self._problem.pack(*start)
+        z = self._problem.pack(start.angle, start.magnitude, box.nearest(start.dispatch))
         if not np.isfinite(z).all():
             return None
-        found = run_pounce(self._problem, z, self._problem.bounds(z), options, should_stop)
+        problem = self._undecided if attempt.defers_decisions else self._problem
+        found = run_pounce(problem, z, problem.bounds_within(z, *box), attempt.options, should_stop)
+        if self._instance.is_plain or not np.isfinite(found.z).all():
+            return self._point_at(found)
+        points = [self._refined(found, decided, should_stop) for decided in self._roundings(found.z, box)]
+        return min(filter(None, points), key=lambda point: point.objective, default=None)
+
+    def _roundings(self, z: Floats, box: Box) -> Iterator[Box]:
+        """To the nearest; then the other way in each constraint which that breaks, as z = 1e-7 does a big M."""
+        if not self._decisions:
+            yield box
+            return
+        voltage, dispatch = self._problem.unpack(z)
+        nearest = self._decisions.made(dispatch, box)
+        yield nearest
+        rounded = OperatingPoint(voltage, nearest.nearest(dispatch), np.nan)
+        other = self._decisions.made(dispatch, box, other_way=in_broken_constraints(self._instance, rounded))
+        if not np.array_equal(other, nearest):
+            yield other
+
+    def _refined(
+        self, found: LastIterate, box: Box, should_stop: Callable[[], bool]
+    ) -> OperatingPoint | None:
+        """Solve again within the box, with rows that suit the point, until the user's constraints hold closely."""
+        scales = np.ones(len(self._network.rows))
+        best = None
+        for solves in count(1):
+            voltage, dispatch = self._problem.unpack(found.z)
+            is_decided = box.agrees_with(dispatch)
+            point = self._point_at(found, scales) if is_decided else None
+            if point and (best is None or point.prices is not None or best.prices is None):
+                best = point
+            is_stuck = is_decided and not (found.has_converged or found.violation <= FEASIBILITY_TOLERANCE)
+            if is_stuck or solves == _MOST_SOLVES or not np.isfinite(found.z).all():
+                break
+            centre = box.nearest(dispatch)
+            wanted = row_scales(self._instance, OperatingPoint(voltage, centre, np.nan))
+            wanted[list(self._decisions.zero_products)] = 1.0
+            is_resolved = (scales <= _COARSEST * wanted).all()
+            if should_stop() or (point and is_resolved and (solves > 1 or self._holds_closely(point))):
+                break
+            scales = wanted
+            problem = recentred(self._network, centre, box.is_fixed, scales)
+            z = problem.pack(*start_at(self._network, voltage, centre))
+            found = run_pounce(problem, z, problem.bounds_within(z, *box), NEARBY, should_stop)
+        return best
+
+    def _point_at(self, found: LastIterate, row_scales: Floats | float = 1.0) -> OperatingPoint | None:
+        """The checked point, with its prices if the solver converged. It divided the rows by `row_scales`."""
         point = self._checked(found.z)
         if point is None or not found.has_converged:
             return point
-        prices = self._problem.prices(found.row_multipliers) / self._network.base_mva
-        limits = self._problem.limit_multipliers(found.row_multipliers, found.bound_multipliers)
+        of_rows = found.row_multipliers.copy()
+        of_rows[len(of_rows) - len(self._network.rows) :] /= row_scales
+        prices = self._problem.prices(of_rows) / self._network.base_mva
+        limits = self._problem.limit_multipliers(of_rows, found.bound_multipliers)
         point = replace(point, prices=prices, multipliers=limits)
-        self._multipliers[point] = np.abs(np.append(found.row_multipliers, found.bound_multipliers))
+        self._multipliers[point] = np.abs(np.append(of_rows, found.bound_multipliers))
         return point
 
     def _checked(self, z: Floats) -> OperatingPoint | None:

@@ -20,6 +20,8 @@ from acopf_lasserre.status import relative_gap
 
 _FAILURES = (MemoryError, ArithmeticError, np.linalg.LinAlgError)  # the bound does not depend on a point
 _SAME_COST = 1e-7
+_VIOLATIONS_SHARE = 0.1  # of the gap; the most that a point saves by missing the user's constraints
+_LEAST_GAP = 1e-6
 _LEAST_RISE = 0.1  # of the gap; a round whose bound rises by less has stalled
 _FIRST_DUE = 2  # stalled rounds
 _BACK_OFF = 8
@@ -127,6 +129,9 @@ class PointSearch:
 
     def _keep(self, found: OperatingPoint | None) -> None:
         if found is None or (self.best and found.objective >= self.best.objective):
+            return
+        gap = max(self._limits.gap, _LEAST_GAP) * max(abs(found.objective), self._gap_floor)
+        if self._local.worth_of_violations(found) > _VIOLATIONS_SHARE * gap:
             return
         if self.best is None or self._gap_to(found.objective) > _SAME_COST:
             self._fruitless = 0

@@ -51,8 +51,8 @@ def build_instance(statement: Statement, admittances: Admittances | None = None)
     totals = Totals(statement)
     places = {quantity: place for part in with_checkpoints(parts, 1) for quantity, place in places_in(part)}
     columns = Columns(statement.cases, network, places, totals.curves)
-    for name, limits in statement.variables.items():
-        columns.add_variable(name, limits)
+    for name, domain in statement.variables.items():
+        columns.add_variable(name, domain, is_whole=Quantity(VARIABLE, name) in statement.integers)
 
     entries = list(_injections(statement, totals, columns, network))
     rows = dict(_constraints(statement, totals, columns, first_row=len(network.rows)))
@@ -79,7 +79,7 @@ def _injections(statement: Statement, totals: Totals, columns: Columns, network:
     has_constant = any(power.constant for power in by_bus.values())
     one = columns.add_constant() if has_constant else -1
 
-    for (name, row, letter), power in by_bus.items():
+    for (name, row, letter), power in with_checkpoints(by_bus.items()):
         bus = columns.places[Quantity(SQUARED_VOLTAGE, name, row)].position
         where = f"{letter}_injected[{network.bus_labels[bus]}]"
         totals.check_convex_use(power, where, is_equation=True)
@@ -146,12 +146,12 @@ def _objective(statement: Statement, totals: Totals, columns: Columns) -> tuple[
 
     form = columns.form_of(Expression(smooth), where)
     mixed = {}
-    for positions, coefficient in form.monomials.items():
+    for positions, coefficient in with_checkpoints(form.monomials.items()):
         if len(set(positions)) == 1:
             costs[positions[0]] = _with_term(costs[positions[0]], len(positions), coefficient)
         elif positions:
             mixed[positions] = coefficient
-    return form.monomials.get((), 0.0), costs, replace(form, monomials=mixed)
+    return form.monomials.get((), 0.0), costs, Form(mixed, form.squares, form.flows)
 
 
 def _piecewise_linear(lines: tuple[tuple[Fraction, Fraction], ...], weight: Fraction, unit: Fraction) -> Cost:
@@ -179,6 +179,7 @@ def _dispatch(network: Network, columns: Columns, entries: list[_Entry], costs: 
         bus=_buses_of_variables(network, columns, entries),
         lower=np.append(own.lower, [column.lower for column in added]),
         upper=np.append(own.upper, [column.upper for column in added]),
+        step=np.append(np.zeros(len(own.names)), [column.step for column in added]),
         injection=sparse.csr_array(injection),
         costs=tuple(costs.get(position, Cost()) for position in range(count)),
     )

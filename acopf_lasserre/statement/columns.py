@@ -9,7 +9,7 @@ problem then stays quadratic in the voltages, whatever its degree in the dispatc
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
@@ -43,6 +43,14 @@ class Column:
     name: str
     lower: float
     upper: float
+    step: float = 0.0  # as in `Dispatch`
+
+
+@dataclass(frozen=True, eq=False)
+class ExactForm(Form):
+    """A form that keeps the weights of its monomials as they were before rounding."""
+
+    exact_monomials: Mapping[tuple[int, ...], Fraction] = field(default_factory=dict)
 
 
 class Columns:
@@ -63,10 +71,12 @@ class Columns:
         self.added: list[Column] = []
         self.rows: list[Row] = []
 
-    def add_variable(self, name: str, limits: Variable) -> None:
-        size = min(max(-limits.lower, limits.upper), self._network.base_mva)
-        unit = 2.0 ** (math.frexp(size)[1] - 1)
-        column = Column(VARIABLE_PREFIX + name, limits.lower / unit, limits.upper / unit)
+    def add_variable(self, name: str, domain: Variable, *, is_whole: bool) -> None:
+        """An integer domain keeps the unit 1. A variable that only a constraint makes whole is scaled as any."""
+        size = min(max(-domain.lower, domain.upper), self._network.base_mva)
+        unit = 1.0 if domain.is_integer else 2.0 ** (math.frexp(size)[1] - 1)
+        step = 1 / unit if is_whole else 0.0
+        column = Column(VARIABLE_PREFIX + name, domain.lower / unit, domain.upper / unit, step)
         self.places[Quantity(VARIABLE, name)] = self._add(column, unit)
 
     def add_constant(self) -> int:
@@ -91,12 +101,13 @@ class Columns:
         return rounded(scale, name)
 
     def form_of(self, expression: Expression, where: str) -> Form:
-        monomials, squares = {}, {}
+        exact_monomials, squares = {}, {}
         flows: dict[tuple[int, int], complex] = defaultdict(complex)
         crosses: dict[tuple[int, int], complex] = defaultdict(complex)
         regulators = self._network.regulators
         for monomial, coefficient in with_checkpoints(expression.terms.items()):
-            weight = rounded(coefficient * self._unit_of(monomial), where)
+            exact_weight = coefficient * self._unit_of(monomial)
+            weight = rounded(exact_weight, where)
             lone = self.place_of(monomial[0]) if len(monomial) == 1 else None
             if lone and lone.among is Among.BUSES:
                 squares[lone.position] = weight
@@ -107,8 +118,9 @@ class Columns:
                 buses = regulators.outer.item(lone.position), regulators.inner.item(lone.position)
                 crosses[buses] += CROSSES[monomial[0].kind] * weight
             else:
-                monomials[tuple(sorted(map(self._position_of, monomial)))] = weight
-        return Form(monomials, squares, flows=dict(flows), crosses=dict(crosses))
+                exact_monomials[tuple(sorted(map(self._position_of, monomial)))] = exact_weight
+        monomials = {positions: float(weight) for positions, weight in exact_monomials.items()}
+        return ExactForm(monomials, squares, dict(flows), dict(crosses), exact_monomials)
 
     def place_of(self, quantity: Quantity) -> Place:
         if quantity not in self.places:

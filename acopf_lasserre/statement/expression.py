@@ -11,11 +11,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
-from functools import wraps
+from functools import cached_property, wraps
 from numbers import Rational, Real
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+
+from acopf_lasserre.checkpoints import with_checkpoints
 
 MAX_DEGREE = 12
 MAX_TERMS = 2_000_000  # of one product, before like terms are collected
@@ -25,6 +27,7 @@ COST = "cost"
 LOSSES = "losses_mw"
 
 _SHOWN_TERMS = 8
+_CANCELLATION = 1e6  # a sum this much smaller than its terms has lost too many digits
 
 
 class Quantity(NamedTuple):
@@ -121,9 +124,23 @@ class Expression:
         return sorted({quantity for monomial in self.terms for quantity in monomial})
 
     def value(self, value_of: Callable[[Quantity], float]) -> float:
-        """NaN if the value of a quantity is."""
-        products = (float(c) * math.prod(map(value_of, m)) for m, c in self.terms.items())
-        return float(sum(products))
+        """NaN if the value of a quantity is. Where the terms cancel, they are added up exactly."""
+        products = [float(c) * math.prod(map(value_of, m)) for m, c in self.terms.items()]
+        total = float(sum(products))
+        if not (math.isfinite(total) and sum(map(abs, products)) > _CANCELLATION * abs(total)):
+            return total
+        values = {quantity: Fraction(value_of(quantity)) for quantity in self.quantities}
+        return float(sum(math.prod((values[q] for q in m), start=c) for m, c in self.terms.items()))
+
+    def gradient(self) -> dict[Quantity, Expression]:
+        """The derivative by each of its quantities."""
+        derivatives: dict[Quantity, dict[Monomial, Fraction]] = {}
+        for monomial, coefficient in self.terms.items():
+            for quantity in dict.fromkeys(monomial):
+                at = monomial.index(quantity)
+                rest = monomial[:at] + monomial[at + 1 :]
+                derivatives.setdefault(quantity, {})[rest] = coefficient * monomial.count(quantity)
+        return {quantity: Expression(terms) for quantity, terms in derivatives.items()}
 
     def substituted(self, image_of: Callable[[Quantity], Expression | None]) -> Expression:
         """With each quantity replaced by its image, where it has one."""
@@ -131,7 +148,7 @@ class Expression:
         if not images:
             return self
         terms: list[tuple[Monomial, Fraction]] = []
-        for monomial, coefficient in self.terms.items():
+        for monomial, coefficient in with_checkpoints(self.terms.items()):
             product = Expression({tuple(q for q in monomial if q not in images): coefficient})
             for quantity in filter(images.__contains__, monomial):
                 product *= images[quantity]
@@ -233,11 +250,20 @@ class Relation:
         difference = left - right
         return cls(difference - difference.constant, sense, -difference.constant)
 
-    @property
+    @cached_property
     def slack(self) -> Expression:
         """What must not be negative or, for an equation, must be zero."""
         room = self.bound - self.left
         return -room if self.sense is Sense.AT_LEAST else room
+
+    @property
+    def binary(self) -> Quantity | None:
+        """The variable z, if this says z * z == z."""
+        terms = self.left.terms
+        if self.sense is not Sense.EQUAL or self.bound or len(terms) != 2 or sum(terms.values()):
+            return None
+        lower, higher = sorted(terms, key=len)
+        return lower[0] if len(lower) == 1 and higher == lower * 2 and lower[0].kind == VARIABLE else None
 
     def __bool__(self) -> NoReturn:
         raise TypeError(
@@ -258,7 +284,7 @@ def as_expression(value: object) -> Expression:
 def _accumulated(
     total: dict[Monomial, Fraction], terms: Iterable[tuple[Monomial, Fraction]]
 ) -> dict[Monomial, Fraction]:
-    for monomial, coefficient in terms:
+    for monomial, coefficient in with_checkpoints(terms, 1024):
         total[monomial] = total[monomial] + coefficient if monomial in total else coefficient
         if not total[monomial]:
             del total[monomial]

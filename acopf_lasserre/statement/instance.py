@@ -24,6 +24,7 @@ from acopf_lasserre.statement.expression import COST, LOSSES, VARIABLE, Quantity
 from acopf_lasserre.statement.quantities import FLOWS, SQUARED_VOLTAGE, Among, Place
 from acopf_lasserre.statement.stack import Part, parts_of
 from acopf_lasserre.statement.statement import ONLY_NETWORK, Statement
+from acopf_lasserre.statement.tolerance import Scales, scales_of
 
 ROW_PREFIX = "constraint:"  # keeps a user's names apart from the standard ones
 
@@ -74,16 +75,32 @@ class Instance:
         return [point] if self.is_plain else list(self.reading(point).points.values())
 
     def violations(self, point: OperatingPoint) -> Violations:
-        """For a model, `cost` is the objective that the network minimises."""
+        """For a model, `cost` is the objective that the network minimises.
+
+        Every limit is checked with the integers rounded, and no integer is allowed to be far from that.
+        """
         if self.is_plain:
             return violations(self.case, self.network, point)
         with np.errstate(all="ignore"):  # a wild point gets infinite violations
-            reading = self.reading(point)
+            as_given = self.reading(point)
+            reading = self.reading(self.rounded(point)) if self.statement.integers else as_given
             tables = [_violations_in(part, reading.points[part.name]) for part in self.parts]
-            if own := [*reading.variable_limits(), *reading.constraints()]:
+            if own := [*reading.variable_limits(), *reading.constraints(), *self._integrality(as_given)]:
                 tables.append(pd.DataFrame(own))
-            objective = self.statement.minimised.value(reading)
+            objective = self.statement.minimised.value(as_given)
         return Violations(pd.concat(tables, ignore_index=True), objective)
+
+    def rounded(self, point: OperatingPoint) -> OperatingPoint:
+        """The point with each integer variable at the nearest whole number."""
+        dispatch = point.dispatch.copy()
+        for _, position, unit in (self.places[integer] for integer in self.statement.integers):
+            dispatch[position] = np.round(dispatch[position] * unit) / unit
+        return replace(point, dispatch=dispatch)
+
+    def _integrality(self, reading: "Reading") -> Iterator[dict[str, Any]]:
+        for integer in sorted(self.statement.integers):
+            whole = float(np.round(reading(integer)))
+            yield _limit("variable", integer.of, reading(integer) - whole, Sense.EQUAL, whole, 1.0)
 
     def buses_of(self, constraint: str) -> tuple[BusLabel, ...]:
         """Those of the quantities and variables in a user's constraint."""
@@ -130,10 +147,17 @@ class Reading:
         branch = position - self._parts[quantity.of].branches.start
         return unit * float((rotation * self._flows[quantity.of][branch, end]).real)
 
+    def scales_of(self, relation: Relation) -> Scales:
+        return scales_of(relation.slack, self, self._size, self._instance.statement.integers)
+
     def scale_of(self, relation: Relation) -> float:
-        """What 1 per unit is for a constraint: its largest term, with each quantity at its own size."""
-        terms = relation.left.terms.items()
-        return max((abs(c) * math.prod(map(self._size, m)) for m, c in terms), default=0.0) or 1.0
+        """What 1 per unit is for a constraint, in judging whether it binds."""
+        return self.scales_of(relation).steepest
+
+    def excess_of(self, relation: Relation) -> float:
+        """By how much a constraint is broken, in its own units."""
+        slack = relation.slack.value(self)
+        return abs(slack) if relation.sense is Sense.EQUAL else max(-slack, 0.0)
 
     def mu_of(self, constraint: str) -> float:
         """What relaxing a user's constraint by one of its own units saves. NaN if that is not known."""
@@ -153,16 +177,21 @@ class Reading:
         return mu * math.radians(magnitudes.prod())
 
     def variable_limits(self) -> Iterator[dict[str, Any]]:
-        for name, (lower, upper) in self._instance.statement.variables.items():
+        statement = self._instance.statement
+        for name, (lower, upper, _) in statement.variables.items():
             quantity = Quantity(VARIABLE, name)
             value, scale = self(quantity), self._size(quantity)
-            yield _limit("variable", name, value, Sense.AT_LEAST, lower, scale)
-            yield _limit("variable", name, value, Sense.AT_MOST, upper, scale)
+            yield _limit("variable", name, value - lower, Sense.AT_LEAST, lower, scale)
+            yield _limit("variable", name, value - upper, Sense.AT_MOST, upper, scale)
 
     def constraints(self) -> Iterator[dict[str, Any]]:
         for name, relation in self._instance.statement.constraints.items():
-            value, scale = relation.left.value(self), self.scale_of(relation)
-            yield _limit("constraint", name, value, relation.sense, float(relation.bound), scale)
+            slack = relation.slack.value(self)
+            above = slack if relation.sense is Sense.AT_LEAST else -slack
+            scale = (
+                self.scales_of(relation).finest or abs(slack) or 1.0
+            )  # if nothing moves it, it holds exactly
+            yield _limit("constraint", name, above, relation.sense, float(relation.bound), scale)
 
     def _flows_in(self, part: Part) -> Complexes:
         live, point = settled(self._live[part.name], part.case.base_mva, self.points[part.name])
@@ -208,16 +237,16 @@ def _violations_in(part: Part, point: OperatingPoint) -> pd.DataFrame:
     return table.assign(bus=f"{part.name}:" + table["bus"].astype(str)) if part.name else table
 
 
-def _limit(element: str, name: str, value: float, sense: Sense, bound: float, scale: float) -> dict[str, Any]:
-    """A row of `Violations.constraints`, which has no bus."""
-    excess = (value - bound) / scale
+def _limit(element: str, name: str, above: float, sense: Sense, bound: float, scale: float) -> dict[str, Any]:
+    """A row of `Violations.constraints`, which has no bus, for a value that is so far above its bound."""
+    excess = above / scale
     by_sense = {Sense.AT_MOST: excess, Sense.AT_LEAST: -excess, Sense.EQUAL: abs(excess)}
     return {
         "element": element,
         "index": name,
         "bus": "",
         "limit": name,
-        "value": value / scale,
+        "value": (bound + above) / scale,
         "bound": bound / scale,
         "is_equation": sense is Sense.EQUAL,
         "violation": max(by_sense[sense], 0.0) if math.isfinite(excess) else math.inf,

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
+from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.network import Form, LimitMultipliers, Network, OperatingPoint, Row
 from acopf_lasserre.statement.expression import qualified
@@ -70,7 +71,7 @@ def stacked(parts: Sequence[Part]) -> Network:
     """The constraints of all parts. A name such as "pg[1]" becomes "pg[night:1]"."""
     if not parts[0].name:
         return parts[0].network
-    moved = [_moved(part) for part in parts]
+    moved = [_moved(part) for part in with_checkpoints(parts)]
     buses = _joined([network.buses for network in moved])
     _, island = np.unique(buses.island, return_inverse=True)
     return Network(

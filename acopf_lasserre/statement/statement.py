@@ -4,11 +4,12 @@ import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from acopf_lasserre.grid import objectives
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.statement.expression import COST, LOSSES, Expression, Quantity, Relation
+from acopf_lasserre.statement.expression import COST, LOSSES, VARIABLE, Expression, Quantity, Relation
 from acopf_lasserre.statement.structure import Structure
 
 ONLY_NETWORK = ""  # the name of a network that was given none
@@ -19,6 +20,7 @@ class Variable(NamedTuple):
 
     lower: float
     upper: float
+    is_integer: bool = False
 
 
 Range = Variable
@@ -49,6 +51,13 @@ class Statement:
     def networks(self) -> tuple[str, ...]:
         """Their names; none for a lone network that has no name."""
         return tuple(name for name in self.cases if name != ONLY_NETWORK)
+
+    @cached_property
+    def integers(self) -> frozenset[Quantity]:
+        """The variables that take whole values: by their domains, or since z * z == z."""
+        declared = (Quantity(VARIABLE, name) for name, domain in self.variables.items() if domain.is_integer)
+        binaries = (relation.binary for relation in self.constraints.values())
+        return frozenset((*declared, *filter(None, binaries)))
 
     @property
     def first_case(self) -> Case:

@@ -69,6 +69,7 @@ def test_an_untouched_model_is_its_case(tmp_path):
     assert result.constraints.empty
     for table in ("gen", "branch"):
         quantities = getattr(model, table).select_dtypes(object).apply(result.value)
+        quantities = quantities.drop(columns=["tap", "shift_degree"], errors="ignore")  # none is free
         assert quantities.to_numpy() == pytest.approx(getattr(result, table)[quantities.columns].to_numpy())
 
 
