@@ -81,5 +81,6 @@ def places_in(part: Part) -> Iterator[tuple[Quantity, Place]]:
             yield Quantity(kind, part.name, row), Place(Among.REGULATORS, part.regulators.start + k, 1.0)
     buses = rows_with(live, SHUNT)
     shunts = buses.row[is_free(buses, "BS")].tolist()
-    for position, row in enumerate(shunts, part.dispatch.stop - len(shunts)):  # they end the dispatch
+    first += 2 * len(regulators.branch)  # the P and Q that pass them
+    for position, row in enumerate(shunts, first):
         yield Quantity(SHUNT_OUTPUT, part.name, row), Place(Among.DISPATCH, position, base_mva)

@@ -23,9 +23,6 @@ class Variable(NamedTuple):
     is_integer: bool = False
 
 
-Range = Variable
-
-
 class Injection(NamedTuple):
     """Generation added at the bus in this row of a network's bus table."""
 
