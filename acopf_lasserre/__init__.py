@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from acopf_lasserre.status import Status, StopReason
     from acopf_lasserre.study.compare import compare
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Case",
     "CaseError",

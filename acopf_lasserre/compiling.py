@@ -23,9 +23,7 @@ class Compilation:
         return self._finished_seconds + running
 
     def begin(self) -> None:
-        if not self._depth:
-            self._began = time.perf_counter()
-        self._depth += 1
+        self._start_clock()
         while self._announcers:
             self._announcers.pop()()
 
@@ -33,6 +31,15 @@ class Compilation:
         if self._depth == 1:
             self._finished_seconds = self.seconds
         self._depth -= 1
+
+    @contextmanager
+    def loading(self) -> Iterator[None]:
+        """Reading a compiled kernel from the disk is timed too, but is not announced."""
+        self._start_clock()
+        try:
+            yield
+        finally:
+            self.end()
 
     @contextmanager
     def announced(self, announce: Callable[[], object]) -> Iterator[None]:
@@ -43,6 +50,11 @@ class Compilation:
         finally:
             if announce in self._announcers:
                 self._announcers.remove(announce)
+
+    def _start_clock(self) -> None:
+        if not self._depth:
+            self._began = time.perf_counter()
+        self._depth += 1
 
 
 COMPILATION = Compilation()

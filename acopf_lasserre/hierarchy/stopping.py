@@ -9,7 +9,7 @@ from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.limits import Limits
 from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY, Strategy
 from acopf_lasserre.sdp.solver import Goal, Outcome
-from acopf_lasserre.status import StopReason, relative_gap
+from acopf_lasserre.status import Status, StopReason, relative_gap
 
 FINEST_TOLERANCE = 1e-9
 COARSEST_TOLERANCE = 1e-7
@@ -35,6 +35,16 @@ class Bracket:
         if self.objective is None:
             return False
         return relative_gap(self.objective, self.lower_bound, self.floor) <= gap
+
+    def verdict(self, gap: float, reason: StopReason) -> tuple[Status, StopReason]:
+        """What confirmed bounds establish, whatever the `reason` for which the rounds ended."""
+        if self.lower_bound == math.inf:
+            return Status.INFEASIBLE, StopReason.INFEASIBLE
+        if self.is_within(gap):
+            return Status.OPTIMAL, StopReason.GAP
+        if reason in (StopReason.GAP, StopReason.INFEASIBLE):  # the checker proved less than was claimed
+            reason = StopReason.STALLED
+        return Status.UNKNOWN if self.objective is None else Status.FEASIBLE, reason
 
 
 class StoppingPolicy(Protocol):

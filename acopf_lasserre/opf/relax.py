@@ -106,8 +106,8 @@ def relax(
         MemoryError: The relaxation would not fit in memory.
     """
     _check_level(level)
+    sdp_solver = solver_named(solver)  # imported before the clock starts
     limits = Limits(time_limit=time_limit)
-    sdp_solver = solver_named(solver)
     instance = instance_of(case, objective, branch_admittances)
     network = instance.network
     problem = problem_of(network)

@@ -18,12 +18,12 @@ from acopf_lasserre.hierarchy.confirm import Bound, Confirm, confirmed_bound
 from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.loop import Hierarchy, Round
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
-from acopf_lasserre.hierarchy.stopping import UntilGapCloses
+from acopf_lasserre.hierarchy.stopping import Bracket, UntilGapCloses
 from acopf_lasserre.limits import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Limits
 from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.model.model import ModelSource, instance_of, statement_of, with_flow_limit
 from acopf_lasserre.opf.conflicts import conflicts_of
-from acopf_lasserre.opf.edge import edge_explanation
+from acopf_lasserre.opf.explanation import edge_explanation, open_explanation
 from acopf_lasserre.opf.mismatch_rule import MismatchRule, cut_buses, lifted_buses, mismatch_of
 from acopf_lasserre.opf.product_rule import with_product_lifts
 from acopf_lasserre.opf.read_point import PointSource
@@ -84,8 +84,8 @@ def solve(
         ValueError: An option makes no sense.
     """
     objective_named(objective)
+    sdp_solver = solver_named(solver)  # imported before the clock starts
     limits = Limits(gap, time_limit, max_rounds, max_order)
-    sdp_solver = solver_named(solver)
     statement = with_flow_limit(statement_of(case), flow_limit).with_objective(objective)
     settings = {
         "objective": statement.objective_name,
@@ -134,14 +134,16 @@ def solve(
 
     assert hierarchy.stop_reason is not None
     proved_by = hierarchy.proved_by
+    bracket = Bracket(bound, point.objective if point else None, problem.gap_floor)
+    status, stop_reason = bracket.verdict(limits.gap, hierarchy.stop_reason)
     minimum = Result(
         case=instance.case,
-        status=_status(hierarchy.stop_reason, point),
-        stop_reason=hierarchy.stop_reason,
+        status=status,
+        stop_reason=stop_reason,
         objective=point.objective if point else None,
         lower_bound=bound,
         gap_floor=problem.gap_floor,
-        explanation=_explanation(instance, search, hierarchy.lower_bound),
+        explanation=_edge(instance, search, hierarchy.lower_bound) or open_explanation(bracket, stop_reason),
         check_seconds=hierarchy.check_seconds,
         seconds=limits.elapsed,
         settings=settings,
@@ -228,6 +230,7 @@ def _out_of_memory(instance: Instance, settings: dict[str, Any], limits: Limits)
         stop_reason=StopReason.MEMORY_LIMIT,
         objective=None,
         lower_bound=-math.inf,
+        explanation=open_explanation(Bracket(-math.inf, None), StopReason.MEMORY_LIMIT),
         seconds=limits.elapsed,
         settings=settings,
         tables=unsolved.first_tables,
@@ -237,7 +240,7 @@ def _out_of_memory(instance: Instance, settings: dict[str, Any], limits: Limits)
     return stated_result(instance, minimum, unsolved)
 
 
-def _explanation(instance: Instance, search: PointSearch, bound: float) -> str:
+def _edge(instance: Instance, search: PointSearch, bound: float) -> str:
     point = search.best
     if point is None or not search.is_contradicted_by(bound):
         return ""
@@ -254,12 +257,6 @@ def _confirmed_records(records: list[RoundRecord], bound: float, floor: float) -
         gap = None if objective is None else relative_gap(objective, lower_bound, floor)
         confirmed.append(replace(record, lower_bound=lower_bound, gap=gap))
     return tuple(confirmed)
-
-
-def _status(stop_reason: StopReason, point: OperatingPoint | None) -> Status:
-    if point is None:
-        return Status.INFEASIBLE if stop_reason is StopReason.INFEASIBLE else Status.UNKNOWN
-    return Status.OPTIMAL if stop_reason is StopReason.GAP else Status.FEASIBLE
 
 
 def _record(finished: Round, problem: OpfProblem, bound: float, elapsed: float) -> RoundRecord:

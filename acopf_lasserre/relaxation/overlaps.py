@@ -21,6 +21,7 @@ from acopf_lasserre.relaxation.blocks import NO_CONSTRAINT, Equations, free_colu
 from acopf_lasserre.relaxation.chart import Chart, spanning_tree
 from acopf_lasserre.relaxation.higher_order import ChartedLift
 from acopf_lasserre.relaxation.substitution import Substitution, unit_weights
+from acopf_lasserre.sdp.bound import LEAST_ROW
 
 _LEAST_SHARED = 2
 _LEAST_DISTANCE = 1e-6
@@ -77,10 +78,13 @@ def overlap_of(first: ChartedLift, second: ChartedLift) -> Overlap:
         change[np.abs(change) < _NEGLIGIBLE] = 0
         return Substitution.linear(coordinates, change, lift.private.coordinates)(moments)
 
+    differences = seen_by(first) - seen_by(second)
+    # Where a form vanishes in both charts, only its rounding is left, and no point would meet that.
+    stated = np.flatnonzero(differences.largest() > LEAST_ROW)
     equations = Equations(
-        entries=seen_by(first) - seen_by(second),
-        constraints=np.full(len(moments), NO_CONSTRAINT),
-        multipliers=moments,
+        entries=differences[stated],
+        constraints=np.full(len(stated), NO_CONSTRAINT),
+        multipliers=moments[stated],
         anchors=tuple(shared.tolist()),
     )
     return Overlap(first, second, shared, forms, equations)

@@ -7,6 +7,9 @@ For z in the cone, any λ and any feasible y, with the residual ρ = cost - rows
 Rounding in each sum, and the error of the program's own data, are subtracted in
 proportion to the magnitudes of the terms. If the same bound for a zero cost is positive,
 no y is feasible.
+
+A program's rows are scaled to about 1. A row that is far smaller, right side and all, is what
+rounding left of terms that cancel. It says nothing of y, so its multiplier counts as zero.
 """
 
 import math
@@ -22,6 +25,7 @@ from acopf_lasserre.sdp.operator import Operator
 from acopf_lasserre.sdp.program import Products, Program
 
 _LARGEST_MULTIPLIER = 1e100  # keeps every product finite
+LEAST_ROW = 1e-6  # the largest number in a row of mere rounding
 _SUM_ERROR = 64 * EPSILON  # enough for a sum of any length, since NumPy sums pairwise
 
 
@@ -37,12 +41,14 @@ class SafeBound:
         self.operator = Operator(program.blocks, program.products)
         self._block_envelope = _operator_envelope(program)
         self._row_envelope = _envelope(program.rows).T
+        self._is_equation = np.maximum(_largest(program.rows), np.abs(program.right_side)) > LEAST_ROW
         # Relative errors: of each entry of ρ, and of the dual objective.
         self._entry_error = program.data_error + (_term_counts(program) + 4) * EPSILON
         self._value_error = self._entry_error.max(initial=0.0) + _SUM_ERROR
 
     def __call__(self, z: Floats, multipliers: Floats) -> float:
         program = self.program
+        multipliers = np.where(self._is_equation, multipliers, 0.0)
         if not (_is_moderate(z) and _is_moderate(multipliers)):
             return -math.inf
         z = self.cone.proved_member(z)
@@ -105,10 +111,16 @@ def _operator_envelope(program: Program) -> Operator:
 
 def _envelope(matrix: sparse.csr_array) -> sparse.csr_array:
     """Each stored entry replaced by the largest magnitude in its row."""
-    counts = np.diff(matrix.indptr)
-    largest = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][counts > 0])
-    data = np.repeat(largest, counts[counts > 0])
+    data = np.repeat(_largest(matrix), np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _largest(matrix: sparse.csr_array) -> Floats:
+    """The largest magnitude in each row."""
+    has_entries = np.diff(matrix.indptr) > 0
+    largest = np.zeros(len(has_entries))
+    largest[has_entries] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][has_entries])
+    return largest
 
 
 def _family_envelope(family: Products) -> Products:

@@ -52,6 +52,10 @@ def _jit(function: Callable[..., Any], **options: Any) -> Any:
 
 
 class _Cache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with COMPILATION.loading():
+            return super().load_overload(signature, context)
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # such as a full disk: the next run compiles again
             super().save_overload(signature, compiled)

@@ -90,13 +90,14 @@ def minimize(
         TypeError: Something is not a polynomial.
         ValueError: A coefficient is not a finite real number, or an option makes no sense.
     """
+    sdp_solver = solver_named(solver)  # imported before the clock starts
     limits = Limits(gap, time_limit, max_order=max_order)
     stated = stated_problem(objective, inequalities, equalities, bounds)
     least = max((stated.degree + 1) // 2, 1)
     limits.max_order = max_order or least + _FURTHER_ORDERS
     if limits.max_order < least:
         raise ValueError(f"max_order must be at least {least} for a problem of degree {stated.degree}")
-    chosen_rule, sdp_solver = rule_named(rule, RULES), solver_named(solver)
+    chosen_rule = rule_named(rule, RULES)
 
     with limits.catching_interrupt():
         frame, first_point = _framed(stated, limits)

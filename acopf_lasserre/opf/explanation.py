@@ -1,0 +1,47 @@
+"""The sentences of `Result.explanation`: what a solve left open, or why its two sides seem to disagree."""
+
+import math
+
+from acopf_lasserre.hierarchy.stopping import Bracket
+from acopf_lasserre.result.wording import format_gap, format_number
+from acopf_lasserre.status import StopReason
+
+_EDGE = "The case is at the edge of feasibility"
+_REMEDIES = {
+    StopReason.TIME_LIMIT: "raise the time limit",
+    StopReason.ROUND_LIMIT: "allow more rounds",
+    StopReason.ORDER_LIMIT: "allow a higher order",
+    StopReason.MEMORY_LIMIT: "free some memory, or state a smaller problem",
+    StopReason.STALLED: "narrow the ranges of outputs and variables to what they can really take",
+    StopReason.INTERRUPTED: "let the solve run on",
+}
+
+
+def open_explanation(bracket: Bracket, reason: StopReason) -> str:
+    """What is still open and what to try; nothing if the status is settled."""
+    if reason not in _REMEDIES:
+        return ""
+    remedy = _REMEDIES[reason]
+    if bracket.objective is None:
+        return f"It is open whether any point is feasible. To settle it, {remedy}, or give a start."
+    if bracket.lower_bound == -math.inf:
+        return f"No bound is proved, so a better point may exist. To get one, {remedy}."
+    return f"A better point may exist, by at most {format_gap(bracket.gap)}. To close the gap, {remedy}."
+
+
+def edge_explanation(bound: float, objective: float, violation: float, *, maximises: bool = False) -> str:
+    """For a point that misses the limits by `violation`, and whose objective is below the bound.
+
+    A bound speaks of points that meet every limit exactly, and a checked point may miss each
+    by a tolerance. So a case can be proved infeasible, or dearer than a point that passes.
+    """
+    misses = f"misses no limit by more than {violation:.1e} per unit"
+    if bound == math.inf:
+        return (
+            f"{_EDGE}: no point meets its limits exactly, "
+            f"but one {misses}, at an objective of {format_number(-objective if maximises else objective)}."
+        )
+    return (
+        f"{_EDGE}: the reported point {misses}, "
+        f"and any that meets them exactly is worse by about {bound - objective:.2g} or more."
+    )
