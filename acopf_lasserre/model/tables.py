@@ -8,7 +8,7 @@ import pandas as pd
 
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.controls import is_free
-from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.grid.in_service import hosts, in_service
 from acopf_lasserre.statement.controls import CONTROL_COLUMNS, SHIFT, SHUNT, TAP, rows_with
 from acopf_lasserre.statement.expression import Expression, Quantity
 from acopf_lasserre.statement.quantities import KINDS, SQUARED_VOLTAGE, table_of
@@ -71,10 +71,11 @@ class Quantities(pd.DataFrame):
 
 
 def bus_table(case: Case, network: str, owner: object) -> Quantities:
-    """By bus number. A fused bus shares another's voltage, and any other isolated bus has none."""
+    """By bus number. Buses that couplers join share their host's voltage, and an isolated bus has none."""
+    rows, host = bus_rows(case), hosts(case).to_dict()
     squares = {
-        number: Expression.of(Quantity(SQUARED_VOLTAGE, network, row), owner)
-        for number, row in bus_rows(case).items()
+        number: Expression.of(Quantity(SQUARED_VOLTAGE, network, rows[host[number]]), owner)
+        for number in rows
     }
     shunts = pd.Series(_settings(case, SHUNT, network, owner), case.bus["BUS_I"].tolist(), dtype=object)
     columns = {"vm2_pu": pd.Series(squares, dtype=object), "bs_mvar": shunts[list(squares)]}
@@ -82,18 +83,16 @@ def bus_table(case: Case, network: str, owner: object) -> Quantities:
 
 
 def bus_rows(case: Case) -> dict[int, int]:
-    """For each bus number that has a voltage, the row of the bus in service that holds it."""
-    numbers = case.bus["BUS_I"].tolist()
-    row_of = {numbers[row]: row for row in in_service(case).bus.row.tolist()}
-    hosts = case.bus["FUSED_TO"].tolist() if "FUSED_TO" in case.bus else numbers
-    pairs = zip(numbers, hosts, strict=True)
-    return {number: row_of[host] for number, host in pairs if host in row_of}
+    """The row of each bus in service, by its number."""
+    bus = in_service(case).own_bus
+    return dict(zip(bus["BUS_I"].astype(np.int64).tolist(), bus.row.tolist(), strict=True))
 
 
 def element_table(case: Case, table: str, network: str, owner: object) -> Quantities:
     """The generators, branches or DC lines. One that is out of service carries no power."""
     frame = case.tables[table]
-    is_live = getattr(in_service(case), table).mask
+    rows = in_service(case)
+    is_live = rows.closed.mask if table == "branch" else getattr(rows, table).mask
     columns: dict[str, Any] = {
         name: frame[column].to_numpy(np.int64) for name, column in _TERMINALS[table].items()
     }
@@ -109,6 +108,12 @@ def element_table(case: Case, table: str, network: str, owner: object) -> Quanti
         columns["pl_mw"] = columns["p_from_mw"] + columns["p_to_mw"]
     if table == "branch":
         columns["ql_mvar"] = columns["q_from_mvar"] + columns["q_to_mvar"]
+        squares = bus_table(case, network, owner)["vm2_pu"] if len(rows.couplers) else {}
+        for row, bus, charging in zip(
+            rows.couplers.row, rows.couplers["F_BUS"], rows.couplers["BR_B"], strict=True
+        ):
+            columns["pl_mw"][row] = Expression({}, owner)  # known even in a loop
+            columns["ql_mvar"][row] = -charging * case.base_mva * squares[int(bus)]
         columns["tap"] = _settings(case, TAP, network, owner)
         columns["shift_degree"] = _settings(case, SHIFT, network, owner)
     return Quantities(columns, index=frame.index)

@@ -18,7 +18,7 @@ from scipy import sparse
 from acopf_lasserre.arrays import Ints
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.build_network import Admittances, loss_network_of
-from acopf_lasserre.grid.network import Cost, Dispatch, Form, Network
+from acopf_lasserre.grid.network import Cost, Dispatch, Form, Network, Row
 from acopf_lasserre.grid.objectives import objective_named
 from acopf_lasserre.statement.columns import Columns, rounded
 from acopf_lasserre.statement.controls import (
@@ -28,10 +28,11 @@ from acopf_lasserre.statement.controls import (
     control_range,
     shifts_in,
 )
+from acopf_lasserre.statement.couplers import with_terms
 from acopf_lasserre.statement.expression import VARIABLE, Expression, Monomial, Quantity, Sense
 from acopf_lasserre.statement.instance import ROW_PREFIX, Instance, RowPlace
 from acopf_lasserre.statement.quantities import SQUARED_VOLTAGE, places_in
-from acopf_lasserre.statement.stack import parts_of, stacked
+from acopf_lasserre.statement.stack import Part, parts_of, stacked
 from acopf_lasserre.statement.statement import Statement
 from acopf_lasserre.statement.totals import Totals
 
@@ -55,6 +56,7 @@ def build_instance(statement: Statement, admittances: Admittances | None = None)
         columns.add_variable(name, domain, is_whole=Quantity(VARIABLE, name) in statement.integers)
 
     entries = list(_injections(statement, totals, columns, network))
+    network = replace(network, rows=_rows_with_injections(network, parts, totals, columns))
     rows = dict(_constraints(statement, totals, columns, first_row=len(network.rows)))
     fixed_cost, costs, extra_cost = _objective(statement, totals, columns)
 
@@ -73,9 +75,13 @@ def build_instance(statement: Statement, admittances: Admittances | None = None)
 def _injections(statement: Statement, totals: Totals, columns: Columns, network: Network) -> Iterator[_Entry]:
     """A constant and the user's variables inject directly, and the rest through one more variable."""
     by_bus: dict[tuple[str, int, str], Expression] = defaultdict(lambda: Expression({}))
-    for injection in statement.injections:
-        by_bus[injection.network, injection.row, "p"] += totals.expanded(injection.p_mw)
-        by_bus[injection.network, injection.row, "q"] += totals.expanded(injection.q_mvar)
+    stated = (power for entry in statement.injections for power in (entry.p_mw, entry.q_mvar))
+    if any(totals.is_coupler_flow(quantity) for power in stated for quantity in power.quantities):
+        raise ValueError("an injection cannot depend on the flow through a coupler, which the injections set")
+    for name, row, p_mw, q_mvar in statement.injections:
+        host = totals.couplers(name).host_rows[row]
+        by_bus[name, host, "p"] += totals.expanded(p_mw)
+        by_bus[name, host, "q"] += totals.expanded(q_mvar)
     has_constant = any(power.constant for power in by_bus.values())
     one = columns.add_constant() if has_constant else -1
 
@@ -98,6 +104,20 @@ def _injections(statement: Statement, totals: Totals, columns: Columns, network:
                 rest[monomial] = coefficient
         if rest:
             yield bus, columns.add_defined(where, Expression(rest), base_mva).position, direction
+
+
+def _rows_with_injections(
+    network: Network, parts: tuple[Part, ...], totals: Totals, columns: Columns
+) -> tuple[Row, ...]:
+    """The network's rows, in which the flow through a rated coupler now counts what is injected beyond it."""
+    rows = list(network.rows)
+    for part in parts:
+        positions = {row.name: position for position, row in enumerate(part.network.rows, part.rows.start)}
+        if positions:
+            for name, injected in totals.couplers(part.name).injected_through_rated():
+                form = columns.form_of(totals.expanded(injected), name)
+                rows[positions[name]] = with_terms(rows[positions[name]], form)
+    return tuple(rows)
 
 
 def _constraints(

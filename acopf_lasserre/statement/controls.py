@@ -37,7 +37,7 @@ CROSSES: dict[str, complex] = {CROSS_REAL: 1, CROSS_IMAGINARY: -1j}  # each is R
 
 def rows_with(live: InService, kind: str) -> Rows:
     """The elements in service that can have this kind of control."""
-    return live.bus if kind == SHUNT else live.branch
+    return live.own_bus if kind == SHUNT else live.branch
 
 
 def controls_in(network: str, case: Case) -> Iterator[Quantity]:

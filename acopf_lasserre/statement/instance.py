@@ -16,7 +16,7 @@ import pandas as pd
 from acopf_lasserre.arrays import Complexes
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.controls import settled
-from acopf_lasserre.grid.feasibility import Violations, branch_flows, total_cost, violations
+from acopf_lasserre.grid.feasibility import Violations, branch_flows, coupler_flows, total_cost, violations
 from acopf_lasserre.grid.in_service import InService, in_service
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.statement.controls import CONTROL_COLUMNS, CROSS_REAL, SHIFT, TAP, rows_with, shifts_in
@@ -126,6 +126,7 @@ class Reading:
         self._totals: dict[Quantity, float] = {}
         base_mva = instance.network.base_mva
         self.points = {part.name: part.point_of(point, base_mva) for part in instance.parts}
+        self._coupler_flows: dict[str, Complexes] = {}
         self._settled: dict[str, InService] = {}
         self._flows = {part.name: self._flows_in(part) for part in instance.parts}
         self.points = self._with_injections()
@@ -138,6 +139,8 @@ class Reading:
         if quantity.kind in CONTROL_COLUMNS:
             rows = rows_with(self._settled[quantity.of], quantity.kind)
             return float(rows.table[CONTROL_COLUMNS[quantity.kind]].iloc[quantity.row])
+        if quantity.kind in FLOWS and quantity not in self._instance.places:
+            return self._coupler_flow(quantity)
         among, position, unit = self._instance.places[quantity]
         if among is Among.DISPATCH:
             return unit * self._point.dispatch.item(position)
@@ -221,15 +224,20 @@ class Reading:
         return float(generated * case.base_mva - live.bus["PD"].sum())
 
     def _with_injections(self) -> dict[str, OperatingPoint]:
-        injected = np.zeros(len(self._point.voltage), np.complex128)
+        injected = {name: np.zeros(len(live.own_bus), np.complex128) for name, live in self._live.items()}
         for name, row, p_mw, q_mvar in self._instance.statement.injections:
-            bus = self._instance.places[Quantity(SQUARED_VOLTAGE, name, row)].position
+            live = self._live[name]
             power = complex(p_mw.value(self), q_mvar.value(self))
-            injected[bus] += power / self._parts[name].case.base_mva
-        return {
-            name: replace(self.points[name], injected=injected[part.buses])
-            for name, part in self._parts.items()
-        }
+            injected[name][np.searchsorted(live.own_bus.row, row)] += power / live.base_mva
+        return {name: replace(self.points[name], injected=injected[name]) for name in self._parts}
+
+    def _coupler_flow(self, quantity: Quantity) -> float:
+        live = self._settled[quantity.of]
+        if quantity.of not in self._coupler_flows:
+            self._coupler_flows[quantity.of] = coupler_flows(live, self.points[quantity.of])
+        end, rotation = FLOWS[quantity.kind]
+        flow = self._coupler_flows[quantity.of][np.searchsorted(live.couplers.row, quantity.row), end]
+        return live.base_mva * float((rotation * flow).real)
 
 
 def _violations_in(part: Part, point: OperatingPoint) -> pd.DataFrame:

@@ -53,7 +53,7 @@ def table_of(kind: str) -> str:
 
 
 def places_in(part: Part) -> Iterator[tuple[Quantity, Place]]:
-    """Every quantity of the elements in service."""
+    """Every quantity of the elements in service, but for the flows through couplers."""
     live = in_service(part.case)
     base_mva = part.case.base_mva
 
@@ -64,7 +64,8 @@ def places_in(part: Part) -> Iterator[tuple[Quantity, Place]]:
             for position, row in enumerate(rows, first)
         ]
 
-    yield from places(SQUARED_VOLTAGE, Among.BUSES, part.buses.start, 1.0)
+    for row, bus in zip(live.own_bus.row.tolist(), live.merged_index.tolist(), strict=True):
+        yield Quantity(SQUARED_VOLTAGE, part.name, row), Place(Among.BUSES, part.buses.start + bus, 1.0)
     for kind in FLOWS:
         yield from places(kind, Among.BRANCHES, part.branches.start, base_mva)
     first = part.dispatch.start

@@ -12,8 +12,11 @@ from acopf_lasserre.checkpoints import checkpoint
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CostModel
+from acopf_lasserre.grid.costs import refuse_concave_costs
 from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.statement.couplers import CouplerFlows
 from acopf_lasserre.statement.expression import COST, LOSSES, Expression, Monomial, Quantity
+from acopf_lasserre.statement.quantities import FLOWS
 from acopf_lasserre.statement.statement import Statement
 
 
@@ -25,11 +28,23 @@ class Curve(NamedTuple):
 
 
 class Totals:
-    """Writes out COST and LOSSES. Each piecewise-linear cost stays one quantity, a key of `curves`."""
+    """Writes out COST, LOSSES and the flows through couplers.
+
+    Each piecewise-linear cost stays one quantity, a key of `curves`.
+    """
 
     def __init__(self, statement: Statement) -> None:
         self._statement = statement
         self.curves: dict[Quantity, Curve] = {}
+        self._couplers: dict[str, CouplerFlows] = {}
+
+    def couplers(self, network: str) -> CouplerFlows:
+        if network not in self._couplers:
+            self._couplers[network] = CouplerFlows(self._statement, network)
+        return self._couplers[network]
+
+    def is_coupler_flow(self, quantity: Quantity) -> bool:
+        return quantity.kind in FLOWS and self.couplers(quantity.of).is_coupler_flow(quantity)
 
     def expanded(self, expression: Expression) -> Expression:
         return expression.substituted(self._image)
@@ -50,6 +65,8 @@ class Totals:
             return Expression.sum_of(self._cost_terms(quantity.of))
         if quantity.kind == LOSSES:
             return Expression.sum_of(self._loss_terms(quantity.of))
+        if self.is_coupler_flow(quantity):
+            return self.expanded(self.couplers(quantity.of).expression_of(quantity))
         return None
 
     def _loss_terms(self, network: str) -> Iterator[tuple[Monomial, Fraction]]:
@@ -89,6 +106,7 @@ def _cost_tables(case: Case) -> Iterator[tuple[str, pd.DataFrame, Ints]]:
     if len(case.gen) and not len(case.gencost):
         raise CaseError(f"{case.name}: there is no gencost table, so there is no cost")
     live = in_service(case)
+    refuse_concave_costs(case, live)
     yield "gen.p_mw", case.gencost, live.gen.row
     if len(case.gencost) > len(case.gen):
         yield "gen.q_mvar", case.gencost.iloc[len(case.gen) :], live.gen.row
