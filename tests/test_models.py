@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.grid.studies import largest_load_factor
 from acopf_lasserre.models import Storage, hosting_capacity, loadability, periods, secure
+from acopf_lasserre.models.load_margin import largest_load_factor
 
 
 def is_feasible(case):

@@ -9,6 +9,7 @@ import networkx as nx
 import pandas as pd
 
 from acopf_lasserre.grid.element_names import is_added_bus
+from acopf_lasserre.grid.in_service import hosts, in_service
 from acopf_lasserre.plot.layout import bus_positions
 
 if TYPE_CHECKING:
@@ -64,23 +65,28 @@ class Diagram:
 def diagram_of(result: Result) -> Diagram:
     case, tables = result.case, result.tables
     numbers = tables.bus.index
-    fused_to = pd.Series(case.bus.get("FUSED_TO", case.bus["BUS_I"]).to_numpy(), index=numbers)
-    links = _links(result, fused_to)
+    links = _links(result)
     generators = tables.gen.loc[tables.gen["in_service"], "bus"]
     columns = {"name": case.bus_names or "", "generates": numbers.isin(generators)}
     buses = pd.DataFrame(columns, index=numbers)
     buses = buses.drop([number for number in numbers if is_added_bus(case, number)])
     shown_at = _nearest(buses.index, links).reindex(numbers).dropna().astype(int)
-    return Diagram(case, bus_positions(case), buses, links, shown_at, fused_to[buses.index])
+    return Diagram(case, bus_positions(case), buses, links, shown_at, hosts(case)[buses.index])
 
 
-def _links(result: Result, fused_to: pd.Series) -> pd.DataFrame:
-    branch, dcline = result.tables.branch, result.tables.dcline
-    closed = fused_to[fused_to != fused_to.index]
+def _links(result: Result) -> pd.DataFrame:
+    """A coupler is drawn as a closed switch, unless it has a rating to show."""
+    case, branch, dcline = result.case, result.tables.branch, result.tables.dcline
+    couplers = in_service(case).couplers
+    is_switch = couplers.where(couplers["RATE_A"] == 0).mask
+    fused = pd.DataFrame(
+        {"from_bus": case.bus["BUS_I"], "to_bus": case.bus.get("FUSED_TO", case.bus["BUS_I"])}
+    )
+    switches = [branch.loc[is_switch, _ENDS], fused[fused["from_bus"] != fused["to_bus"]]]
     parts = {
-        "branch": branch.loc[branch["in_service"], _ENDS],
+        "branch": branch.loc[branch["in_service"] & ~is_switch, _ENDS],
         "dcline": dcline.loc[dcline["in_service"], _ENDS],
-        "switch": pd.DataFrame({"from_bus": closed.index, "to_bus": closed.to_numpy()}),
+        "switch": pd.concat(switches, ignore_index=True),
     }
     return pd.concat(parts, names=["element", "row"]).astype(int).reset_index()
 

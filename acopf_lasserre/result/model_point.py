@@ -1,8 +1,8 @@
 """The returned point of a model: each network's tables, and the user's own variables and constraints."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from acopf_lasserre.arrays import Floats
-from acopf_lasserre.grid.feasibility import total_cost
+from acopf_lasserre.grid.build_network import loss_network_of
+from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.feasibility import branch_admittances, total_cost
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.network import BusLabel, OperatingPoint
 from acopf_lasserre.result.tables import BINDING_TOLERANCE, OperatingTables, operating_tables
-from acopf_lasserre.statement.expression import COST, LOSSES, VARIABLE, Expression, Quantity, Sense
+from acopf_lasserre.statement.expression import COST, LOSSES, VARIABLE, Expression, Quantity
 from acopf_lasserre.statement.instance import Instance
 from acopf_lasserre.statement.quantities import OUTPUTS, SQUARED_VOLTAGE, table_of
 from acopf_lasserre.statement.statement import Statement
@@ -50,16 +52,26 @@ class ModelPoint:
     @classmethod
     def of(cls, instance: Instance, point: OperatingPoint | None) -> "ModelPoint":
         statement, parts = instance.statement, instance.parts
-        points = instance.split(point) if point else [None] * len(parts)
+        if point is None:
+            return replace(cls.unsolved(statement), constraints=_constraint_states(instance, None))
         tables = {
             part.name: operating_tables(part.case, part.network, own)
-            for part, own in zip(parts, points, strict=True)
+            for part, own in zip(parts, instance.split(point), strict=True)
         }
-        variables = dict.fromkeys(statement.variables, math.nan)
-        if point and variables:
+        if (base := statement.structure.base) is not None:
+            tables[base] = _with_total_prices(tables[base], tables.values())
+        variables = {}
+        if statement.variables:
             reading = instance.reading(point)
-            variables = {name: reading(Quantity(VARIABLE, name)) for name in variables}
+            variables = {name: reading(Quantity(VARIABLE, name)) for name in statement.variables}
         return cls(statement, tables, variables, _constraint_states(instance, point))
+
+    @classmethod
+    def unsolved(cls, statement: Statement) -> "ModelPoint":
+        """Without a point, also for a problem that was never built."""
+        variables = dict.fromkeys(statement.variables, math.nan)
+        constraints = dict.fromkeys(statement.constraints, ConstraintState(False, math.nan, ()))
+        return cls(statement, _BlankTables(statement.cases), variables, constraints)
 
     @property
     def first_tables(self) -> OperatingTables:
@@ -81,11 +93,10 @@ class ModelPoint:
     def constraint_table(self) -> pd.DataFrame:
         relations = self.statement.constraints
         values = self.values([relation.left for relation in relations.values()])
+        slacks = self.values([relation.slack for relation in relations.values()])
         rows = []
-        for (name, relation), value in zip(relations.items(), values, strict=True):
-            bound = float(relation.bound)
-            slack = value - bound if relation.sense is Sense.AT_LEAST else bound - value
-            rows.append((value, relation.sense.value, bound, slack, *self.constraints[name]))
+        for (name, relation), value, slack in zip(relations.items(), values, slacks, strict=True):
+            rows.append((value, relation.sense.value, float(relation.bound), slack, *self.constraints[name]))
         index = pd.Index(list(relations), name="constraint", dtype=str)
         return pd.DataFrame(rows, index, list(_CONSTRAINT_COLUMNS)).astype(_CONSTRAINT_COLUMNS)
 
@@ -127,6 +138,34 @@ class ModelPoint:
         return np.asarray(getattr(tables, table)[column], np.float64)
 
 
+class _BlankTables(Mapping[str, OperatingTables]):
+    """Each network's tables without a point. They are made when first read, so that a solve ends on time."""
+
+    def __init__(self, cases: Mapping[str, Case]) -> None:
+        self._cases = cases
+        self._made: dict[str, OperatingTables] = {}
+
+    def __getitem__(self, name: str) -> OperatingTables:
+        if name not in self._made:
+            case = self._cases[name]
+            self._made[name] = operating_tables(case, loss_network_of(case, branch_admittances), None)
+        return self._made[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cases)
+
+    def __len__(self) -> int:
+        return len(self._cases)
+
+
+def _with_total_prices(base: OperatingTables, networks: Iterable[OperatingTables]) -> OperatingTables:
+    """A load is in the base case and in every outage, so its price is the sum of theirs."""
+    prices = ["lam_p", "lam_q"]
+    total = sum(tables.bus[prices].fillna(0.0) for tables in networks)  # an outage can drop a bus
+    known = base.bus[prices].mask(base.bus[prices].notna(), total)
+    return replace(base, bus=base.bus.assign(**known))
+
+
 def _constraint_states(instance: Instance, point: OperatingPoint | None) -> dict[str, ConstraintState]:
     relations = instance.statement.constraints
     if point is None or not relations:
@@ -135,9 +174,6 @@ def _constraint_states(instance: Instance, point: OperatingPoint | None) -> dict
     states = {}
     for name, relation in relations.items():
         binding = relation.slack.value(reading) <= BINDING_TOLERANCE * reading.scale_of(relation)
-        mu = 0.0
-        if binding and name in instance.rows:
-            position, scale = instance.rows[name]
-            mu = point.multipliers.rows.item(position) / scale if point.multipliers else math.nan
+        mu = reading.mu_of(name) if binding else 0.0
         states[name] = ConstraintState(bool(binding), mu, instance.buses_of(name))
     return states

@@ -63,10 +63,12 @@ def limits_that_matter(point: ModelPoint, network: str, objective_size: float) -
 
 
 def network_table(point: ModelPoint, networks: Iterable[str], objective_size: float) -> pd.DataFrame:
+    labels = point.statement.structure.labels
     rows = {}
     for name in networks:
         tables = point.tables[name]
         own = {
+            **({"label": labels.get(name)} if labels else {}),
             "cost": point.cost(name),
             "load_mw": in_service(point.statement.cases[name]).bus["PD"].sum(),
             "generation_mw": tables.gen["p_mw"].sum(min_count=1),

@@ -158,6 +158,11 @@ class Result(Bracketed):
         return table.assign(index=labels_of(table, self.case))
 
     @property
+    def unserved(self) -> pd.DataFrame:
+        """The load that is not supplied, because its bus is isolated: `p_mw` and `q_mvar` by bus number."""
+        return self._of_each_network("unserved") if self.networks else self.case.unserved
+
+    @property
     def rounds(self) -> pd.DataFrame:
         """Bounds, size and time, one row per round."""
         index = self._round_index()
@@ -239,6 +244,7 @@ class Result(Bracketed):
         """A row for each network: its cost, powers, range of prices and own variables.
 
         `binds` says whether a limit of that network has a multiplier, and so holds the objective back.
+        Periods made from a table have its index as `label`.
         """
         return network_table(self._point, self._names, self._objective_size)
 

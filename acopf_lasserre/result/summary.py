@@ -47,7 +47,9 @@ def meaning_of(result: Result) -> str:
 def facts_of(result: Result) -> dict[str, str]:
     """The figures behind the status, by label. A fact that is a list has a line per item."""
     note = {"note": result.explanation} if result.explanation else {}
-    return note | _bounds(result) | _of_model(result) | _effort(result) | _conflicts(result)
+    return (
+        note | _bounds(result) | _unserved(result) | _of_model(result) | _effort(result) | _conflicts(result)
+    )
 
 
 def _bounds(result: Result) -> dict[str, str]:
@@ -64,6 +66,20 @@ def _bounds(result: Result) -> dict[str, str]:
         facts["gap"] = format_gap(result.gap)
         facts.setdefault("losses", f"{result.losses_mw:.3f} MW")
     return facts
+
+
+def _unserved(result: Result) -> dict[str, str]:
+    """Of several networks, the one that leaves the most."""
+    tables = {name: result._point.statement.cases[name].unserved for name in result._names}
+    tables = {name: table for name, table in tables.items() if len(table)}
+    if not tables:
+        return {}
+    name = max(tables, key=lambda name: tables[name]["p_mw"].sum())
+    p_mw, q_mvar = tables[name][["p_mw", "q_mvar"]].sum()
+    buses = tables[name].index.tolist()
+    place = f"{'bus' if len(buses) == 1 else 'buses'} {format_buses(buses, _BUS_LIST_WIDTH)}"
+    text = f"{p_mw:z.6g} MW and {q_mvar:z.6g} Mvar at the isolated {place}"
+    return {"unserved load": f"up to {text}, in network {name}" if result.networks else text}
 
 
 def _of_model(result: Result) -> dict[str, str]:

@@ -112,6 +112,7 @@ def network_tables(result: Result, picture: Picture) -> list[Table]:
     diagram = picture.diagram
     tables = [
         _proof(result, diagram),
+        _unserved(result, diagram),
         *model_tables(result, diagram),
         _buses(result, picture),
         *(_elements(result, diagram, element) for element in _ELEMENTS),
@@ -140,6 +141,16 @@ def model_tables(result: Result, diagram: Diagram | None = None) -> list[Table]:
         Table("variables", "The model's variables", values),
     ]
     return [table for table in tables if table.rows]
+
+
+def _unserved(result: Result, diagram: Diagram) -> Table:
+    load = result.unserved
+    columns = [
+        words("Bus", [element_name(result.case, "bus", bus) for bus in load.index]),
+        numbers("Load (MW)", load["p_mw"]),
+        numbers("Reactive load (Mvar)", load["q_mvar"]),
+    ]
+    return Table("unserved", "Unserved load", columns, [_bus_place(diagram, bus) for bus in load.index])
 
 
 def _injections(result: Result, diagram: Diagram) -> Table:

@@ -1,19 +1,41 @@
-"""What a case's tables say, before any solve, of a heavier load and of the loss of a branch."""
-
-from collections.abc import Hashable
+"""How far the load can grow."""
 
 import numpy as np
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.grid.build_network import loss_network_of
+from acopf_lasserre.formats.load import CaseSource, load_case
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.element_names import element_name
-from acopf_lasserre.grid.feasibility import branch_admittances
 from acopf_lasserre.grid.network import Network
+from acopf_lasserre.model.model import Model
+from acopf_lasserre.models.common import unpriced_network
+from acopf_lasserre.models.net_limits import BLANK_VMIN, refuse_blank_voltage_limits, with_full_ratings
 
 _ROOM = 1.01  # covers rounding, and keeps a derived limit from binding
-_SHOWN_BUSES = 10
+
+
+def loadability(case: CaseSource) -> Model:
+    """Maximise the variable "factor", by which every load's P and Q is multiplied.
+
+    The loads are those that `Case.scale_loads` scales. The factor's range comes from what
+    the generators can supply and the branches can carry, so it excludes no feasible factor.
+    A net's lines and transformers carry up to 100% where `max_loading_percent` is blank.
+
+    Raises:
+        CaseError: The case cannot be read, has no load, or is a net with no lower voltage limit at a load.
+    """
+    case = with_full_ratings(load_case(case))
+    merged = unpriced_network(case).buses
+    refuse_blank_voltage_limits(case, merged.number[(merged.vmin == BLANK_VMIN) & (merged.load != 0)])
+
+    model = Model(case)
+    factor = model.variable("factor", 0, largest_load_factor(case))
+    loads = (case.bus - case.scale_loads(0).bus)[["PD", "QD"]].set_axis(case.bus["BUS_I"])
+    for bus, p_mw, q_mvar in loads[loads.index.isin(model.bus.index)].itertuples():
+        if p_mw or q_mvar:
+            model.inject(bus, p_mw=(1 - factor) * p_mw, q_mvar=(1 - factor) * q_mvar)
+    model.maximize(factor)
+    return model
 
 
 def largest_load_factor(case: Case) -> float:
@@ -27,8 +49,8 @@ def largest_load_factor(case: Case) -> float:
     Raises:
         CaseError: There is no load to scale, or nothing limits it.
     """
-    network = _network(case)
-    fixed = _network(case.scale_loads(0)).buses.load
+    network = unpriced_network(case)
+    fixed = unpriced_network(case.scale_loads(0)).buses.load
     scaled = network.buses.load - fixed
     if not scaled.any():
         raise CaseError(f"{case.name}: there is no load to scale")
@@ -44,37 +66,6 @@ def largest_load_factor(case: Case) -> float:
     if not np.isfinite(factor):
         raise CaseError(f"{case.name}: no limit bounds the load, which a proof needs")
     return _ROOM * max(factor, 1.0)
-
-
-def without_branch(case: Case, label: Hashable) -> Case:
-    """A copy with the branch of this label switched off.
-
-    Raises:
-        ValueError: There is no such branch in service.
-        CaseError: The outage cuts off load from everything that could supply it.
-    """
-    labels = case.branch.index.tolist()
-    if label not in labels:
-        known = f"they run from {labels[0]!r} to {labels[-1]!r}" if labels else "it has none"
-        raise ValueError(f"{case.name} has no branch with the label {label!r}: {known}")
-    row = labels.index(label)
-    outage = f"the outage of branch {label!r}, {element_name(case, 'branch', row)},"
-    before = _network(case)
-    if row not in before.branches.row:
-        raise ValueError(f"{case.name}: {outage} changes nothing: it is out of service")
-    branch = case.branch.copy()
-    branch.loc[np.arange(len(branch)) == row, "BR_STATUS"] = 0.0
-    after = case.replace(branch=branch)
-    if stranded := sorted(_stranded(_network(after)) - _stranded(before)):
-        more = f" and {len(stranded) - _SHOWN_BUSES} more" if len(stranded) > _SHOWN_BUSES else ""
-        buses = ", ".join(map(str, stranded[:_SHOWN_BUSES])) + more
-        noun = "bus" if len(stranded) == 1 else "buses"
-        raise CaseError(f"{case.name}: {outage} strands the load at {noun} {buses}")
-    return after
-
-
-def _network(case: Case) -> Network:
-    return loss_network_of(case, branch_admittances)
 
 
 def _capacity(network: Network) -> Floats:
@@ -93,11 +84,3 @@ def _least_losses(network: Network) -> float:
     least_eigenvalue = np.linalg.eigvalsh(hermitian)[:, 0].clip(max=0)
     of_branches = least_eigenvalue @ (buses.vmax[branches.ends] ** 2).sum(axis=1)
     return float(of_branches + buses.shunt.real.clip(max=0) @ buses.vmax**2)
-
-
-def _stranded(network: Network) -> set[int]:
-    """The buses with load in islands that have more load than capacity."""
-    buses = network.buses
-    shortfall = np.bincount(buses.island, buses.load.real - _capacity(network))
-    is_stranded = (shortfall[buses.island] > 0) & (buses.load.real > 0)
-    return set(buses.number[is_stranded].tolist())
