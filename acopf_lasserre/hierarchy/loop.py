@@ -16,6 +16,7 @@ from acopf_lasserre.arrays import Complexes
 from acopf_lasserre.certificate.checker import Mismatch
 from acopf_lasserre.certificate.proof import Proof
 from acopf_lasserre.certificate.steps import Tree
+from acopf_lasserre.checkpoints import checkpoint
 from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.hierarchy.confirm import BestBound, Bound, Confirm
 from acopf_lasserre.hierarchy.iterate import Iterate
@@ -99,7 +100,9 @@ class Hierarchy:
         self._limits = limits
         self._strategy = strategy
         self._scaled = ScaledProblem(problem)
+        checkpoint()
         self._relaxer = Relaxer(self._scaled, strategy)
+        checkpoint()
         self._planner = Planner(self._relaxer, rule, limits, strategy)
         self._lifts: tuple[Lift, ...] = ()  # of the next round
         self._lifted: Iterate | None = None  # the last round of lifts

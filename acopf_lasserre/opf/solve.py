@@ -9,6 +9,7 @@ from acopf_lasserre.certificate.file import Certificate, Point
 from acopf_lasserre.certificate.proof import Proof
 from acopf_lasserre.certificate.shapes import check_proof
 from acopf_lasserre.certificate.steps import Tree
+from acopf_lasserre.checkpoints import Stopped, stopping_on
 from acopf_lasserre.formulation import OpfProblem, problem_of
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import branch_admittances
@@ -100,24 +101,27 @@ def solve(
     callback = callback or notebook_progress()
     records = []
     with limits.catching_interrupt():
-        instance = build_instance(statement)
         try:
-            # The bound is on the very problem that `verify` rebuilds. Points come from a second
-            # opinion on its admittances, and are then checked against the case's tables.
-            problem = problem_of(build_instance(statement, branch_admittances).network)
-            hierarchy, search = set_up(
-                instance,
-                problem,
-                limits,
-                rule=rule,
-                solver=sdp_solver,
-                strategy=Strategy(warm_start=warm_start),
-                start=None if start is None else starting_point(instance, start),
-                network=instance.network,
-                confirm=_storable_bound,
-            )
+            with stopping_on(limits.reason):
+                instance = build_instance(statement)
+                # The bound is on the very problem that `verify` rebuilds. Points come from a second
+                # opinion on its admittances, and are then checked against the case's tables.
+                problem = problem_of(build_instance(statement, branch_admittances).network)
+                hierarchy, search = set_up(
+                    instance,
+                    problem,
+                    limits,
+                    rule=rule,
+                    solver=sdp_solver,
+                    strategy=Strategy(warm_start=warm_start),
+                    start=None if start is None else starting_point(instance, start),
+                    network=instance.network,
+                    confirm=_storable_bound,
+                )
+        except Stopped as stop:
+            return _unbuilt(statement, stop.reason, settings, limits)
         except MemoryError:
-            return _out_of_memory(instance, settings, limits)
+            return _unbuilt(statement, StopReason.MEMORY_LIMIT, settings, limits)
         try:
             for finished in hierarchy.rounds():
                 bound = search.capped(finished.bracket.lower_bound)
@@ -221,23 +225,24 @@ def _storable_bound(iterate: Iterate) -> Bound:
     return bound
 
 
-def _out_of_memory(instance: Instance, settings: dict[str, Any], limits: Limits) -> Result:
-    """For a problem that is too large even to write down."""
-    unsolved = ModelPoint.of(instance, None)
+def _unbuilt(statement: Statement, reason: StopReason, settings: dict[str, Any], limits: Limits) -> Result:
+    """For a problem that could not even be written down within the limits."""
+    case, unsolved = statement.first_case, ModelPoint.unsolved(statement)
     minimum = Result(
-        case=instance.case,
+        case=case,
         status=Status.UNKNOWN,
-        stop_reason=StopReason.MEMORY_LIMIT,
+        stop_reason=reason,
         objective=None,
         lower_bound=-math.inf,
-        explanation=open_explanation(Bracket(-math.inf, None), StopReason.MEMORY_LIMIT),
+        explanation=open_explanation(Bracket(-math.inf, None), reason),
         seconds=limits.elapsed,
         settings=settings,
         tables=unsolved.first_tables,
         records=(),
-        _certificate=certificate_of(instance.case, settings["objective"], -math.inf, None, None),
+        _certificate=certificate_of(case, settings["objective"], -math.inf, None, None),
+        _model_point=None if statement.is_plain else unsolved,
     )
-    return stated_result(instance, minimum, unsolved)
+    return minimum._maximised() if statement.maximises else minimum
 
 
 def _edge(instance: Instance, search: PointSearch, bound: float) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
+from acopf_lasserre.checkpoints import checkpoint
 from acopf_lasserre.polynomial.letters import ONE, distinct_rows, letter_of, stacked, variable_of
 from acopf_lasserre.polynomial.problem import Kind, Problem, Variable
 from acopf_lasserre.polynomial.terms import Terms
@@ -94,7 +95,9 @@ class ScaledProblem:
 
         polynomials = [constraint.polynomial for constraint in self.constraints]
         terms = self.in_scaled_variables(Terms.of(polynomials))
+        checkpoint()
         errors = rounding_errors(polynomials, np.abs(self.centre) + self.scale)
+        checkpoint()
         terms = within_rounding(terms, errors, self.is_equation, self.is_modulus, self.radius)
         self.constraint_scales = 1 / self._typical_sizes(terms)
         self.terms = terms.scaled(self.constraint_scales)
