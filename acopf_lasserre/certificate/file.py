@@ -16,7 +16,7 @@ from acopf_lasserre.certificate.steps import Tree
 from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.files import read_bounded, write_atomically
 
-FORMAT = 2
+FORMAT = 3  # which has the keys of format 2, and is about cases as they are read since release 0.3.0
 OLDEST_FORMAT = 1  # which is format 2 without trees
 KIND = "acopf-lasserre certificate"
 MOST_BYTES = 10**9
@@ -51,10 +51,11 @@ class Certificate:
     lower_bound: Number | None = None
     point: Point | None = None
     proof: _AnyProof | None = None
+    format: int = FORMAT
 
 
 def write_certificate(certificate: Certificate, path: str | os.PathLike[str]) -> None:
-    document = {"format": FORMAT, "kind": KIND, **_document(certificate)}
+    document = {"format": certificate.format, "kind": KIND, **_document(certificate)}
     write_atomically(path, json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n")
 
 

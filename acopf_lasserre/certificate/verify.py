@@ -12,6 +12,7 @@ from acopf_lasserre.certificate.shapes import check_proof
 from acopf_lasserre.certificate.steps import Tree
 from acopf_lasserre.certificate.tree import tree_bound
 from acopf_lasserre.errors import CertificateError
+from acopf_lasserre.formats.migrations import SAME_MEANING_SINCE, changed_readings
 from acopf_lasserre.formulation import OpfProblem, problem_of
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import branch_admittances
@@ -137,16 +138,30 @@ def verification_of(case: Case | Statement, certificate: Certificate) -> Verific
     problem = problem_of(instance.network) if certificate.proof else None
     bound, bound_failure = _check_bound(problem, certificate)
     cost, point_failure = _check_point(instance, certificate)
+    failures = tuple(failure for failure in (bound_failure, point_failure) if failure)
+    if failures and certificate.format < SAME_MEANING_SINCE:
+        failures += _changes_since(statement)
     found = Verification(
         claimed_bound=_claimed_bound(certificate),
         lower_bound=bound,
         objective=cost,
-        failures=tuple(failure for failure in (bound_failure, point_failure) if failure),
+        failures=failures,
         minimises=certificate.minimises,
         gap_floor=problem.gap_floor if problem else 1.0,
         upper_bound=math.inf if cost is None else cost,
     )
     return _in_own_sense(found)
+
+
+def _changes_since(statement: Statement) -> tuple[str, ...]:
+    """Why an older certificate may be about another problem, though its input was the same."""
+    readings = [reading for case in statement.cases.values() for reading in changed_readings(case)]
+    if statement.networks:
+        readings.append("gave `models.periods` and `models.secure` other constraints")
+    if not readings:
+        return ()
+    release = f"a release before 0.3.0, which {'; '.join(dict.fromkeys(readings))}"
+    return (f"the certificate is from {release}. Check it against its saved result, or solve again",)
 
 
 def _in_own_sense(found: Verification) -> Verification:

@@ -177,7 +177,7 @@ def _check_case_suffix(name: str) -> None:
 
 def _load(arguments: argparse.Namespace) -> Statement:
     """Read the case, and refuse now what could not be solved or written later."""
-    from acopf_lasserre.formats.matpower.writer import without_extensions
+    from acopf_lasserre.formats.matpower.writer import runnable
     from acopf_lasserre.grid.controls import without_controls
     from acopf_lasserre.model.model import statement_of, with_flow_limit
 
@@ -192,7 +192,7 @@ def _load(arguments: argparse.Namespace) -> Statement:
         pictures.check_network(arguments.network, statement.networks)
     if arguments.save_case is not None:
         # A solved case has each free control at its setting.
-        without_extensions(without_controls(statement.cases.get(arguments.network, statement.first_case)))
+        runnable(without_controls(statement.cases.get(arguments.network, statement.first_case)))
     return statement
 
 

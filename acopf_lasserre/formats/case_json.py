@@ -1,8 +1,10 @@
 """A case as plain data for strict JSON, where "inf", "-inf" and "nan" are text."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from acopf_lasserre.errors import CaseError
@@ -19,8 +21,8 @@ if TYPE_CHECKING:
 def case_to_dict(case: Case) -> dict[str, Any]:
     """The whole case, each table as a list of rows in MATPOWER's column order.
 
-    What MATPOWER lacks goes under `extensions`, `labels`, `coordinates` and `source_net`,
-    if the case has it.
+    What MATPOWER lacks goes under `extensions`, `labels`, `coordinates`, `source_net` and
+    `max_of_segments`, if the case has it.
     """
     record: dict[str, Any] = {"name": case.name, "base_mva": case.base_mva}
     for table, frame in case.tables.items():
@@ -28,7 +30,9 @@ def case_to_dict(case: Case) -> dict[str, Any]:
         extensions = [name for name in known if name in frame]
         record[table] = _rows(frame.drop(columns=extensions))
         if extensions:
-            record.setdefault("extensions", {})[table] = frame[extensions].to_dict("list")
+            record.setdefault("extensions", {})[table] = {
+                name: [_number(x) for x in frame[name].tolist()] for name in extensions
+            }
         if has_labels(frame):
             record.setdefault("labels", {})[table] = [list(label) for label in frame.index]
     record["bus_names"] = None if case.bus_names is None else list(case.bus_names)
@@ -36,6 +40,10 @@ def case_to_dict(case: Case) -> dict[str, Any]:
         record["coordinates"] = case.coordinates.reset_index().to_dict("list")
     if case.source_net is not None:
         record["source_net"] = net_to_json(case.source_net)
+    if case.other_fields:
+        record["other_fields"] = _field_to_json(case.other_fields)
+    if case.max_of_segments:
+        record["max_of_segments"] = True
     return record
 
 
@@ -43,10 +51,24 @@ def case_from_dict(record: object) -> Case:
     """The inverse of `case_to_dict`. The case is validated again."""
     from acopf_lasserre.formats.case_schema import validated
 
-    stored = validated(record)
+    return case_from_stored(validated(record))
+
+
+def case_from_stored(stored: "StoredCase") -> Case:
     tables = {table: getattr(stored, table) for table in (*LAYOUTS, USER_TABLE)}
     names = None if stored.bus_names is None else tuple(stored.bus_names)
-    case = Case(stored.name, stored.base_mva, bus_names=names, **tables)
+    try:
+        other_fields = _field_from_json(stored.other_fields)
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise CaseError(f"the stored case's other_fields are malformed: {error}") from None
+    case = Case(
+        stored.name,
+        stored.base_mva,
+        bus_names=names,
+        other_fields=other_fields,
+        max_of_segments=stored.max_of_segments,
+        **tables,
+    )
     try:
         changes = _pandapower_fields(stored, case.tables)
     except (KeyError, TypeError, ValueError) as error:
@@ -57,7 +79,34 @@ def case_from_dict(record: object) -> Case:
 
 def _rows(frame: pd.DataFrame) -> list[list[float | str]]:
     rows = frame.to_numpy(float).tolist()
-    return [[x if math.isfinite(x) else str(x) for x in row] for row in rows]
+    return [[_number(x) for x in row] for row in rows]
+
+
+def _number(x: float) -> float | str:
+    return x if math.isfinite(x) else str(x)
+
+
+def _field_to_json(value: Any) -> Any:
+    """An array is a list: "matrix" or "cells", its two sizes, and its entries row by row."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Mapping):
+        return {name: _field_to_json(item) for name, item in value.items()}
+    array = np.atleast_2d(value)
+    if array.dtype == object:
+        return ["cells", *array.shape, *map(_field_to_json, array.flat)]
+    return ["matrix", *array.shape, *map(_number, array.astype(float).ravel().tolist())]
+
+
+def _field_from_json(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, dict):
+        return {name: _field_from_json(item) for name, item in value.items()}
+    kind, rows, columns, *entries = value
+    if kind == "cells":
+        return np.fromiter(map(_field_from_json, entries), dtype=object).reshape(rows, columns)
+    return np.array(entries, dtype=float).reshape(rows, columns)
 
 
 def _pandapower_fields(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, StrictBool, ValidationError
 
 from acopf_lasserre.errors import CaseError
 
@@ -24,6 +24,8 @@ class StoredCase(BaseModel):
     labels: dict[str, list[tuple[str, int]]] = {}  # by table: each row's element and index
     coordinates: dict[str, list[int | float]] | None = None  # the columns bus, x and y
     source_net: str | None = None  # pandapower's JSON
+    other_fields: dict[str, Any] = {}
+    max_of_segments: StrictBool = False
 
 
 def validated(record: object) -> StoredCase:

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from acopf_lasserre.errors import CaseError, HoldsModelError
-from acopf_lasserre.formats.case_json import case_from_dict
+from acopf_lasserre.formats.migrations import migrated_case
 from acopf_lasserre.grid.case import Case
 
-NEWEST_RESULT_FORMAT = 2
+NEWEST_RESULT_FORMAT = 3
 
 
 def is_saved_result(document: object) -> bool:
@@ -33,4 +33,4 @@ def case_of_result(document: Mapping[str, Any]) -> Case:
     if number not in range(1, NEWEST_RESULT_FORMAT + 1):
         known = f"this version reads up to {NEWEST_RESULT_FORMAT}"
         raise CaseError(f"the result has format {number!r:.20}, and {known}")
-    return case_from_dict(document.get("case_data"))
+    return migrated_case(document.get("case_data"), int(number))

@@ -8,7 +8,8 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.formats.case_json import case_from_dict, case_to_dict
+from acopf_lasserre.formats.case_json import case_to_dict
+from acopf_lasserre.formats.migrations import migrated_case
 from acopf_lasserre.formats.saved_result import case_of_result
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import in_service
@@ -57,7 +58,7 @@ def statement_from_document(document: Mapping[str, Any], prefix: str = "") -> St
     try:
         first_case = case_of_result(document)
         stored = validated(document["model"])
-        other_cases = [case_from_dict(record) for record in stored.other_cases]
+        other_cases = [migrated_case(record, document["format"]) for record in stored.other_cases]
         return _statement(stored, [first_case, *other_cases])
     except (ValueError, OverflowError) as error:
         raise CaseError(f"{prefix}{error}") from None
@@ -130,6 +131,7 @@ def _quantities(cases: Mapping[str, Case], variables: Mapping[str, Variable]) ->
     for name, case in cases.items():
         live = in_service(case)
         known |= {Quantity(COST, name), Quantity(LOSSES, name), *controls_in(name, case)}
+        rows = {"bus": live.own_bus, "gen": live.gen, "branch": live.closed, "dcline": live.dcline}
         for kind in KINDS:
-            known |= {Quantity(kind, name, row) for row in getattr(live, table_of(kind)).row.tolist()}
+            known |= {Quantity(kind, name, row) for row in rows[table_of(kind)].row.tolist()}
     return known

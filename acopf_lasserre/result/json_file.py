@@ -2,7 +2,7 @@
 
 The text is strict JSON: `null` stands for None, NaN or an infinity, and its place says
 which. New keys may appear under the same `format`. The number changes only if an
-existing key changes its meaning.
+existing key changes its meaning, and `formats.migrations` then restates the older files.
 
 Only reading imports `json_schema`, so that a solve does not wait for it to be built.
 """
@@ -21,8 +21,9 @@ import pandas as pd
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import read_bounded, write_atomically
-from acopf_lasserre.formats.case_json import case_from_dict, case_to_dict
+from acopf_lasserre.formats.case_json import case_to_dict
 from acopf_lasserre.formats.limits import MAX_NESTING
+from acopf_lasserre.formats.migrations import migrated_case
 from acopf_lasserre.formats.saved_result import NEWEST_RESULT_FORMAT
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
@@ -189,7 +190,7 @@ def _read_result(document: Any) -> Result:
 
     point = None
     if document.get("model") is None:
-        case = case_from_dict(validated(StoredCaseData, document).case_data)
+        case = migrated_case(validated(StoredCaseData, document).case_data, document["format"])
         tables = _read_tables(validated(StoredNetwork, document), case)
     else:
         point = _read_model_point(document)

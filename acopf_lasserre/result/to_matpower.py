@@ -1,7 +1,7 @@
 """A result as a solved MATPOWER case, with the columns that `runopf` fills.
 
 A MU column is 0 where its limit is slack. Where it binds, it is NaN only if the result has
-no multipliers.
+no multipliers. Buses that couplers join are merged, so that MATPOWER can run the file.
 """
 
 import os
@@ -13,7 +13,7 @@ import pandas as pd
 from acopf_lasserre import __version__
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.files import write_atomically
-from acopf_lasserre.formats.matpower.writer import case_suffix, encode_mat, format_case, without_extensions
+from acopf_lasserre.formats.matpower.writer import case_suffix, encode_mat, format_case, runnable
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import objective_of
@@ -54,7 +54,7 @@ def write_solved_case(result: Result, path: str | os.PathLike[str]) -> None:
     suffix = case_suffix(path)
     if result.objective is None:
         raise ValueError(f"{result.case.name} has no feasible point to save: its status is {result.status}")
-    case = without_extensions(case_at_settings(result.case, result.tables))
+    case = runnable(case_at_settings(result.case, result.tables))
     tables = _solved_tables(case, result.tables)
     scalars = {"f": result.objective, "success": 1.0, "et": result.seconds}
     if suffix == ".mat":
@@ -104,12 +104,10 @@ def _solved_generators(gen: pd.DataFrame, point: OperatingTables) -> pd.DataFram
 
 
 def _solved_branches(branch: pd.DataFrame, point: OperatingTables) -> pd.DataFrame:
-    return branch.assign(
-        PF=point.branch["p_from_mw"].to_numpy(),
-        QF=point.branch["q_from_mvar"].to_numpy(),
-        PT=point.branch["p_to_mw"].to_numpy(),
-        QT=point.branch["q_to_mvar"].to_numpy(),
-    )
+    """A coupler is switched off by now, and so has no flow."""
+    is_on = branch["BR_STATUS"].to_numpy() != 0
+    flows = {"PF": "p_from_mw", "QF": "q_from_mvar", "PT": "p_to_mw", "QT": "q_to_mvar"}
+    return branch.assign(**{name: np.where(is_on, point.branch[of], 0.0) for name, of in flows.items()})
 
 
 def _solved_dc_lines(dcline: pd.DataFrame, point: OperatingTables) -> pd.DataFrame:

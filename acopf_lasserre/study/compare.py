@@ -13,6 +13,9 @@ import pandas as pd
 
 from acopf_lasserre import interrupts, machine
 from acopf_lasserre.errors import CaseError
+from acopf_lasserre.formats.migrations import changed_readings
+from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.costs import has_concave_cost
 from acopf_lasserre.limits import DEFAULT_GAP, DEFAULT_TIME_LIMIT, check_count
 from acopf_lasserre.result.versions import installed_versions
 from acopf_lasserre.sdp.registry import solver_named
@@ -37,7 +40,7 @@ from acopf_lasserre.study.workers.executors import open_executor
 if TYPE_CHECKING:
     from acopf_lasserre.hierarchy.rules import Rule
 
-_RELEASE_1 = {"acopf_lasserre": "0.1.0"}
+_EARLIER_RELEASES = ("0.2.0", "0.1.0")
 
 
 class OptionError(ValueError):
@@ -178,13 +181,23 @@ def _resume(
             rows[position] = _labelled(failure(settings, str(entry.case)), entry)
             continue
         digest = fingerprint(entry.case, settings, versions)
-        of_release_1 = fingerprint(entry.case, settings, {**versions, **_RELEASE_1})
-        found = digest if digest in saved else of_release_1
-        if found in saved:
+        found = digest if digest in saved else _earlier_fingerprint(entry.case, saved, settings, versions)
+        if found:
             rows[position] = _labelled(SavedRow(saved[found], found), entry)
         else:
             tasks[position] = Task(entry.case, settings, digest)
     return rows, tasks
+
+
+def _earlier_fingerprint(
+    case: Case, saved: Mapping[str, Row], settings: Settings, versions: Mapping[str, str]
+) -> str:
+    """That of an earlier release's row, if there is one and the case means what it meant then."""
+    for release in _EARLIER_RELEASES:
+        digest = fingerprint(case, settings, {**versions, "acopf_lasserre": release})
+        if digest in saved and not has_concave_cost(case) and not changed_readings(case):
+            return digest
+    return ""
 
 
 def _share_of_machine(jobs: int) -> Share:

@@ -12,13 +12,13 @@ from tests.stored import DATA, SAMPLES, unpacked
 def test_a_stored_certificate_is_written_back_as_it_was(sample, tmp_path):
     path = unpacked(sample, "certificate", tmp_path)
     write_certificate(read_certificate(path), tmp_path / "copy.json")
-    assert json.loads((tmp_path / "copy.json").read_text()) == json.loads(path.read_text()) | {"format": 2}
+    assert json.loads((tmp_path / "copy.json").read_text()) == json.loads(path.read_text())
 
 
 @pytest.mark.parametrize(
     ("where", "value", "message"),
     [
-        ("format", 3, "has format 3, and this version reads 1 to 2"),
+        ("format", 4, "has format 4, and this version reads 1 to 3"),
         ("infeasible", 0, "infeasible: .* boolean"),
         ("lower_bound", "1", "lower_bound: .* number"),
         ("lower_bound", True, "lower_bound: .* number"),

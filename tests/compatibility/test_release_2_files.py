@@ -82,3 +82,41 @@ def test_a_stored_certificate_verifies_against_its_input(sample, file):
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_the_formulation_keeps_its_names_coefficients_and_ranges(sample, file):
     stored.assert_same_formulation(al.formulate(file("result")), document(sample, "formulation"))
+
+
+@pytest.mark.parametrize(
+    ("sample", "cause"),
+    [
+        ("equal_tap_limits", "equal limits"),
+        ("equal_shift_limits", "equal limits"),
+        ("edited_coupler", "merged buses"),
+        ("edited_net_with_switch", "merged buses"),
+        ("limit_on_coupler", "merged buses"),
+    ],
+)
+def test_a_certificate_does_not_pass_for_what_its_input_means_now(sample, cause, file):
+    found = al.verify(getattr(inputs, sample)(), file("certificate"))
+    assert not found
+    assert "before 0.3.0" in found.failures[-1]
+    assert cause in found.failures[-1]
+
+
+@pytest.mark.parametrize("sample", ["swapped_limits", "zero_shunt_limits", "concave_cost"])
+def test_an_input_that_is_refused_now_is_not_verified(sample, file):
+    with pytest.raises(al.CaseError, match=r"TAP_MIN|BS_MIN|not convex"):
+        al.verify(getattr(inputs, sample)(), file("certificate"))
+
+
+@pytest.mark.parametrize("sample", ["equal_tap_limits", "edited_coupler", "concave_cost", "net_with_switch"])
+def test_a_result_keeps_its_meaning_when_it_is_saved_again(sample, file, tmp_path):
+    old = al.load_result(file("result"))
+    old.save(tmp_path / "again.json")
+    assert al.load_result(tmp_path / "again.json").case == old.case
+    assert al.verify(tmp_path / "again.json", file("certificate"))
+
+
+@pytest.mark.parametrize("sample", ["net_with_switch", "net_with_lost_load", "controllable_transformer"])
+def test_a_result_still_fills_its_own_net(sample, file):
+    net = al.load_result(file("result")).to_pandapower()
+    assert net.trafo["std_type"].tolist() == ["25 MVA 110/20 kV"]
+    assert net.res_ext_grid["p_mw"][0] == pytest.approx(document(sample, "result")["gen"][0]["p_mw"])

@@ -28,7 +28,7 @@ def test_two_files_share_the_proof_for_an_edited_case(tmp_path):
     ("change", "cause"),
     [
         ({"model": {}}, "holds a model"),
-        ({"format": 3}, "has format 3"),
+        ({"format": 4}, "has format 4"),
         ({"case_data": None}, "stored case is not an object"),
     ],
 )

@@ -100,7 +100,7 @@ BAD_FILES = {
     "no format number": "[1]",
     "nested more than": "[" * 100_000,
     "32 levels": "[" * 40 + "]" * 40,
-    "format 3.*upgrade": '{"format": 3}',
+    "format 4.*upgrade": '{"format": 4}',
     "expected a finite number": json.dumps(DOCUMENT | {"objective": float("nan")}),
     "needs a finite bound": json.dumps(DOCUMENT | {"status": "optimal", "lower_bound": None}),
     "has no status": '{"format": 1}',

@@ -3,9 +3,9 @@
 SciPy's `loadmat` trusts the sizes and type codes in a file, so a damaged one can crash the
 process. Here each is checked first, and numbers stay views of the file's bytes.
 
-A real matrix becomes an array, a text a `str`, a cell array a list, and a struct at the
-top level a dict. Anything else becomes `UNREAD`, or None if it is empty, so that a caller
-can still refuse it by name.
+A real matrix becomes an array, a text a `str`, a column of cells a list, any other cell
+array an array of objects, and a single struct a dict. Anything else becomes `UNREAD`, or
+None if it is empty, so that a caller can still refuse it by name.
 """
 
 import math
@@ -21,6 +21,7 @@ from acopf_lasserre.formats.limits import (
     MAX_ARRAY_ELEMENTS,
     MAX_FIELDS,
     MAX_FILE_BYTES,
+    MAX_NESTING,
     MatlabError,
     check_size,
 )
@@ -154,11 +155,12 @@ class _Level5:
         if kind == mat_codes.CHAR:
             check_size(count)
             return self._text(_next(parts), shape)
-        if kind == mat_codes.CELL and depth < 2:
+        if kind == mat_codes.CELL and depth < MAX_NESTING:
             check_size(count)
-            return [self._array(_next(parts), depth=2)[1] for _ in range(count)]
-        if kind == mat_codes.STRUCT and depth == 0 and count == 1:
-            return self._fields(parts)
+            cells = [self._array(_next(parts), depth=max(depth + 1, 2))[1] for _ in range(count)]
+            return cells if shape[0] == count else np.fromiter(cells, object).reshape(shape, order="F")
+        if kind == mat_codes.STRUCT and depth < MAX_NESTING and count == 1:
+            return self._fields(parts, depth)
         return UNREAD
 
     def _full(self, shape: tuple[int, ...], parts: Iterator[_Element]) -> NDArray[Any]:
@@ -171,7 +173,7 @@ class _Level5:
         matrix[rows[:count].astype(np.int64), columns] = entries[:count]
         return matrix
 
-    def _fields(self, parts: Iterator[_Element]) -> dict[str, Any]:
+    def _fields(self, parts: Iterator[_Element], depth: int) -> dict[str, Any]:
         width = int(self._numbers(_next(parts))[0])  # of each name
         _, names = _next(parts)
         starts = range(0, len(names), max(width, 1))
@@ -179,7 +181,7 @@ class _Level5:
             raise MatlabError(f"a struct exceeds the limit of {MAX_FIELDS:,} fields")
         fields = {}
         for start in starts:
-            _, value = self._array(_next(parts), depth=1)
+            _, value = self._array(_next(parts), depth + 1)
             fields[_name(names[start : start + width])] = value
         return fields
 

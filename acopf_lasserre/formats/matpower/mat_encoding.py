@@ -17,7 +17,7 @@ _FIELD_NAME_BYTES = 64
 
 
 def encode_variable(name: str, value: Any, note: str = "") -> bytes:
-    """A -v7 file with one variable: a number, a matrix, a text, or a tuple, object array or dict of these.
+    """A -v7 file with one variable: a number, a matrix, a text, or an object array or dict of these.
 
     `note` is up to 95 ASCII characters for the file's header.
     """
@@ -44,8 +44,6 @@ def _class_shape_and_body(value: Any) -> tuple[int, tuple[int, ...], bytes]:
         names = b"".join(field.encode().ljust(_FIELD_NAME_BYTES, b"\0") for field in value)
         fields = b"".join(map(_encode_array, value.values()))
         return mat_codes.STRUCT, (1, 1), name_width + _tagged(mat_codes.INT8, names) + fields
-    if isinstance(value, tuple):
-        return mat_codes.CELL, (len(value), 1), b"".join(map(_encode_array, value))
     if isinstance(value, np.ndarray) and value.dtype == object:
         return mat_codes.CELL, value.shape, b"".join(map(_encode_array, value.ravel(order="F")))
     if isinstance(value, str):

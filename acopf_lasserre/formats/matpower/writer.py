@@ -1,7 +1,7 @@
 """Write a case as a MATPOWER version 2 file that reads back to exactly the same numbers.
 
-The one exception is a case with a bus 0, which MATPOWER cannot index: every bus number is
-then raised by one.
+There are two exceptions. MATPOWER cannot index a bus 0, so in a case with one every bus
+number is raised by one. And it has no switches, so the buses that a net's switches join are merged.
 """
 
 import os
@@ -14,17 +14,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from acopf_lasserre.arrays import Floats
-from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import write_atomically
+from acopf_lasserre.formats.matpower.literals import MAX_IDENTIFIER_LENGTH, assignment, field_name, number
 from acopf_lasserre.formats.matpower.mat_encoding import encode_variable
 from acopf_lasserre.formats.matpower.user_constraints import user_constraint_fields
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, LAYOUTS
-from acopf_lasserre.grid.controls import refuse_free_controls
-from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.grid.controls import refuse_free_controls, without_controls
+from acopf_lasserre.grid.in_service import in_service, without_couplers
+from acopf_lasserre.grid.tables import has_labels
 
-_MAX_IDENTIFIER_LENGTH = 63
 _ALWAYS_WRITTEN = ("bus", "gen", "branch")
 _BUS_COLUMNS = ["BUS_I", "GEN_BUS", "F_BUS", "T_BUS"]
 
@@ -66,16 +65,15 @@ def format_case(
     lines += [f"% {line}".rstrip() for line in comment.splitlines()]
     if _has_bus_zero(case.bus):
         lines.append("% Every bus number is raised by 1, since MATPOWER cannot index a bus 0.")
-    lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_number(case.base_mva)};"]
+    lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {number(case.base_mva)};"]
     for field, value in (scalars or {}).items():
-        lines.append(f"mpc.{field} = {_number(float(value))};")
+        lines.append(f"mpc.{field} = {number(value)};")
     for table, frame in _written(tables or without_extensions(case).tables).items():
-        lines += _table(table, frame)
+        lines += ["", "%\t" + "\t".join(frame.columns), *assignment(f"mpc.{table}", frame.to_numpy(float))]
     for field, matrix in _user_fields(case).items():
         lines += _matrix(field, matrix)
-    if case.bus_names is not None:
-        names = [f"\t{_text(name)};" for name in case.bus_names]
-        lines += ["", "mpc.bus_name = {", *names, "};"]
+    for field, value in _descriptions(case).items():
+        lines += ["", *assignment(f"mpc.{field}", value)]
     return "\n".join(lines) + "\n"
 
 
@@ -89,20 +87,26 @@ def encode_mat(
     """A MAT-file with the struct `mpc`, the same fields as `format_case` writes, and `note` in its header."""
     matrices = {table: frame.to_numpy(float) for table, frame in _written(tables).items()}
     mpc = {"version": "2", "baseMVA": case.base_mva, **scalars, **matrices}
-    mpc |= _user_fields(case)
-    if case.bus_names is not None:
-        mpc["bus_name"] = case.bus_names
+    mpc |= _user_fields(case) | _descriptions(case)
     return encode_variable("mpc", mpc, note)
 
 
 def without_extensions(case: Case) -> Case:
     """The same problem in MATPOWER's own columns, or a `CaseError` if there is none."""
     _refuse_inexpressible(case)
+    case = without_controls(case)
+    if has_labels(case.branch) or "FUSED_TO" in case.bus:
+        case = without_couplers(case)
     tables = {}
     for table, layout in LAYOUTS.items():
         plain = case.tables[table].drop(columns=list(layout.extensions), errors="ignore")
         tables[table] = plain.reset_index(drop=True)
     return case.replace(**tables)
+
+
+def runnable(case: Case) -> Case:
+    """As `without_extensions`, and with no branch of zero impedance, which MATPOWER would divide by."""
+    return without_extensions(without_couplers(without_extensions(case)))
 
 
 def _refuse_inexpressible(case: Case) -> None:
@@ -135,38 +139,26 @@ def _user_fields(case: Case) -> dict[str, Any]:
     return user_constraint_fields(table, len(case.bus)) if len(table) else {}
 
 
-def _table(table: str, frame: pd.DataFrame) -> list[str]:
-    heading = "%\t" + "\t".join(frame.columns)
-    return ["", heading, f"mpc.{table} = [", *_rows(frame.to_numpy(float)), "];"]
-
-
 def _matrix(field: str, matrix: Any) -> list[str]:
     if not sparse.issparse(matrix):
-        return [f"mpc.{field} = [", *_rows(matrix), "];"]
+        return assignment(f"mpc.{field}", matrix)
     rows, columns, values = sparse.find(matrix)
     size = "{}, {}".format(*matrix.shape)
     if not len(values):
         return ["", f"mpc.{field} = sparse({size});"]
-    entries = _rows(np.column_stack([rows + 1, columns + 1, values]))
+    entries = assignment("entries", np.column_stack([rows + 1, columns + 1, values]))
     call = f"sparse(entries(:, 1), entries(:, 2), entries(:, 3), {size})"
-    return ["", "%\trow\tcolumn\tvalue", "entries = [", *entries, "];", f"mpc.{field} = {call};"]
+    return ["", "%\trow\tcolumn\tvalue", *entries, f"mpc.{field} = {call};"]
 
 
-def _rows(matrix: Floats) -> list[str]:
-    return ["\t" + "\t".join(map(_number, row)) + ";" for row in matrix.tolist()]
-
-
-def _number(value: float) -> str:
-    """The shortest text that reads back as `value`."""
-    return repr(value).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
-
-
-def _text(name: str) -> str:
-    if re.search(r"[\n\r\0]", name):
-        raise CaseError(f"the bus name {name!r} holds a line break or a null, which MATLAB text cannot")
-    return "'" + name.replace("'", "''") + "'"
+def _descriptions(case: Case) -> dict[str, Any]:
+    """The fields that do not enter the problem."""
+    fields = {field_name(name): value for name, value in case.other_fields.items()}
+    if case.bus_names is not None:
+        fields["bus_name"] = np.array(case.bus_names, dtype=object)[:, None]
+    return fields
 
 
 def _identifier(name: str) -> str:
     word = re.sub(r"\W", "_", name, flags=re.ASCII)
-    return (word if word[:1].isalpha() else f"case_{word}")[:_MAX_IDENTIFIER_LENGTH]
+    return (word if word[:1].isalpha() else f"case_{word}")[:MAX_IDENTIFIER_LENGTH]

@@ -18,7 +18,7 @@ from acopf_lasserre.formats.installed import (
     packaged_matpower,
     users_matpower,
 )
-from acopf_lasserre.formats.matpower.writer import write_case
+from acopf_lasserre.formats.matpower.writer import runnable, write_case
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.study.baselines import INSTALL_OCTAVE, find_interpreter
 from acopf_lasserre.study.baselines.answer import Answer, point_of_tables
@@ -56,7 +56,7 @@ def matpower_folder() -> Path:
 
 
 def _write_inputs(case: Case, options: Options, folder: Path) -> None:
-    write_case(case.replace(bus_names=None), folder / "baseline_case.m")
+    write_case(runnable(case).replace(bus_names=None, other_fields={}), folder / "baseline_case.m")
     given: Options = {"verbose": 0, "out.all": 0, **options}
     pairs: list[str | float] = []
     for name, value in given.items():

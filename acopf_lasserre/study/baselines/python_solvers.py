@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.formats.matpower.writer import without_extensions
+from acopf_lasserre.formats.matpower.writer import runnable
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import BRANCH
 from acopf_lasserre.grid.in_service import in_service
@@ -46,7 +46,7 @@ def _pypower(case: Case, options: dict[str, Any], label: str) -> Answer:
 
     live = in_service(case)
     live.dcline.refuse(np.ones(len(live.dcline), bool), "PYPOWER's OPF does not solve DC lines")
-    frames = without_extensions(case).tables
+    frames = runnable(case).tables
     tables = {name: frame.to_numpy(float, copy=True) for name, frame in frames.items()}
     # PYPOWER crashes if no branch has a rating.
     if len(live.branch) and not live.branch["RATE_A"].any():
