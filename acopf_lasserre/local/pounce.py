@@ -102,6 +102,9 @@ def _quiet_pounce() -> ModuleType:
         os.environ.pop("RUST_LOG", None)
 
 
+_POUNCE = _quiet_pounce()  # now, so that its import never counts against a time limit
+
+
 def _cost_factor(problem: PolarProblem, start: Floats) -> float:
     """Pounce scales a large gradient down. This scales a small one up, so that units do not matter."""
     steepest = float(np.abs(problem.gradient(start)).max(initial=0.0))
@@ -117,7 +120,7 @@ def run_pounce(
 ) -> LastIterate:
     """Solve from `start`. An exception in a callback is raised again here."""
     callbacks = _Callbacks(problem, should_stop)
-    solver = _quiet_pounce().Problem(problem.size, problem.row_count, callbacks, *bounds)
+    solver = _POUNCE.Problem(problem.size, problem.row_count, callbacks, *bounds)
     scaling = {"obj_scaling_factor": _cost_factor(problem, start)}
     for name, value in {**scaling, **options}.items():
         solver.add_option(name, value)

@@ -108,7 +108,7 @@ def element_table(case: Case, table: str, network: str, owner: object) -> Quanti
         columns["pl_mw"] = columns["p_from_mw"] + columns["p_to_mw"]
     if table == "branch":
         columns["ql_mvar"] = columns["q_from_mvar"] + columns["q_to_mvar"]
-        squares = bus_table(case, network, owner)["vm2_pu"] if len(rows.couplers) else {}
+        squares: Any = bus_table(case, network, owner)["vm2_pu"] if len(rows.couplers) else {}
         for row, bus, charging in zip(
             rows.couplers.row, rows.couplers["F_BUS"], rows.couplers["BR_B"], strict=True
         ):
