@@ -65,9 +65,6 @@ def with_settings(rows: Rows, **settings: Floats) -> Rows:
 
 def settled(live: InService, base_mva: float, point: OperatingPoint) -> tuple[InService, OperatingPoint]:
     """The tables with the point's settings in them, and the point without its further entries."""
-    if np.ndim(point.injected) and np.size(point.injected) != len(live.own_bus):  # given by network bus
-        is_host = live.host == np.arange(len(live.own_bus))
-        point = replace(point, injected=np.asarray(point.injected)[live.merged_index] * is_host)
     if not free_controls(live):
         return live, point
     buses = len(live.bus)

@@ -45,7 +45,7 @@ def refuse_concave_costs(case: Case, live: InService) -> None:
     for rows, table in ((live.gen, case.gencost), (live.dcline, case.dclinecost)):
         if len(table):
             by_power = _is_concave(table).reshape(-1, len(rows.table))  # P, and perhaps Q
-            rows.refuse(by_power.any(axis=0)[rows.row], cause)
+            rows.refuse(by_power.sum(axis=0)[rows.row] > 0, cause)
 
 
 def has_concave_cost(case: Case) -> bool:

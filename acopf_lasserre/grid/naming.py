@@ -9,8 +9,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.element_names import element_name, element_row
+from acopf_lasserre.grid.feasibility import tightest_voltage_limits
+from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.user_constraints import USER_TABLE
 
 
@@ -154,6 +158,8 @@ def describe_constraint(cases: Case | Mapping[str, Case], name: str) -> Descript
         return Description(name)
 
     limit = limit.format(stem=stem, side=parts["side"] or "fixed")
+    if limit in ("vm_min", "vm_max"):
+        index = _bus_with_limit(case, index, _PHRASES["bus"][limit].column)
     found = describe_limit(case, table, index, limit)
     if parts["merged"]:
         others = parts["merged"].count("+")
@@ -179,6 +185,15 @@ def describe_limit(case: Case, table: str, index: int, limit: str) -> Descriptio
         value += f" at {element_name(case, 'bus', int(row[end]))}"
     label = index if table == "bus" else row.name
     return Description(words, value, table, index, label)
+
+
+def _bus_with_limit(case: Case, number: int, column: str) -> int:
+    """Of the buses that couplers join to this one, that whose VMIN or VMAX the network has."""
+    live = in_service(case)
+    if len(live.bus) == len(live.own_bus) or number not in live.own_bus["BUS_I"]:
+        return number
+    group = live.bus_index(np.array([number]))
+    return int(tightest_voltage_limits(live, column)["BUS_I"][group].item())
 
 
 def _has_element(case: Case, table: str, index: int) -> bool:

@@ -127,7 +127,7 @@ def _check_couplers(branch: pd.DataFrame, is_coupler: pd.Series) -> None:
     ranges = branch.filter(RANGE_COLUMNS).fillna(0.0)
     features = {
         "a tap or a shift": ~branch["TAP"].isin([0, 1]) | (branch["SHIFT"] != 0),
-        "a free tap or shift": (ranges.filter(like="MIN").to_numpy() < ranges.filter(like="MAX")).any(axis=1),
+        "a free tap or shift": ranges.filter(like="MAX").gt(ranges.filter(like="MIN").to_numpy()).any(axis=1),
         "angle limits that exclude 0": (branch["ANGMIN"] > 0) | (branch["ANGMAX"] < 0),
         "a conductance or an asymmetry": (branch.filter(ADMITTANCE_EXTENSIONS) != 0).any(axis=1),
     }

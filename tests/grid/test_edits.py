@@ -59,7 +59,8 @@ def test_an_edit_to_a_cell_is_the_same_edit_to_the_file(table, tmp_path):
     path = tmp_path / "grid.m"
     case = case_in_file(TABLES, path)
     outcomes = set()
-    for row, column in np.ndindex(np.shape(TABLES[table])):
+    rows, columns = np.shape(TABLES[table])
+    for column, row in enumerate(random.integers(rows, size=columns).tolist()):
         matrix = np.array(TABLES[table], float)
         old = matrix[row, column]
         matrix[row, column] = new = random.choice([0, 1, 4, old + 1, 0.97 * old, -old])

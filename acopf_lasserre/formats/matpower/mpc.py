@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -75,7 +74,7 @@ def _matlab_value(value: Any, depth: int = 0) -> Any:
         return {name: entry for name, entry in fields.items() if entry is not None}
     if isinstance(value, list | tuple | pd.Series):
         value = np.fromiter(value, object, len(value))[:, None]
-    if not isinstance(value, np.ndarray | Real) or np.ndim(value) > 2:
+    if not isinstance(value, np.ndarray | np.number | int | float) or np.ndim(value) > 2:
         return None
     array = np.atleast_2d(value)
     if array.dtype.kind in "biuf":
