@@ -1,6 +1,7 @@
 """The studies describe a physical system. Reference values are from pandapower's `runpp` and MATPOWER."""
 
 import copy
+from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -14,8 +15,14 @@ from acopf_lasserre.models import Storage, hosting_capacity, loadability, period
 DAY = [0.5, 0.7, 1.2, 1.0]
 
 
+@cache
+def empty_net():
+    """Copying one is several times faster than making one."""
+    return pp.create_empty_network()
+
+
 def feeder(**storage):
-    net = pp.create_empty_network()
+    net = copy.deepcopy(empty_net())
     pp.create_buses(net, 3, 20, min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_ext_grid(net, 0, min_p_mw=-30, max_p_mw=30, min_q_mvar=-30, max_q_mvar=30)
     pp.create_lines(net, [0, 1], [1, 2], [4, 3], "NA2XS2Y 1x150 RM/25 12/20 kV")
@@ -29,7 +36,7 @@ def feeder(**storage):
 
 def switched_feeder():
     """Bus 3 hangs on bus 2 by a closed switch, and the lines have no `max_loading_percent`."""
-    net = pp.create_empty_network()
+    net = copy.deepcopy(empty_net())
     pp.create_buses(net, 4, 20, min_vm_pu=0.95, max_vm_pu=1.05)
     pp.create_ext_grid(net, 0, min_p_mw=-100, max_p_mw=100, min_q_mvar=-100, max_q_mvar=100)
     pp.create_poly_cost(net, 0, "ext_grid", 50)
@@ -62,15 +69,15 @@ def first_round(model):
     return al.solve(model, max_rounds=1)
 
 
-def surplus(least_mw):
+def surplus():
     case = al.load_case("case9")
-    return case.replace(gen=case.gen.assign(PMIN=least_mw), bus=case.bus.assign(VMIN=1.0, VMAX=1.05))
+    return case.replace(gen=case.gen.assign(PMIN=60.0), bus=case.bus.assign(VMIN=1.0, VMAX=1.05))
 
 
 @pytest.mark.parametrize("energy_mwh", [0, 100])
 def test_a_battery_cannot_burn_a_surplus(energy_mwh):
     battery = Storage(5, energy_mwh=energy_mwh, power_mw=40, efficiency=0.9)
-    assert first_round(periods(surplus(60.0), [0.55], storage=battery)).objective is None
+    assert first_round(periods(surplus(), [0.55], storage=battery)).objective is None
 
 
 @pytest.mark.parametrize("efficiency", [0.8, 1])
@@ -171,6 +178,19 @@ def test_controls_stay_as_in_the_base_case():
     assert settings(result["outage 1"]) == pytest.approx(settings(result["base"]), abs=1e-4)
 
 
+def test_a_dc_line_that_alone_feeds_an_area_follows_its_losses():
+    net = feeder()
+    near, far = pp.create_buses(net, 2, 20, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_lines(net, [near, near], [far, far], 3, "NA2XS2Y 1x150 RM/25 12/20 kV")
+    pp.create_load(net, far, 1, 0.1)
+    reactive = {"min_q_from_mvar": -5, "max_q_from_mvar": 5, "min_q_to_mvar": -5, "max_q_to_mvar": 5}
+    pp.create_dcline(net, 2, near, 1, 1, 0, 1, 1, max_p_mw=5, **reactive)
+    result = first_round(secure(net, [("line", 2)]))
+    before, after = result.dcline["p_from_mw"]
+    assert result.status == "optimal"
+    assert after > before + 1e-4
+
+
 def test_a_base_price_is_what_more_load_costs():
     case, outages, step = al.load_case("case30"), [8, 14, 29, 31], 1e-3
     more = case.replace(bus=case.bus.assign(PD=case.bus["PD"] + step * (case.bus["BUS_I"] == 8)))
@@ -189,7 +209,7 @@ def test_a_margin_takes_blank_ratings_at_100_percent():
     net.line["max_loading_percent"] = [np.nan, 10]
     replay = copy.deepcopy(net)
     replay.load["scaling"] = first_round(loadability(net)).objective
-    pp.runpp(replay)
+    pp.runpp(replay, numba=False)
     assert replay.res_line["loading_percent"][1] == pytest.approx(10, abs=1e-3)
 
 
@@ -208,6 +228,16 @@ def test_unserved_load_is_shown(tmp_path):
     assert "up to 2 MW" in day._repr_html_()
 
 
+def fixed_storage(p_mw, soc_percent):
+    net = feeder()
+    pp.create_storage(net, 2, p_mw, max_e_mwh=1, soc_percent=soc_percent)
+    return periods(net, DAY)
+
+
+def test_fixed_storage_runs_while_its_energy_lasts():
+    assert fixed_storage(-0.1, 40)[3].case.bus["PD"][2] == pytest.approx(2.9)
+
+
 def by_bus(**columns):
     return periods("case9", pd.DataFrame({"5": [1.0], "7": [1.0]} | columns))
 
@@ -223,6 +253,8 @@ MISTAKES = {
     "the case's differ": lambda: periods(al.load_case(feeder()).scale_loads(2), pd.DataFrame([[1, 1]])),
     "storage 0: min_e_mwh to max_e_mwh": lambda: periods(feeder(max_e_mwh=np.nan), DAY),
     "storage 0: soc_percent gives 1.2 MWh": lambda: periods(feeder(max_e_mwh=1, soc_percent=120), DAY),
+    "moves 4 MWh, but it has 0.5 MWh to give": lambda: fixed_storage(-1, 50),
+    "moves 2 MWh, but it has 1 MWh to fill": lambda: fixed_storage(0.5, np.nan),
     "initial_mwh is 2": lambda: Storage(5, energy_mwh=1, power_mw=1, efficiency=1, initial_mwh=2),
 }
 

@@ -35,6 +35,10 @@ def periods(
             constraints are `ramp_up[t][generator]` and `ramp_down[t][generator]`.
         storage: Battery k, from 0, has the variables "charge_mw[k]", "discharge_mw[k]" and
             "energy_mwh[k]" in each period. Its energy is that at the period's end.
+
+    Raises:
+        CaseError: The case cannot be read, or a net's storage cannot keep within its energy limits.
+        ValueError: A table lacks a load, names an unknown one, or has a factor that is no number from 0.
     """
     with warnings.catch_warnings():  # a single instant has no energy balance, but this study has
         warnings.filterwarnings("ignore", ".*stored energy", CaseWarning)

@@ -5,6 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import NamedTuple
 
+import numpy as np
+
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import in_service
@@ -77,11 +79,33 @@ def add_net_storage(model: Model, case: Case) -> None:
     """A net's controllable storage units are generators of its case, and lose nothing."""
     if not has_labels(case.gen):
         return
+    _check_fixed_storage(case, hours=len(model.networks))
     for label in case.gen.index[in_service(case).gen.row]:
         element, index = label
         if element == "storage":
             gains = [-model[period].gen.p_mw[label] for period in model.networks]
             _keep_energy(model, label_text(label), _levels_in_net(case, index), gains)
+
+
+def _check_fixed_storage(case: Case, hours: float) -> None:
+    """A unit that is not controllable keeps its power throughout, so it needs the energy or the room."""
+    if case.source_net is None:
+        return
+    from acopf_lasserre.formats.nets.checks import flag  # pandapower takes seconds to import
+
+    units = case.source_net.storage
+    is_running = units["in_service"].astype(bool) & units["bus"].isin(in_service(case).own_bus["BUS_I"])
+    is_fixed = is_running & ~flag(units, "controllable", default=False)
+    gains = (hours * units["p_mw"] * units["scaling"])[is_fixed & np.isfinite(units["max_e_mwh"])]
+    for index, gain in gains[gains != 0].items():
+        least, most, initial = _levels_in_net(case, index)
+        lowest_start, highest_start = (least, most) if initial is None else (initial, initial)
+        room = most - lowest_start if gain > 0 else highest_start - least
+        if abs(gain) > room and not math.isclose(abs(gain), room):
+            raise CaseError(
+                f"{case.name}: storage {index}: its fixed p_mw moves {abs(gain):g} MWh, but it has "
+                f"{room:g} MWh to {'fill' if gain > 0 else 'give'}; make it controllable, or change p_mw"
+            )
 
 
 def _keep_energy(model: Model, unit: str, levels: _Levels, gains: list[Expression]) -> None:
