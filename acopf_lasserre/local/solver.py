@@ -245,13 +245,13 @@ class LocalSolver:
             found = run_pounce(problem, z, problem.bounds_within(z, *box), NEARBY, should_stop)
         return best
 
-    def _point_at(self, found: LastIterate, row_scales: Floats | float = 1.0) -> OperatingPoint | None:
-        """The checked point, with its prices if the solver converged. It divided the rows by `row_scales`."""
+    def _point_at(self, found: LastIterate, scales: Floats | float = 1.0) -> OperatingPoint | None:
+        """The checked point, with its prices if the solver converged. It divided the rows by `scales`."""
         point = self._checked(found.z)
         if point is None or not found.has_converged:
             return point
         of_rows = found.row_multipliers.copy()
-        of_rows[len(of_rows) - len(self._network.rows) :] /= row_scales
+        of_rows[len(of_rows) - len(self._network.rows) :] /= scales
         prices = self._problem.prices(of_rows) / self._network.base_mva
         limits = self._problem.limit_multipliers(of_rows, found.bound_multipliers)
         point = replace(point, prices=prices, multipliers=limits)

@@ -127,14 +127,17 @@ class Model:
         return Expressions(found, index=list(self._variables), dtype=object, name="variables")
 
     def variable(self, name: str, lower: float, upper: float) -> Expression:
-        """A new real variable. A proof needs its range to be finite, and is sharper if it is narrow."""
+        """A new real variable. A proof needs its range to be finite, and is sharper if it is narrow.
+
+        With the constraint `z * z == z` it is a binary, and exactly 0 or 1 in a result.
+        """
         _check_new_name(name, self._variables, "variable")
         ends = [float(end) if isinstance(end, Real) else math.nan for end in (lower, upper)]
         if not all(map(math.isfinite, ends)):
             raise ValueError(f"the variable {name!r} needs a finite range, not {lower!r} to {upper!r}")
         if lower > upper:
             raise ValueError(f"the variable {name!r} has an empty range: {lower} is above {upper}")
-        self._variables[name] = Variable(*ends)
+        self._variables[name] = Variable(lower=ends[0], upper=ends[1])
         return Expression.of(Quantity(VARIABLE, name), self._cases)
 
     def inject(self, bus: int, *, p_mw: Expression | float = 0, q_mvar: Expression | float = 0) -> None:

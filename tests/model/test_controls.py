@@ -46,6 +46,7 @@ def test_a_control_set_to_a_number_costs_what_the_case_with_that_number_does(nam
     assert setting(result, name) == pytest.approx(number)
     assert result.objective == pytest.approx((below + above) / 2, rel=1e-6)
     assert result.lower_bound == pytest.approx(result.objective, rel=1e-3)
+    assert result.constraints.mu["held"] == pytest.approx((below - above) / (2 * step), rel=1e-2)
 
 
 @pytest.mark.parametrize("name", CONTROLS)
