@@ -8,11 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from acopf_lasserre.certificate.verify import verify
+    from acopf_lasserre.comparison.compare import compare
     from acopf_lasserre.errors import CaseError, CaseWarning, CertificateError
     from acopf_lasserre.formats.load import load_case
     from acopf_lasserre.grid.case import Case
-    from acopf_lasserre.model.model import Model
+    from acopf_lasserre.modelling.model import Model
     from acopf_lasserre.opf.check import check
     from acopf_lasserre.opf.export import export_sdpa
     from acopf_lasserre.opf.local_optima import local_optima
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from acopf_lasserre.result.json_file import load_result
     from acopf_lasserre.result.result import Result
     from acopf_lasserre.status import Status, StopReason
-    from acopf_lasserre.study.compare import compare
+    from acopf_lasserre.verification import verify
 
 __version__ = "0.3.0"
 __all__ = [
@@ -53,12 +53,12 @@ _MODULE_OF = {
     "CaseError": "errors",
     "CaseWarning": "errors",
     "CertificateError": "errors",
-    "Model": "model.model",
+    "Model": "modelling.model",
     "Result": "result.result",
     "Status": "status",
     "StopReason": "status",
     "check": "opf.check",
-    "compare": "study.compare",
+    "compare": "comparison.compare",
     "export_sdpa": "opf.export",
     "formulate": "opf.solve",
     "load_case": "formats.load",
@@ -67,7 +67,7 @@ _MODULE_OF = {
     "relax": "opf.relax",
     "runopp": "opf.runopp",
     "solve": "opf.solve",
-    "verify": "certificate.verify",
+    "verify": "verification",
 }
 
 

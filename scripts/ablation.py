@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass, replace
 
 import acopf_lasserre as al
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.formulation import OpfProblem
-from acopf_lasserre.limits import Limits
 from acopf_lasserre.opf.solve import set_up
 from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY, Strategy
 from acopf_lasserre.status import relative_gap
@@ -44,17 +44,17 @@ def without_cuts(problem: OpfProblem, prefix: str) -> OpfProblem:
 
 
 def measured(name: str, variant: Variant, max_rounds: int, time_limit: float | None) -> str:
-    limits = Limits(max_rounds=max_rounds, time_limit=time_limit)
+    budget = Budget(max_rounds=max_rounds, time_limit=time_limit)
     case = al.load_case(f"pglib_opf_case{name}")
     problem = al.formulate(case)
     if variant.without_cuts:
         problem = without_cuts(problem, variant.without_cuts)
-    hierarchy, search = set_up(case, problem, limits, strategy=variant.strategy)
+    hierarchy, search = set_up(case, problem, budget, strategy=variant.strategy)
     for _ in hierarchy.rounds():
         pass
     if search.objective is None:
         outcome = "no point"
-    elif hierarchy.bracket.is_within(limits.gap):
+    elif hierarchy.bracket.is_within(budget.gap):
         outcome = "optimal"
     else:
         outcome = f"{relative_gap(search.objective, hierarchy.lower_bound):.4%}"

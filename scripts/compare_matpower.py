@@ -6,9 +6,9 @@ import re
 import sys
 from pathlib import Path
 
+from acopf_lasserre.comparison.one_case import compare_case
+from acopf_lasserre.comparison.row import Row
 from acopf_lasserre.files import write_atomically
-from acopf_lasserre.study.one_case import compare_case
-from acopf_lasserre.study.row import Row
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs" / "benchmarks.md"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pyscipopt as scip
 
 import acopf_lasserre as al
-from acopf_lasserre.limits import DEFAULT_GAP
+from acopf_lasserre.budget import DEFAULT_GAP
 from acopf_lasserre.polynomial.letters import CONJUGATE, kind_of, variable_of
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Kind, Problem, Variable

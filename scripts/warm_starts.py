@@ -8,7 +8,7 @@ import statistics
 from dataclasses import replace
 
 import acopf_lasserre as al
-from acopf_lasserre.limits import Limits
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.opf.solve import set_up
 from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.sdp.program import Program
@@ -34,9 +34,9 @@ def paired_rounds(name: str, solver: str, time_limit: float) -> list[tuple[Solut
         return warm
 
     case = al.load_case(f"pglib_opf_case{name}")
-    limits = Limits(gap=GAPS[solver], time_limit=time_limit)
+    budget = Budget(gap=GAPS[solver], time_limit=time_limit)
     lifts_only = Strategy(narrows=False)
-    hierarchy, _ = set_up(case, al.formulate(case), limits, solver=solve_twice, strategy=lifts_only)
+    hierarchy, _ = set_up(case, al.formulate(case), budget, solver=solve_twice, strategy=lifts_only)
     for _ in hierarchy.rounds():
         pass
     return [pair for pair in pairs if all(solution.outcome != "stopped" for solution in pair)]

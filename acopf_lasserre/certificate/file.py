@@ -9,10 +9,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Discriminator, StrictBool, Tag, TypeAdapter, ValidationError
 
+from acopf_lasserre.certificate.deductions import Tree
 from acopf_lasserre.certificate.json_types import ComplexArray, FloatArray, Number, array_document
 from acopf_lasserre.certificate.proof import Proof
 from acopf_lasserre.certificate.shapes import ANY_LENGTH, check_proof, check_shape
-from acopf_lasserre.certificate.steps import Tree
 from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.files import read_bounded, write_atomically
 

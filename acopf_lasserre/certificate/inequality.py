@@ -17,10 +17,10 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.certificate.checker import Mismatch, proved_bound
+from acopf_lasserre.certificate.deductions import CONSTANT, BoxCut, Inequality, Sums
 from acopf_lasserre.certificate.enclosure import FLOOR, Enclosure, check_size
 from acopf_lasserre.certificate.propagation import Box
 from acopf_lasserre.certificate.quantities import Quantities, matrix_of
-from acopf_lasserre.certificate.steps import CONSTANT, Cut, Inequality, Sums
 from acopf_lasserre.polynomial.letters import ONE
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.rounded import EPSILON
@@ -89,7 +89,7 @@ def _form_less_cut(inequality: Inequality, quantities: Quantities, box: Box) -> 
     )
 
 
-def _check_fit(form: Floats, cut: Cut, quantities: Quantities) -> None:
+def _check_fit(form: Floats, cut: BoxCut, quantities: Quantities) -> None:
     cited = np.append(cut.pairs // 2, cut.squares.quantities)
     if (len(form), len(cut.ends)) != (quantities.count, len(quantities.ends)):
         raise Mismatch("the case has other quantities than the proof")

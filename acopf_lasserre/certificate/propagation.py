@@ -4,7 +4,7 @@ A pass narrows each quantity by the linear relations L ≤ Σ a_k q_k ≤ U, thr
 
     L - Σ_(j≠k) max(a_j q_j)  ≤  a_k q_k  ≤  U - Σ_(j≠k) min(a_j q_j),
 
-and by P² + Q² = u ℓ at each end of a link. A NaN, as from an overflow, narrows nothing.
+and by P² + Q² = u ℓ at each end of a corridor. A NaN, as from an overflow, narrows nothing.
 """
 
 from __future__ import annotations
@@ -150,7 +150,7 @@ class Relations:
         return np.bincount(self.rows, terms, len(self.lower)).astype(float)
 
 
-def passes(box: Box, relations: Relations, ends: Ends) -> Iterator[Box]:
+def fbbt(box: Box, relations: Relations, ends: Ends) -> Iterator[Box]:
     """Ever narrower boxes with the same feasible points, until one is empty."""
     for _ in range(MOST_PASSES):
         with np.errstate(all="ignore"):

@@ -1,12 +1,12 @@
 """The real functions of a feasible point that have ranges, and the relations between them.
 
 In order, the quantities are the objective; each real variable x, or w = |z|² for a complex
-one; then P, Q, P', Q' and ℓ, each for all links; and last some sums of these. For a link
+one; then P, Q, P', Q' and ℓ, each for all corridors; and last some sums of these. For a corridor
 with I = y (ρ z_a - z_b),
 
     P + jQ = ρ z_a conj(I),     P' + jQ' = z_b conj(I),     ℓ = |I|².
 
-At each end of a link P² + Q² = u ℓ, with u = |ρ|² w_a or u = w_b.
+At each end of a corridor P² + Q² = u ℓ, with u = |ρ|² w_a or u = w_b.
 
 The linear relations are found in floating point, and none is trusted: each is expanded
 in the variables, and gets as its slack a bound on whatever fails to cancel.
@@ -20,9 +20,9 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.certificate.checker import Mismatch
+from acopf_lasserre.certificate.deductions import Sums
 from acopf_lasserre.certificate.enclosure import FLOOR, Enclosure, enclosed
 from acopf_lasserre.certificate.propagation import Box, Ends, Relations
-from acopf_lasserre.certificate.steps import Sums
 from acopf_lasserre.polynomial.letters import (
     ONE,
     PLAIN,
@@ -42,8 +42,8 @@ _OUTWARD = 1 + 1e-9  # covers the rounding in a sum of positive numbers
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
-    """A problem's links as arrays, with the numbers of their quantities."""
+class Corridors:
+    """A problem's corridors as arrays, with the numbers of their quantities."""
 
     first: Ints
     second: Ints
@@ -71,12 +71,12 @@ class Quantities:
         basic: The number of quantities before the sums.
         functions: The basic quantities and then the constant 1, in the problem's variables.
         expansion: Writes (q, 1) in those functions.
-        ends: The sending end of each link, and then the receiving ends.
+        ends: The sending end of each corridor, and then the receiving ends.
     """
 
     def __init__(self, problem: Problem, sums: Sums = NO_SUMS) -> None:
         self.problem = problem
-        self.links = _links(problem)
+        self.corridors = _corridors(problem)
         self.sums = sums
         self.basic = basic_count(problem)
         self.count = self.basic + len(sums.weights)
@@ -84,7 +84,7 @@ class Quantities:
         self._ranges = np.array([variable.outer_range for variable in problem.variables])
         self._radii = np.abs(self._ranges).max(axis=1)
         self.functions = self._functions()
-        self.ends = _ends(self.links)
+        self.ends = _ends(self.corridors)
 
         unit = sparse.eye_array(self.basic + 1, format="csr")
         rows = [unit[:-1], matrix_of(sums, self.basic + 1), unit[-1:]]
@@ -107,10 +107,12 @@ class Quantities:
         lower[variables] = np.where(self.is_complex, least_square * (1 / _OUTWARD) - FLOOR, least)
         upper[variables] = np.where(self.is_complex, most_square * _OUTWARD + FLOOR, most)
 
-        links = self.problem.links
-        spreads = [self.problem.spread(link.second, link.first, link.ratio) for link in links]
-        lower[self.links.current] = 0.0
-        upper[self.links.current] = _OUTWARD * np.abs(self.links.admittance * spreads) ** 2 + FLOOR
+        corridors = self.problem.corridors
+        spreads = [
+            self.problem.spread(corridor.second, corridor.first, corridor.ratio) for corridor in corridors
+        ]
+        lower[self.corridors.current] = 0.0
+        upper[self.corridors.current] = _OUTWARD * np.abs(self.corridors.admittance * spreads) ** 2 + FLOOR
         box = Box(lower, upper)
         if not (box.moduli < _LARGEST).all():
             raise Mismatch("a quantity has no finite range")
@@ -124,11 +126,11 @@ class Quantities:
 
     @cached_property
     def relations(self) -> Relations:
-        """Those of the constraints, the objective, the links and the sums."""
+        """Those of the constraints, the objective, the corridors and the sums."""
         constraints = [c for c in self.problem.constraints if c.kind is not Kind.MODULUS]
         stated = enclosed([c.polynomial for c in constraints], self._radii)
         objective = self._in_quantities(self.functions[[OBJECTIVE]].terms) - self._row(OBJECTIVE)
-        identities = sparse.vstack([objective, *self._link_identities()])
+        identities = sparse.vstack([objective, *self._corridor_identities()])
         matrix = sparse.csr_array(sparse.vstack([self._in_quantities(stated.terms), identities]))
 
         zeros = Enclosure.constants(np.zeros(identities.shape[0]), self._radii)
@@ -149,17 +151,17 @@ class Quantities:
         )
 
     def _functions(self) -> Enclosure:
-        links = self.links
+        corridors = self.corridors
         variables = np.arange(len(self.is_complex))
         letters = np.where(self.is_complex, plain_letter(variables), real_letter(variables))
         z = self._exact(Terms.monomials(letters[:, None]))
         one = self._exact(Terms.ones(1))
         conjugate_or_one = Enclosure.joined([z.conjugate(), one])[np.where(self.is_complex, variables, -1)]
 
-        sending = replace(z[links.first], terms=z.terms[links.first].scaled(links.ratio))
-        receiving = z[links.second]
-        current = (sending - receiving) * Enclosure.constants(links.admittance, self._radii)
-        minus_j = Enclosure.constants(np.full(len(links), -1j), self._radii)
+        sending = replace(z[corridors.first], terms=z.terms[corridors.first].scaled(corridors.ratio))
+        receiving = z[corridors.second]
+        current = (sending - receiving) * Enclosure.constants(corridors.admittance, self._radii)
+        minus_j = Enclosure.constants(np.full(len(corridors), -1j), self._radii)
         sent = sending * current.conjugate()
         received = receiving * current.conjugate()
         flows = [sent, sent * minus_j, received, received * minus_j, current * current.conjugate()]
@@ -167,15 +169,21 @@ class Quantities:
         objective = enclosed([self.problem.objective], self._radii)
         return Enclosure.joined([objective, z * conjugate_or_one, *flows, one]).real()
 
-    def _link_identities(self) -> list[sparse.csr_array]:
+    def _corridor_identities(self) -> list[sparse.csr_array]:
         """With 1 / y = r + jx: P - P' = r ℓ,  Q - Q' = x ℓ,  u - w_b = r (P + P') + x (Q + Q')."""
-        links, row = self.links, self._row
-        r, x = (1 / links.admittance).real, (1 / links.admittance).imag
-        drop = row(of_variable(links.first), np.abs(links.ratio) ** 2) - row(of_variable(links.second))
+        corridors, row = self.corridors, self._row
+        r, x = (1 / corridors.admittance).real, (1 / corridors.admittance).imag
+        drop = row(of_variable(corridors.first), np.abs(corridors.ratio) ** 2) - row(
+            of_variable(corridors.second)
+        )
         return [
-            row(links.p) - row(links.p_received) - row(links.current, r),
-            row(links.q) - row(links.q_received) - row(links.current, x),
-            drop - row(links.p, r) - row(links.p_received, r) - row(links.q, x) - row(links.q_received, x),
+            row(corridors.p) - row(corridors.p_received) - row(corridors.current, r),
+            row(corridors.q) - row(corridors.q_received) - row(corridors.current, x),
+            drop
+            - row(corridors.p, r)
+            - row(corridors.p_received, r)
+            - row(corridors.q, x)
+            - row(corridors.q_received, x),
         ]
 
     def _in_quantities(self, terms: Terms) -> sparse.csr_array:
@@ -202,20 +210,20 @@ class Quantities:
         """
         if not len(plain):
             return sparse.csr_array((len(terms), self.basic + 1))
-        links, ends = self.links, self.ends
+        corridors, ends = self.corridors, self.ends
         count = len(self.is_complex)
-        near, far = np.append(links.first, links.second), np.append(links.second, links.first)
+        near, far = np.append(corridors.first, corridors.second), np.append(corridors.second, corridors.first)
         numbers = sparse.csr_array((1 + np.arange(len(near)), (near, far)), shape=(count, count))
         uses = sparse.csr_array((np.ones(len(plain)), (terms.owner, plain)), shape=(len(terms), count))
         end = numbers[plain, conjugate] - 1
         lead = uses[terms.owner, plain] - uses[terms.owner, conjugate]
         is_linked = end >= 0
-        is_sending = end < len(links)  # this end wins a tie
+        is_sending = end < len(corridors)  # this end wins a tie
         is_chosen = is_linked & np.where(is_sending, lead >= 0, lead > 0)
         end, owner = end[is_chosen], terms.owner[is_chosen]
 
-        twice = 2 * terms.values[is_chosen] / np.append(links.ratio, links.ratio.conj())[end]
-        by_flow = twice / np.append(-links.admittance, links.admittance).conj()[end]
+        twice = 2 * terms.values[is_chosen] / np.append(corridors.ratio, corridors.ratio.conj())[end]
+        by_flow = twice / np.append(-corridors.admittance, corridors.admittance).conj()[end]
         values = np.concatenate([twice.real * ends.factor[end], by_flow.real, -by_flow.imag])
         columns = np.concatenate([ends.w[end], ends.p[end], ends.q[end]])
         return sparse.csr_array((values, (np.tile(owner, 3), columns)), shape=(len(terms), self.basic + 1))
@@ -230,7 +238,7 @@ class Quantities:
 
 def basic_count(problem: Problem) -> int:
     """The number of quantities before any sums."""
-    return 1 + len(problem.variables) + 5 * len(problem.links)
+    return 1 + len(problem.variables) + 5 * len(problem.corridors)
 
 
 def matrix_of(sums: Sums, columns: int) -> sparse.csr_array:
@@ -241,23 +249,23 @@ def matrix_of(sums: Sums, columns: int) -> sparse.csr_array:
     return sparse.csr_array((sums.weights.ravel(), positions), shape=(count, columns))
 
 
-def _links(problem: Problem) -> Links:
-    links = problem.links
-    flows = 1 + len(problem.variables) + np.arange(5 * len(links)).reshape(5, -1)
-    return Links(
-        np.array([link.first for link in links], np.int64),
-        np.array([link.second for link in links], np.int64),
-        np.array([link.ratio for link in links], np.complex128),
-        np.array([link.admittance for link in links], np.complex128),
+def _corridors(problem: Problem) -> Corridors:
+    corridors = problem.corridors
+    flows = 1 + len(problem.variables) + np.arange(5 * len(corridors)).reshape(5, -1)
+    return Corridors(
+        np.array([corridor.first for corridor in corridors], np.int64),
+        np.array([corridor.second for corridor in corridors], np.int64),
+        np.array([corridor.ratio for corridor in corridors], np.complex128),
+        np.array([corridor.admittance for corridor in corridors], np.complex128),
         *flows,
     )
 
 
-def _ends(links: Links) -> Ends:
+def _ends(corridors: Corridors) -> Ends:
     return Ends(
-        p=np.append(links.p, links.p_received),
-        q=np.append(links.q, links.q_received),
-        w=of_variable(np.append(links.first, links.second)),
-        current=np.tile(links.current, 2),
-        factor=np.append(np.abs(links.ratio) ** 2, np.ones(len(links))),
+        p=np.append(corridors.p, corridors.p_received),
+        q=np.append(corridors.q, corridors.q_received),
+        w=of_variable(np.append(corridors.first, corridors.second)),
+        current=np.tile(corridors.current, 2),
+        factor=np.append(np.abs(corridors.ratio) ** 2, np.ones(len(corridors))),
     )

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acopf_lasserre.arrays import Ints
+from acopf_lasserre.certificate.deductions import CONSTANT, BoxCut, Deduction, Sums, Tree
 from acopf_lasserre.certificate.json_types import MOST_LENGTH
 from acopf_lasserre.certificate.proof import UNIT_FACTOR, Chart, Part, Proof, Squares, Transfer
-from acopf_lasserre.certificate.steps import CONSTANT, Cut, Step, Sums, Tree
 from acopf_lasserre.errors import CertificateError
 
 MOST_LETTERS = 32  # in a monomial
@@ -45,7 +45,7 @@ def _check_tree(tree: Tree, where: str) -> None:
             _check_step(step, f"{where}.nodes.{number}.steps.{position}")
 
 
-def _check_step(step: Step, where: str) -> None:
+def _check_step(step: Deduction, where: str) -> None:
     check_shape(step.quantities, f"{where}.quantities", ANY_LENGTH)
     check_shape(step.ranges, f"{where}.ranges", len(step.quantities), 2)
     if step.inequality:
@@ -54,7 +54,7 @@ def _check_step(step: Step, where: str) -> None:
         _check_single(step.inequality.proof, f"{where}.inequality.proof")
 
 
-def _check_cut(cut: Cut, where: str) -> None:
+def _check_cut(cut: BoxCut, where: str) -> None:
     check_shape(cut.pairs, f"{where}.pairs", ANY_LENGTH, 2)
     _check_indices(cut.pairs, f"{where}.pairs", ANY_LENGTH)
     check_shape(cut.weights, f"{where}.weights", len(cut.pairs))

@@ -14,10 +14,10 @@ import math
 import numpy as np
 
 from acopf_lasserre.certificate.checker import Mismatch
+from acopf_lasserre.certificate.deductions import Deduction, Split, Tree
 from acopf_lasserre.certificate.inequality import least_of
-from acopf_lasserre.certificate.propagation import Box, passes
+from acopf_lasserre.certificate.propagation import Box, fbbt
 from acopf_lasserre.certificate.quantities import OBJECTIVE, Quantities, basic_count
-from acopf_lasserre.certificate.steps import Split, Step, Tree
 from acopf_lasserre.polynomial.problem import Problem
 
 
@@ -55,14 +55,14 @@ def halves(box: Box, split: Split) -> tuple[Box, Box]:
     return box.within(split.quantity, -math.inf, split.at), box.within(split.quantity, split.at, math.inf)
 
 
-def stated_box(step: Step, before: Box) -> Box:
+def stated_box(step: Deduction, before: Box) -> Box:
     """The box that a step claims."""
     if step.empties:
         return before.within(OBJECTIVE, math.inf, -math.inf)
     return before.within(step.quantities, *step.ranges.T)
 
 
-def _after(step: Step, box: Box, quantities: Quantities, where: str) -> Box:
+def _after(step: Deduction, box: Box, quantities: Quantities, where: str) -> Box:
     if box.is_empty:
         return box
     _check_quantities(step.quantities.tolist(), quantities)
@@ -71,7 +71,7 @@ def _after(step: Step, box: Box, quantities: Quantities, where: str) -> Box:
     if step.inequality:
         least = least_of(step.inequality, quantities, box)
         relations = relations.with_row(step.inequality.form, least.value)
-    for proved in passes(box, relations, quantities.ends):
+    for proved in fbbt(box, relations, quantities.ends):
         if proved.is_empty:
             return proved
         if (proved.lower >= stated.lower).all() and (proved.upper <= stated.upper).all():

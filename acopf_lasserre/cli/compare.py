@@ -10,17 +10,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from acopf_lasserre.cli import options
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 from acopf_lasserre.cli.terminal import Terminal
+from acopf_lasserre.comparison.baselines import BASELINES, NO_BASELINE
 from acopf_lasserre.files import write_atomically
-from acopf_lasserre.limits import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from acopf_lasserre.study.baselines import BASELINES, NO_BASELINE
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from acopf_lasserre.study.row import Row
+    from acopf_lasserre.comparison.row import Row
 
 _OUTPUTS = ("csv", "markdown", "latex", "plot")
 _WORDS = {"true": True, "false": False, "null": None}
@@ -145,7 +145,7 @@ def _setting(text: str) -> tuple[str, Any]:
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    from acopf_lasserre.study.selection import expand
+    from acopf_lasserre.comparison.selection import expand
 
     names = {f"--{option}": getattr(arguments, option) for option in _OUTPUTS}
     outputs = {option: name for option, name in names.items() if name is not None}
@@ -159,8 +159,8 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 
 def _compare(arguments: argparse.Namespace, messages: Terminal) -> pd.DataFrame:
-    from acopf_lasserre.study.compare import OptionError, UnsavedWarning, compare
-    from acopf_lasserre.study.workers.executors import ClusterError
+    from acopf_lasserre.comparison.compare import OptionError, UnsavedWarning, compare
+    from acopf_lasserre.comparison.workers.executors import ClusterError
 
     def report(row: Row, done: int, total: int) -> None:
         note = f" ({row.note})" if row.note else ""
@@ -196,7 +196,7 @@ def _compare(arguments: argparse.Namespace, messages: Terminal) -> pd.DataFrame:
 
 
 def _print_table(table: pd.DataFrame, terminal: Terminal) -> None:
-    from acopf_lasserre.study.output import text
+    from acopf_lasserre.comparison.output import text
 
     rows = text.aligned(text.cells(table), text.columns_of(table))
     heading, *lines = ("  ".join(row).rstrip() for row in rows)
@@ -209,8 +209,8 @@ def _print_table(table: pd.DataFrame, terminal: Terminal) -> None:
 
 
 def _writers(table: pd.DataFrame, arguments: argparse.Namespace) -> dict[str, Callable[[], object]]:
-    from acopf_lasserre.study.output.latex import as_latex
-    from acopf_lasserre.study.output.text import as_markdown
+    from acopf_lasserre.comparison.output.latex import as_latex
+    from acopf_lasserre.comparison.output.text import as_markdown
 
     writers: dict[str, Callable[[], object]] = {"the table": partial(_print_table, table, Terminal())}
     if arguments.markdown is not None:
@@ -223,6 +223,6 @@ def _writers(table: pd.DataFrame, arguments: argparse.Namespace) -> dict[str, Ca
 
 
 def _draw(table: pd.DataFrame, name: str, width: float | None) -> None:
-    from acopf_lasserre.study.output.chart import as_picture
+    from acopf_lasserre.comparison.output.chart import as_picture
 
     write_atomically(name, as_picture(table, name, width=width))

@@ -9,17 +9,17 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from acopf_lasserre import interrupts
+from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Budget
 from acopf_lasserre.cli import options, pictures
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 from acopf_lasserre.cli.progress import round_progress
 from acopf_lasserre.cli.summary import print_summary
 from acopf_lasserre.cli.terminal import Terminal
-from acopf_lasserre.limits import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Limits
 from acopf_lasserre.sdp.registry import solver_named
 
 if TYPE_CHECKING:
+    from acopf_lasserre.modelling.statement import Statement
     from acopf_lasserre.result.result import Result
-    from acopf_lasserre.statement.statement import Statement
 
 # The time that is kept back for each file: a share of the limit, up to the most that it needs.
 _WRITING_SHARE = 0.05
@@ -117,7 +117,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> ExitCode:
-    clock = Limits(time_limit=arguments.time_limit)
+    clock = Budget(time_limit=arguments.time_limit)
     outputs = _checked_outputs(arguments)
     statement = _load(arguments)
     messages = Terminal(stderr=True, quiet=arguments.quiet)
@@ -179,7 +179,7 @@ def _load(arguments: argparse.Namespace) -> Statement:
     """Read the case, and refuse now what could not be solved or written later."""
     from acopf_lasserre.formats.matpower.writer import runnable
     from acopf_lasserre.grid.controls import without_controls
-    from acopf_lasserre.model.model import statement_of, with_flow_limit
+    from acopf_lasserre.modelling.model import statement_of, with_flow_limit
 
     statement = statement_of(arguments.case)
     try:
@@ -196,7 +196,7 @@ def _load(arguments: argparse.Namespace) -> Statement:
     return statement
 
 
-def _solve(statement: Statement, arguments: argparse.Namespace, messages: Terminal, clock: Limits) -> Result:
+def _solve(statement: Statement, arguments: argparse.Namespace, messages: Terminal, clock: Budget) -> Result:
     """In the time that is left. The result states the limit as it was given."""
     from acopf_lasserre.grid.objectives import EVERY_OBJECTIVE
     from acopf_lasserre.opf.solve import solve

@@ -21,7 +21,7 @@ from acopf_lasserre.result.wording import (
 from acopf_lasserre.status import Status
 
 if TYPE_CHECKING:
-    from acopf_lasserre.certificate.verify import Verification
+    from acopf_lasserre.verification import Verification
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> argparse.ArgumentParser:
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> ExitCode:
         for name in (arguments.case, arguments.certificate):
             options.check_output(arguments.json, input_name=name)
 
-    from acopf_lasserre.certificate.verify import verify
+    from acopf_lasserre.verification import verify
 
     found = verify(arguments.case, arguments.certificate, flow_limit=arguments.flow_limit)
     terminal = Terminal(stderr=arguments.json == options.STANDARD_OUTPUT)

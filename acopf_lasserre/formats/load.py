@@ -13,10 +13,10 @@ from acopf_lasserre.formats.case_file import CaseFile
 from acopf_lasserre.formats.catalogue import find_case, list_cases
 from acopf_lasserre.formats.foreign import is_pypsa_folder, refuse_foreign_file, refuse_foreign_folder
 from acopf_lasserre.formats.json_file import is_json_file, read_json_file
-from acopf_lasserre.formats.limits import MAX_FILE_BYTES
 from acopf_lasserre.formats.matpower.m_file import read_m_file
 from acopf_lasserre.formats.matpower.mat_file import is_mat_file, read_mat_file
 from acopf_lasserre.formats.matpower.mpc import case_from_mpc
+from acopf_lasserre.formats.size_limits import MAX_FILE_BYTES
 from acopf_lasserre.grid.case import Case
 
 if TYPE_CHECKING:

@@ -27,14 +27,14 @@ from acopf_lasserre.formulation.constraints import (
     power_balances,
     voltage_limits,
 )
+from acopf_lasserre.formulation.corridors import corridors_of
 from acopf_lasserre.formulation.cuts import cuts_of
 from acopf_lasserre.formulation.elements import elements_of
 from acopf_lasserre.formulation.implied import separations, zero_currents
-from acopf_lasserre.formulation.links import links_of
 from acopf_lasserre.formulation.rows import polynomial_of, product_limits, row_constraints, shared_squares
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.polynomial.polynomial import Polynomial
-from acopf_lasserre.polynomial.problem import Constraint, Link, Problem, Variable
+from acopf_lasserre.polynomial.problem import Constraint, Corridor, Problem, Variable
 from acopf_lasserre.polynomial.rounded import DATUM_ERROR
 
 
@@ -96,8 +96,8 @@ class OpfProblem(Problem):
     cut_buses: tuple[tuple[int, ...], ...]
 
     @cached_property
-    def links(self) -> tuple[Link, ...]:
-        return links_of(self.network.branches)
+    def corridors(self) -> tuple[Corridor, ...]:
+        return corridors_of(self.network.branches)
 
     def place_of(self, variable: int) -> int:
         return self.variable_buses[variable]
@@ -127,9 +127,9 @@ class OpfProblem(Problem):
     @cached_property
     def neighbourhoods(self) -> list[frozenset[int]]:
         """By position, each bus with those that it exchanges power with."""
-        links = abs(self.network.admittance)
-        links.eliminate_zeros()
-        rows = np.split(links.indices, links.indptr[1:-1])
+        joined = abs(self.network.admittance)
+        joined.eliminate_zeros()
+        rows = np.split(joined.indices, joined.indptr[1:-1])
         around = [frozenset({bus, *row.tolist()}) for bus, row in enumerate(rows)]
         regulators = self.network.regulators
         for outer, inner in zip(regulators.outer.tolist(), regulators.inner.tolist(), strict=True):

@@ -1,6 +1,6 @@
 """Algorithm 1: solve a relaxation, look for a point, add blocks, and go round again.
 
-Where the problem has links, rounds that narrow ranges come between those that add blocks.
+Where the problem has corridors, rounds that narrow ranges come between those that add blocks.
 """
 
 import math
@@ -13,26 +13,26 @@ from typing import Protocol
 import numpy as np
 
 from acopf_lasserre.arrays import Complexes
+from acopf_lasserre.branching.confirm import BestBound, Bound, Confirm
+from acopf_lasserre.branching.obbt import Narrower, Tally
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.certificate.checker import Mismatch
+from acopf_lasserre.certificate.deductions import Tree
 from acopf_lasserre.certificate.proof import Proof
-from acopf_lasserre.certificate.steps import Tree
 from acopf_lasserre.checkpoints import checkpoint
 from acopf_lasserre.errors import CertificateError
-from acopf_lasserre.hierarchy.confirm import BestBound, Bound, Confirm
-from acopf_lasserre.hierarchy.iterate import Iterate
-from acopf_lasserre.hierarchy.levels import Levels
-from acopf_lasserre.hierarchy.narrowing.narrower import Narrower, Tally
 from acopf_lasserre.hierarchy.planning import Planner
 from acopf_lasserre.hierarchy.rules import Rule
 from acopf_lasserre.hierarchy.schedule import Schedule
 from acopf_lasserre.hierarchy.stopping import Bracket, StoppingPolicy
-from acopf_lasserre.hierarchy.warm_start import lifted_start
-from acopf_lasserre.limits import Limits
 from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.build import Relaxation, Relaxer
+from acopf_lasserre.relaxation.iterate import Iterate
+from acopf_lasserre.relaxation.levels import Levels
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY, Strategy
+from acopf_lasserre.relaxation.warm_start import lifted_start
 from acopf_lasserre.sdp.solver import Outcome, Solver
 from acopf_lasserre.status import StopReason, relative_gap
 
@@ -88,7 +88,7 @@ class Hierarchy:
         search: Search,
         stopping: StoppingPolicy,
         solver: Solver,
-        limits: Limits,
+        budget: Budget,
         strategy: Strategy = DEFAULT_STRATEGY,
         confirm: Confirm | None = None,
         feasible_point: Callable[[], Complexes | None] = lambda: None,
@@ -97,18 +97,18 @@ class Hierarchy:
         self._search = search
         self._stopping = stopping
         self._solver = solver
-        self._limits = limits
+        self._budget = budget
         self._strategy = strategy
         self._scaled = ScaledProblem(problem)
         checkpoint()
         self._relaxer = Relaxer(self._scaled, strategy)
         checkpoint()
-        self._planner = Planner(self._relaxer, rule, limits, strategy)
+        self._planner = Planner(self._relaxer, rule, budget, strategy)
         self._lifts: tuple[Lift, ...] = ()  # of the next round
         self._lifted: Iterate | None = None  # the last round of lifts
         self._lifting_end: StopReason | None = None  # why there can be no more
         self._narrower: Narrower | None = None
-        self._schedule = Schedule(problem, limits.gap, strategy)
+        self._schedule = Schedule(problem, budget.gap, strategy)
         self._best = BestBound(confirm)
         self._floor = problem.gap_floor
         self.levels = Levels(self._scaled)
@@ -144,7 +144,7 @@ class Hierarchy:
         started = time.perf_counter()
         self._lifts = tuple(first_lifts)
         self._look_for_point(None)
-        self.stop_reason = self._limits.reason()
+        self.stop_reason = self._budget.reason()
         number = 1
         while self.stop_reason is None and number < before:
             earlier = self.bracket
@@ -182,7 +182,7 @@ class Hierarchy:
         return iterate, _added(iterate, previous), Tally(solves=1, iterations=iterations)
 
     def _narrow(self, number: int) -> tuple[Iterate, tuple[Lift, ...], Tally]:
-        narrower = self._narrower or Narrower(self._scaled, self._solver, self._limits, self._strategy)
+        narrower = self._narrower or Narrower(self._scaled, self._solver, self._budget, self._strategy)
         self._narrower = narrower
         if self._search.objective is not None:
             narrower.cut_off(self._search.objective, self._search.reference)
@@ -201,10 +201,10 @@ class Hierarchy:
         return (
             self._strategy.narrows
             and self._lifted is not None
-            and self._limits.max_order is None
+            and self._budget.max_order is None
             and not self.bracket.is_within(_FINEST_NARROWED_GAP)
             and not self._schedule.is_narrowing_spent
-            and bool(self._scaled.problem.links)
+            and bool(self._scaled.problem.corridors)
         )
 
     def _narrows_next(self) -> bool:
@@ -222,9 +222,9 @@ class Hierarchy:
         goal = replace(
             goal,
             target=(goal.target + self._best.shortfall) * relaxation.cost_scale,
-            should_stop=self._limits.is_reached,
+            should_stop=self._budget.is_reached,
             correctors=self._strategy.correctors,
-            memory_bytes=self._limits.memory_bytes(),
+            memory_bytes=self._budget.memory_bytes(),
         )
         # The moments of an unbounded round have diverged, and their rounding would stay in the next.
         if previous and self._strategy.warm_start and previous.solution.outcome is not Outcome.UNBOUNDED:
@@ -234,14 +234,14 @@ class Hierarchy:
     def _follow_up(self, iterate: Iterate) -> None:
         """Look for a better point, unless the bound settles the matter."""
         self._confirm_if_settled()
-        if self.lower_bound == math.inf or self._limits.is_reached():
+        if self.lower_bound == math.inf or self._budget.is_reached():
             return
         if self._stopping.wants_point(self.bracket):
             self._look_for_point(iterate)
             self._confirm_if_settled()
 
     def _confirm_if_settled(self) -> None:
-        if self.lower_bound == math.inf or self.bracket.is_within(self._limits.gap):
+        if self.lower_bound == math.inf or self.bracket.is_within(self._budget.gap):
             self._best.confirm()
 
     def _look_for_point(self, iterate: Iterate | None) -> None:
@@ -259,13 +259,13 @@ class Hierarchy:
         if self.lower_bound == math.inf:
             return StopReason.INFEASIBLE
         if iterate is not self._lifted:
-            reason = StopReason.GAP if self.bracket.is_within(self._limits.gap) else None
+            reason = StopReason.GAP if self.bracket.is_within(self._budget.gap) else None
         else:
             reason = self._stopping.verdict(iterate, earlier, self.bracket)
         if reason is StopReason.STALLED and self._can_narrow():
             self._lifting_end, reason = reason, None
-        reason = reason or self._limits.reason()
-        if reason is None and iterate.number == self._limits.max_rounds:
+        reason = reason or self._budget.reason()
+        if reason is None and iterate.number == self._budget.max_rounds:
             return StopReason.ROUND_LIMIT
         return reason
 
@@ -287,7 +287,7 @@ class Hierarchy:
     def _dead_end(self) -> StopReason | None:
         if self._lifting_end and not self._can_narrow():
             return self._lifting_end
-        return self._limits.reason()
+        return self._budget.reason()
 
 
 def _added(iterate: Iterate, previous: Iterate | None) -> tuple[Lift, ...]:

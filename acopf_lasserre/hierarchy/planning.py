@@ -2,13 +2,13 @@
 
 import math
 
-from acopf_lasserre.hierarchy.iterate import Iterate
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.hierarchy.rule_check import checked_lifts
 from acopf_lasserre.hierarchy.rules import Rule, escalation
 from acopf_lasserre.hierarchy.widening import violated_variables
-from acopf_lasserre.limits import Limits
 from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.cost_model import Effort
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift, LiftSet, merged
 from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.status import StopReason
@@ -23,16 +23,16 @@ class Planner:
         self,
         relaxer: Relaxer,
         rule: Rule,
-        limits: Limits,
+        budget: Budget,
         strategy: Strategy,
     ) -> None:
         self._relaxer = relaxer
         self._rule = rule
-        self._limits = limits
+        self._budget = budget
         self._strategy = strategy
         self._pace = strategy.usual_pace
         self._last_gap = math.inf
-        if limits.max_rounds != 1:
+        if budget.max_rounds != 1:
             self._narrow_first_round()
 
     def next_lifts(
@@ -45,7 +45,7 @@ class Planner:
         self._measure_pace(iterate, seconds)
         has_widened = self._widen(iterate)
         step = self._step_factor(gap)
-        asked = self._asked(iterate.with_step(step)) or escalation(iterate, self._limits)
+        asked = self._asked(iterate.with_step(step)) or escalation(iterate, self._budget)
         if not (asked or has_widened):
             return StopReason.ORDER_LIMIT
         if step == 1 and self._would_be_last(iterate, asked):
@@ -54,11 +54,11 @@ class Planner:
 
     def _narrow_first_round(self) -> None:
         """A first round that is cut short proves nothing."""
-        seconds = self._strategy.first_round_share * self._limits.remaining
+        seconds = self._strategy.first_round_share * self._budget.remaining
         for width in self._strategy.first_widths:
             self._relaxer.widths.first = width
             effort = self._relaxer.effort(())
-            if self._seconds(effort) <= seconds and effort.bytes <= self._limits.memory_bytes():
+            if self._seconds(effort) <= seconds and effort.bytes <= self._budget.memory_bytes():
                 return
 
     def _widen(self, iterate: Iterate) -> bool:
@@ -72,9 +72,9 @@ class Planner:
     def _step_factor(self, gap: float) -> float:
         """Below 1 after a near miss: if the last step cut the gap tenfold, a half cuts it by 3."""
         before, self._last_gap = self._last_gap, gap
-        if not 0 < self._limits.gap < gap < before < math.inf:
+        if not 0 < self._budget.gap < gap < before < math.inf:
             return 1.0
-        needed = math.log(gap / self._limits.gap) / math.log(before / gap)
+        needed = math.log(gap / self._budget.gap) / math.log(before / gap)
         return min(self._strategy.least_step + 2 * needed, 1.0)
 
     def _measure_pace(self, iterate: Iterate, seconds: float) -> None:
@@ -88,13 +88,13 @@ class Planner:
         return [
             new
             for new in checked_lifts(self._rule(iterate), iterate)
-            if self._limits.allows_order(max(new.order, 2)) and not held.implies(new)
+            if self._budget.allows_order(max(new.order, 2)) and not held.implies(new)
         ]
 
     def _would_be_last(self, iterate: Iterate, asked: list[Lift]) -> bool:
         """Whether this round would leave time unused, yet too little for the larger one after it."""
         effort = self._relaxer.effort(merged(iterate.lifts, asked))
-        share = self._seconds(effort) / self._limits.remaining
+        share = self._seconds(effort) / self._budget.remaining
         least, most = self._strategy.last_round_shares
         return bool(iterate.lifts) and least < share < most
 
@@ -130,8 +130,8 @@ class Planner:
     def _obstacle(self, lifts: tuple[Lift, ...], share: float) -> StopReason | None:
         """What keeps a round from fitting the memory, and this share of the time left."""
         effort = self._relaxer.effort(lifts)
-        if effort.bytes > self._limits.memory_bytes():
+        if effort.bytes > self._budget.memory_bytes():
             return StopReason.MEMORY_LIMIT
-        if self._seconds(effort) > share * self._limits.remaining:
+        if self._seconds(effort) > share * self._budget.remaining:
             return StopReason.TIME_LIMIT
         return None

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from numbers import Integral
 
-from acopf_lasserre.hierarchy.iterate import Iterate
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift
 
 _HOW = "make them with add_blocks(iterate, constraints) or Lift(frozenset(variables), order)"

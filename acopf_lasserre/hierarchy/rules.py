@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from acopf_lasserre.hierarchy.iterate import Iterate
-from acopf_lasserre.limits import Limits
+from acopf_lasserre.budget import Budget
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift, merged
 
 Rule = Callable[[Iterate], Iterable[Lift]]
@@ -61,7 +61,7 @@ def add_blocks(iterate: Iterate, constraints: Iterable[int]) -> list[Lift]:
     return [lift for lift in lifts if lift not in iterate.relaxation.lifts]
 
 
-def escalation(iterate: Iterate, limits: Limits) -> list[Lift]:
+def escalation(iterate: Iterate, budget: Budget) -> list[Lift]:
     """What to add when a rule adds nothing and the gap is open. Repeated, it reaches the full hierarchy.
 
     A real problem gets a whole level. Otherwise it is the first of these steps that
@@ -70,12 +70,12 @@ def escalation(iterate: Iterate, limits: Limits) -> list[Lift]:
     """
     if iterate.scaled.is_real_problem:
         order = _open_level(iterate)
-        return iterate.levels.whole(order) if limits.allows_order(order) else []
+        return iterate.levels.whole(order) if budget.allows_order(order) else []
     if completed := _completed(iterate.lifts):
         return completed
-    if not limits.allows_order(2):
+    if not budget.allows_order(2):
         return []
-    return _one_grown(iterate) or _raised(iterate.lifts, limits)
+    return _one_grown(iterate) or _raised(iterate.lifts, budget)
 
 
 def _open_level(iterate: Iterate) -> int:
@@ -117,6 +117,6 @@ def _grown_around(
     return Lift(host.reach | next(sticking_out, frozenset()), host.order)
 
 
-def _raised(lifts: Iterable[Lift], limits: Limits) -> list[Lift]:
+def _raised(lifts: Iterable[Lift], budget: Budget) -> list[Lift]:
     raised = [replace(lift, order=lift.order + 1) for lift in lifts]
-    return [lift for lift in raised if limits.allows_order(lift.order)]
+    return [lift for lift in raised if budget.allows_order(lift.order)]

@@ -61,7 +61,7 @@ class Progress:
 
 
 class Schedule:
-    """Until both ways have a record, narrowing leads only if the links form nearly a tree."""
+    """Until both ways have a record, narrowing leads only if the corridors form nearly a tree."""
 
     def __init__(self, problem: Problem, gap: float, strategy: Strategy) -> None:
         self._problem = problem
@@ -74,7 +74,7 @@ class Schedule:
     @cached_property
     def _is_radial(self) -> bool:
         """Ranges propagate along a tree, and are lost around a loop."""
-        graph = nx.Graph((link.first, link.second) for link in self._problem.links)
+        graph = nx.Graph((corridor.first, corridor.second) for corridor in self._problem.corridors)
         loops = graph.size() - graph.order() + nx.number_connected_components(graph)
         return bool(loops <= self._strategy.radial_loops * graph.size())
 
@@ -83,7 +83,7 @@ class Schedule:
         """Also where it is not worth a try: on a large mesh, there are too many ranges."""
         if self.has_narrowing_failed:
             return True
-        if len(self._problem.links) > self._strategy.most_meshed_links and not self._is_radial:
+        if len(self._problem.corridors) > self._strategy.most_meshed_corridors and not self._is_radial:
             return True
         return len(self.narrowing.rounds) > _RECENT_ROUNDS and self.narrowing.recent.gain < _LEAST_GAIN
 

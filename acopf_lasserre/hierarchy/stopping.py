@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from acopf_lasserre.arrays import Floats
-from acopf_lasserre.hierarchy.iterate import Iterate
-from acopf_lasserre.limits import Limits
+from acopf_lasserre.budget import Budget
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY, Strategy
 from acopf_lasserre.sdp.solver import Goal, Outcome
 from acopf_lasserre.status import Status, StopReason, relative_gap
@@ -66,8 +66,8 @@ class StoppingPolicy(Protocol):
 class UntilGapCloses:
     """Solves each round only as far as the gap needs."""
 
-    def __init__(self, limits: Limits, strategy: Strategy = DEFAULT_STRATEGY) -> None:
-        self._limits = limits
+    def __init__(self, budget: Budget, strategy: Strategy = DEFAULT_STRATEGY) -> None:
+        self._budget = budget
         self._strategy = strategy
         self._failures = 0  # in a row
 
@@ -77,13 +77,13 @@ class UntilGapCloses:
         return max(abs(bracket.objective), _LEAST_COST_SHARE * coefficients.max(initial=0))
 
     def goal(self, number: int, bracket: Bracket) -> Goal:
-        gap = self._limits.gap
+        gap = self._budget.gap
         target = math.inf
         # Round 1 is solved to the end: its bound and its mismatches are results of their own.
         if bracket.objective is not None and number > 1:
             allowed = self._strategy.target_share * gap * max(abs(bracket.objective), bracket.floor)
             target = bracket.objective - allowed
-        is_last = number == self._limits.max_rounds
+        is_last = number == self._budget.max_rounds
         return Goal(
             target=target,
             tolerance=min(max(gap / 10, FINEST_TOLERANCE), COARSEST_TOLERANCE),
@@ -92,10 +92,10 @@ class UntilGapCloses:
         )
 
     def wants_point(self, bracket: Bracket) -> bool:
-        return not bracket.is_within(self._limits.gap)
+        return not bracket.is_within(self._budget.gap)
 
     def verdict(self, iterate: Iterate, before: Bracket, after: Bracket) -> StopReason | None:
-        if after.is_within(self._limits.gap):
+        if after.is_within(self._budget.gap):
             return StopReason.GAP
         self._failures = self._failures + 1 if _has_failed(iterate, before, after) else 0
         return StopReason.STALLED if self._failures >= self._strategy.most_failures else None

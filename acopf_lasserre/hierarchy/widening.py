@@ -6,8 +6,8 @@ a, then a's whole clique block is met, and wider blocks there would change nothi
 
 import numpy as np
 
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.polynomial.letters import conjugate_letter, plain_letter
+from acopf_lasserre.relaxation.iterate import Iterate
 
 _VIOLATION = 1e-7
 

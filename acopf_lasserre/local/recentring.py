@@ -19,8 +19,8 @@ from acopf_lasserre.arrays import Bools, Floats
 from acopf_lasserre.grid.network import Form, Network, OperatingPoint, Row
 from acopf_lasserre.local.decisions import without_effect
 from acopf_lasserre.local.rows import WithRows
-from acopf_lasserre.statement.columns import ExactForm
-from acopf_lasserre.statement.instance import Instance
+from acopf_lasserre.modelling.columns import ExactForm
+from acopf_lasserre.modelling.instance import Instance
 
 _Monomials = Mapping[tuple[int, ...], Fraction]
 

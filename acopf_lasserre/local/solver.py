@@ -19,7 +19,7 @@ from acopf_lasserre.local.pounce import ADAPTIVE, NEARBY, POLISH, STANDARD, Last
 from acopf_lasserre.local.recentring import in_broken_constraints, recentred, row_scales
 from acopf_lasserre.local.rows import polar_problem
 from acopf_lasserre.local.starts import Start, flat_start, joined_start, random_start, start_at, stored_start
-from acopf_lasserre.statement.instance import Instance
+from acopf_lasserre.modelling.instance import Instance
 
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 _COST_ROUNDING = 1e-11

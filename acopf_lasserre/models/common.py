@@ -12,7 +12,7 @@ from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import branch_admittances
 from acopf_lasserre.grid.network import Network
-from acopf_lasserre.model.model import Model
+from acopf_lasserre.modelling.model import Model
 
 _SHOWN_BUSES = 10
 

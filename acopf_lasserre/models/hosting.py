@@ -6,7 +6,7 @@ import numpy as np
 
 from acopf_lasserre.formats.load import CaseSource, load_case
 from acopf_lasserre.grid.in_service import hosts
-from acopf_lasserre.model.model import Model
+from acopf_lasserre.modelling.model import Model
 from acopf_lasserre.models.common import as_list, check_amount, unpriced_network
 from acopf_lasserre.models.net_limits import BLANK_VMAX, refuse_blank_voltage_limits, with_full_ratings
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.modelling.structure import Label
 from acopf_lasserre.models.common import as_list, check_amount
-from acopf_lasserre.statement.structure import Label
 
 LoadFactors: TypeAlias = Iterable[float] | pd.DataFrame
 _DEMANDS = ["PD", "QD"]

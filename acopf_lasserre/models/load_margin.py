@@ -7,7 +7,7 @@ from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.load import CaseSource, load_case
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.network import Network
-from acopf_lasserre.model.model import Model
+from acopf_lasserre.modelling.model import Model
 from acopf_lasserre.models.common import unpriced_network
 from acopf_lasserre.models.net_limits import BLANK_VMIN, refuse_blank_voltage_limits, with_full_ratings
 

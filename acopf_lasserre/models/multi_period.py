@@ -6,12 +6,12 @@ from itertools import pairwise
 
 from acopf_lasserre.errors import CaseWarning
 from acopf_lasserre.formats.load import CaseSource, load_case
-from acopf_lasserre.model.model import Model
+from acopf_lasserre.modelling.model import Model
+from acopf_lasserre.modelling.statement import Statement
+from acopf_lasserre.modelling.structure import Structure
 from acopf_lasserre.models.common import as_list, check_amount, limit_change
 from acopf_lasserre.models.load_factors import LoadFactors, period_labels, scaled_cases
 from acopf_lasserre.models.storage import Storage, add_battery, add_net_storage
-from acopf_lasserre.statement.statement import Statement
-from acopf_lasserre.statement.structure import Structure
 
 
 def periods(

@@ -6,12 +6,12 @@ from acopf_lasserre.formats.load import CaseSource, load_case
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CONTROLS
 from acopf_lasserre.grid.in_service import hosts
-from acopf_lasserre.model.model import Model, label_text
+from acopf_lasserre.modelling.expression import Expression
+from acopf_lasserre.modelling.model import Model, label_text
+from acopf_lasserre.modelling.statement import Statement
+from acopf_lasserre.modelling.structure import Structure
 from acopf_lasserre.models.common import as_list, check_amount, limit_change
 from acopf_lasserre.models.outage import balancing_buses, without_branch
-from acopf_lasserre.statement.expression import Expression
-from acopf_lasserre.statement.statement import Statement
-from acopf_lasserre.statement.structure import Structure
 
 _BASE = "base"
 

@@ -11,9 +11,9 @@ from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.tables import has_labels
-from acopf_lasserre.model.model import Model, label_text
+from acopf_lasserre.modelling.expression import Expression
+from acopf_lasserre.modelling.model import Model, label_text
 from acopf_lasserre.models.common import check_amount
-from acopf_lasserre.statement.expression import Expression
 
 
 @dataclass(frozen=True)

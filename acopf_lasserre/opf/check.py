@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from acopf_lasserre.budget import DEFAULT_TIME_LIMIT, Budget
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.load import CaseSource
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import Violations, violations
 from acopf_lasserre.grid.objectives import objective_named
-from acopf_lasserre.limits import DEFAULT_TIME_LIMIT, Limits
 from acopf_lasserre.local.repair import repaired
-from acopf_lasserre.model.model import statement_of
+from acopf_lasserre.modelling.model import statement_of
 from acopf_lasserre.opf.match_point import given_point
 from acopf_lasserre.opf.read_point import PointSource
 from acopf_lasserre.opf.solve import solve
@@ -168,7 +168,7 @@ def check(
     """
     if not (isinstance(repair_within, Real) and repair_within >= 0):
         raise ValueError(f"repair_within must be a number from 0, not {repair_within!r}")
-    limits = Limits(time_limit=time_limit)
+    budget = Budget(time_limit=time_limit)
     statement = statement_of(case).with_objective(objective)
     if not statement.is_plain:
         raise CaseError("check judges a point of a plain case, not of a model; use solve(model, start=point)")
@@ -181,11 +181,11 @@ def check(
     feasible = given if found.is_feasible else None
     moved = None
     if feasible is None and repair_within > 0:
-        repair = repaired(case, network, given, repair_within, limits.is_reached)
+        repair = repaired(case, network, given, repair_within, budget.is_reached)
         if repair is not None:
             feasible, moved = repair
 
-    time_left = None if time_limit is None else limits.remaining
+    time_left = None if time_limit is None else budget.remaining
     options = {"start": feasible, **options}
     result = solve(case, objective=objective, time_limit=time_left, **options)
     return Check(

@@ -4,8 +4,8 @@ import numpy as np
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.formulation import OpfProblem
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.relaxation.blocks import Equations, ProductFamily
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.result.result import Conflict
 
 _MOST_CONFLICTS = 20

@@ -2,10 +2,10 @@
 
 import os
 
+from acopf_lasserre.budget import Budget, check_count
 from acopf_lasserre.formulation import problem_of
 from acopf_lasserre.hierarchy.rules import Rule
-from acopf_lasserre.limits import Limits, check_count
-from acopf_lasserre.model.model import ModelSource, instance_of
+from acopf_lasserre.modelling.model import ModelSource, instance_of
 from acopf_lasserre.opf.solve import set_up
 from acopf_lasserre.relaxation.build import Relaxation
 from acopf_lasserre.relaxation.strategy import Strategy
@@ -45,7 +45,7 @@ def relaxation_of_round(
     hierarchy, search = set_up(
         instance,
         problem_of(instance.network),
-        Limits(max_rounds=rounds),
+        Budget(max_rounds=rounds),
         rule=rule,
         strategy=Strategy(narrows=False),
     )

@@ -6,9 +6,9 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from acopf_lasserre.limits import Limits, check_count
+from acopf_lasserre.budget import Budget, check_count
 from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.model.model import ModelSource, instance_of
+from acopf_lasserre.modelling.model import ModelSource, instance_of
 
 _SAME_OPTIMUM = 1e-6  # relative
 _WIDEST_ANGLE = 0.7  # radians; from farther away the solver seldom converges
@@ -40,14 +40,14 @@ def local_optima(
     instance = instance_of(case, objective)
     local = LocalSolver(instance, instance.network)
     random = np.random.default_rng(seed)
-    limits = Limits()
+    budget = Budget()
     found = []
-    with limits.catching_interrupt():
+    with budget.catching_interrupt():
         for _ in range(starts):
             # Near starts find the good optima, and far ones the rest.
             spread = _WIDEST_ANGLE * random.uniform() ** 2
-            point = local.solve_from_random(random, spread, should_stop=limits.is_reached)
-            if limits.is_reached():
+            point = local.solve_from_random(random, spread, should_stop=budget.is_reached)
+            if budget.is_reached():
                 break
             if point and point.prices is not None:
                 found.append(point.objective)

@@ -18,15 +18,15 @@ import numpy as np
 from acopf_lasserre.arrays import Complexes, Floats, shares_of
 from acopf_lasserre.formulation import OpfProblem
 from acopf_lasserre.grid.network import OperatingPoint
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.relaxation.cost_model import work_of
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Aggregate, Lift, LiftSet
 from acopf_lasserre.relaxation.strategy import Strategy
 
 Lifts = tuple[Lift, ...]
 
 
-class _Step(NamedTuple):
+class Candidate(NamedTuple):
     merit: float
     lift: Lift
 
@@ -135,7 +135,7 @@ class MismatchRule:
     def _offers(self, iterate: Iterate, held: LiftSet, scores: Floats, worst: int) -> list[Lift]:
         """The best step of each high-scoring bus, by rank. The very first lift goes to the `worst` bus."""
 
-        def rank(step: _Step) -> float:
+        def rank(step: Candidate) -> float:
             return step.merit / math.sqrt(work_of(iterate.scaled, step.lift))
 
         least_score = self._strategy.least_score_share * scores.max()
@@ -148,27 +148,27 @@ class MismatchRule:
                 offers.append((math.inf if goes_first else rank(best), best.lift))
         return [lift for _, lift in sorted(offers, key=lambda offer: -offer[0])]
 
-    def _steps(self, bus: int, held: LiftSet, scores: Floats) -> list[_Step]:
+    def _steps(self, bus: int, held: LiftSet, scores: Floats) -> list[Candidate]:
         """The ways to give a bus more than it has."""
         around = self._problem.neighbourhoods[bus]
         hosts = held.holding(around)
         if not hosts:
-            return [_Step(scores[bus], self._first_lift(bus, held, scores))]
+            return [Candidate(scores[bus], self._first_lift(bus, held, scores))]
         widest = max(hosts, key=lambda lift: len(lift.variables))
         steps = self._widenings(bus, widest, scores)
         return [step for step in steps if not held.implies(step.lift)]
 
-    def _widenings(self, bus: int, host: Lift, scores: Floats) -> Iterator[_Step]:
+    def _widenings(self, bus: int, host: Lift, scores: Floats) -> Iterator[Candidate]:
         """A bus's lift with its shared dispatch, and then also with the neighbours of one more bus."""
         neighbourhoods = self._problem.neighbourhoods
         variables = host.variables | self._shared_dispatch(bus)
-        yield _Step(scores[bus] / 2, Lift(variables, host.order, aggregate=host.aggregate))
+        yield Candidate(scores[bus] / 2, Lift(variables, host.order, aggregate=host.aggregate))
         for other in host.variables:
             if other < self._buses:
                 own_merit = scores[bus] if other in neighbourhoods[bus] else scores[bus] / 2
                 others_merit = min(scores[other], scores[bus])
                 wider = Lift(variables | neighbourhoods[other], host.order)
-                yield _Step((own_merit + others_merit) / 2, wider)
+                yield Candidate((own_merit + others_merit) / 2, wider)
 
     def _first_lift(self, bus: int, held: LiftSet, scores: Floats) -> Lift:
         """Its neighbourhood or, if that is wide, the worst neighbours and an aggregate of the rest.

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from acopf_lasserre.grid.network import OperatingPoint
-from acopf_lasserre.hierarchy.cliques import cliques_of, drawn_point
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.local.solver import LocalSolver
+from acopf_lasserre.relaxation.cliques import cliques_of, drawn_point
+from acopf_lasserre.relaxation.iterate import Iterate
 
 _SEED = 0
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.formulation import OpfProblem
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.rules import VIOLATION, Rule
 from acopf_lasserre.polynomial.letters import ONE, variable_of, widened
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 

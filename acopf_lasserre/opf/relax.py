@@ -8,23 +8,23 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from acopf_lasserre.branching.confirm import confirmed_bound
+from acopf_lasserre.budget import DEFAULT_TIME_LIMIT, Budget
 from acopf_lasserre.formulation import OpfProblem, problem_of
 from acopf_lasserre.grid.feasibility import branch_admittances
-from acopf_lasserre.hierarchy.cliques import Clique, cliques_of, moment_matrix
-from acopf_lasserre.hierarchy.confirm import confirmed_bound
-from acopf_lasserre.hierarchy.iterate import Iterate
-from acopf_lasserre.hierarchy.levels import Levels
-from acopf_lasserre.limits import DEFAULT_TIME_LIMIT, Limits
 from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.model.model import ModelSource, instance_of
+from acopf_lasserre.modelling.instance import Instance
+from acopf_lasserre.modelling.model import ModelSource, instance_of
 from acopf_lasserre.opf.mismatch_rule import mismatch_of
 from acopf_lasserre.relaxation.build import Relaxer
+from acopf_lasserre.relaxation.cliques import Clique, cliques_of, moment_matrix
+from acopf_lasserre.relaxation.iterate import Iterate
+from acopf_lasserre.relaxation.levels import Levels
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.result.wording import bound_side, format_bound
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solver
-from acopf_lasserre.statement.instance import Instance
 
 _COST_SIZE = 100.0  # what the solvers expect
 _CONVERGED = 1e-5  # relative; between the solver's value and the proved bound
@@ -107,12 +107,12 @@ def relax(
     """
     _check_level(level)
     sdp_solver = solver_named(solver)  # imported before the clock starts
-    limits = Limits(time_limit=time_limit)
+    budget = Budget(time_limit=time_limit)
     instance = instance_of(case, objective, branch_admittances)
     network = instance.network
     problem = problem_of(network)
-    with limits.catching_interrupt():
-        iterate = _solved(instance, problem, level, sdp_solver, limits)
+    with budget.catching_interrupt():
+        iterate = _solved(instance, problem, level, sdp_solver, budget)
     bound = confirmed_bound(iterate).value
 
     buses = pd.Index(network.bus_names, name="bus")
@@ -127,7 +127,7 @@ def relax(
         buses=buses,
         cliques=_clique_table(cliques, buses),
         mismatch_mva=pd.Series(mismatch, name="mismatch_mva").rename_axis("bus"),
-        seconds=limits.elapsed,
+        seconds=budget.elapsed,
     )
 
 
@@ -138,19 +138,19 @@ def _check_level(level: object) -> None:
 
 
 def _solved(
-    instance: Instance, problem: OpfProblem, level: str | int, solver: Solver, limits: Limits
+    instance: Instance, problem: OpfProblem, level: str | int, solver: Solver, budget: Budget
 ) -> Iterate:
     scaled = ScaledProblem(problem)
     levels = Levels(scaled)
     relaxer = Relaxer(scaled, Strategy(pairs_only=level == "soc"))
     lifts = () if isinstance(level, str) or level == 1 else tuple(levels.whole(level))
-    memory_bytes = limits.memory_bytes()
-    goal = Goal(should_stop=limits.is_reached, memory_bytes=memory_bytes)
+    memory_bytes = budget.memory_bytes()
+    goal = Goal(should_stop=budget.is_reached, memory_bytes=memory_bytes)
     goal.check_memory(relaxer.effort(lifts).bytes)
 
     cost_size = float(scaled.cost_coefficients.sum())
     if lifts:  # their charts are accurate near a local optimum
-        point = LocalSolver(instance, problem.network).solve(should_stop=limits.is_reached)
+        point = LocalSolver(instance, problem.network).solve(should_stop=budget.is_reached)
         if point:
             relaxer.centre_on(point.voltage)
     cost_scale = 2.0 ** round(math.log2(_COST_SIZE / (cost_size or 1.0)))

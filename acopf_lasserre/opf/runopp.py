@@ -19,7 +19,7 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import FEASIBILITY_TOLERANCE
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.tables import row_name
-from acopf_lasserre.model.model import Model
+from acopf_lasserre.modelling.model import Model
 from acopf_lasserre.opf.match_point import given_point
 from acopf_lasserre.opf.solve import solve
 from acopf_lasserre.result.result import Result

@@ -5,40 +5,40 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from acopf_lasserre.branching.confirm import Bound, Confirm, confirmed_bound
+from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Budget
+from acopf_lasserre.certificate.deductions import Tree
 from acopf_lasserre.certificate.file import Certificate, Point
 from acopf_lasserre.certificate.proof import Proof
 from acopf_lasserre.certificate.shapes import check_proof
-from acopf_lasserre.certificate.steps import Tree
 from acopf_lasserre.checkpoints import Stopped, stopping_on
 from acopf_lasserre.formulation import OpfProblem, problem_of
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import branch_admittances
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.grid.objectives import objective_named
-from acopf_lasserre.hierarchy.confirm import Bound, Confirm, confirmed_bound
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.loop import Hierarchy, Round
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.hierarchy.stopping import Bracket, UntilGapCloses
-from acopf_lasserre.limits import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Limits
 from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.model.model import ModelSource, instance_of, statement_of, with_flow_limit
+from acopf_lasserre.modelling.build import build_instance
+from acopf_lasserre.modelling.instance import Instance
+from acopf_lasserre.modelling.model import ModelSource, instance_of, statement_of, with_flow_limit
+from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.opf.conflicts import conflicts_of
 from acopf_lasserre.opf.explanation import edge_explanation, open_explanation
+from acopf_lasserre.opf.incumbent import Incumbent
 from acopf_lasserre.opf.mismatch_rule import MismatchRule, cut_buses, lifted_buses, mismatch_of
 from acopf_lasserre.opf.product_rule import with_product_lifts
 from acopf_lasserre.opf.read_point import PointSource
-from acopf_lasserre.opf.search import PointSearch
 from acopf_lasserre.opf.stated import starting_point, stated_record, stated_result
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY, Strategy
 from acopf_lasserre.result.html import notebook_progress
 from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.result import Result, RoundRecord
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.sdp.solver import Solver
-from acopf_lasserre.statement.build import build_instance
-from acopf_lasserre.statement.instance import Instance
-from acopf_lasserre.statement.statement import Statement
 from acopf_lasserre.status import Status, StopReason, relative_gap
 
 
@@ -86,7 +86,7 @@ def solve(
     """
     objective_named(objective)
     sdp_solver = solver_named(solver)  # imported before the clock starts
-    limits = Limits(gap, time_limit, max_rounds, max_order)
+    budget = Budget(gap, time_limit, max_rounds, max_order)
     statement = with_flow_limit(statement_of(case), flow_limit).with_objective(objective)
     settings = {
         "objective": statement.objective_name,
@@ -100,9 +100,9 @@ def solve(
     }
     callback = callback or notebook_progress()
     records = []
-    with limits.catching_interrupt():
+    with budget.catching_interrupt():
         try:
-            with stopping_on(limits.reason):
+            with stopping_on(budget.reason):
                 instance = build_instance(statement)
                 # The bound is on the very problem that `verify` rebuilds. Points come from a second
                 # opinion on its admittances, and are then checked against the case's tables.
@@ -110,7 +110,7 @@ def solve(
                 hierarchy, search = set_up(
                     instance,
                     problem,
-                    limits,
+                    budget,
                     rule=rule,
                     solver=sdp_solver,
                     strategy=Strategy(warm_start=warm_start),
@@ -119,13 +119,13 @@ def solve(
                     confirm=_storable_bound,
                 )
         except Stopped as stop:
-            return _unbuilt(statement, stop.reason, settings, limits)
+            return _unbuilt(statement, stop.reason, settings, budget)
         except MemoryError:
-            return _unbuilt(statement, StopReason.MEMORY_LIMIT, settings, limits)
+            return _unbuilt(statement, StopReason.MEMORY_LIMIT, settings, budget)
         try:
             for finished in hierarchy.rounds():
                 bound = search.capped(finished.bracket.lower_bound)
-                records.append(_record(finished, problem, bound, limits.elapsed))
+                records.append(_record(finished, problem, bound, budget.elapsed))
                 if callback:
                     callback(stated_record(instance, records[-1]))
             if hierarchy.stop_reason not in (StopReason.GAP, StopReason.INFEASIBLE):
@@ -139,7 +139,7 @@ def solve(
     assert hierarchy.stop_reason is not None
     proved_by = hierarchy.proved_by
     bracket = Bracket(bound, point.objective if point else None, problem.gap_floor)
-    status, stop_reason = bracket.verdict(limits.gap, hierarchy.stop_reason)
+    status, stop_reason = bracket.verdict(budget.gap, hierarchy.stop_reason)
     minimum = Result(
         case=instance.case,
         status=status,
@@ -149,7 +149,7 @@ def solve(
         gap_floor=problem.gap_floor,
         explanation=_edge(instance, search, hierarchy.lower_bound) or open_explanation(bracket, stop_reason),
         check_seconds=hierarchy.check_seconds,
-        seconds=limits.elapsed,
+        seconds=budget.elapsed,
         settings=settings,
         tables=solved.first_tables,
         records=_confirmed_records(records, bound, problem.gap_floor),
@@ -173,7 +173,7 @@ def formulate(case: ModelSource) -> OpfProblem:
 def set_up(
     case: Case | Instance,
     problem: OpfProblem,
-    limits: Limits,
+    budget: Budget,
     *,
     rule: str | Rule = "mismatch",
     solver: Solver | None = None,
@@ -181,22 +181,22 @@ def set_up(
     start: OperatingPoint | None = None,
     network: Network | None = None,
     confirm: Confirm | None = None,
-) -> tuple[Hierarchy, PointSearch]:
+) -> tuple[Hierarchy, Incumbent]:
     """The hierarchy of a case's problem, ready for its rounds, and the search that holds its best point.
 
     Points are sought on `network`, by default the problem's own.
     """
     local = LocalSolver(case, network or problem.network)
-    search = PointSearch(local, limits, strategy, start, problem.gap_floor)
+    search = Incumbent(local, budget, strategy, start, problem.gap_floor)
     by_mismatch = MismatchRule(problem, strategy, best_point=lambda: search.best)
     mismatch_rule = with_product_lifts(by_mismatch, problem)
     hierarchy = Hierarchy(
         problem,
         rule=rule_named(rule, {"mismatch": mismatch_rule, **RULES}),
         search=search,
-        stopping=UntilGapCloses(limits, strategy),
+        stopping=UntilGapCloses(budget, strategy),
         solver=solver or solver_named("auto"),
-        limits=limits,
+        budget=budget,
         strategy=replace(strategy, narrows=strategy.narrows and rule == "mismatch"),
         confirm=confirm,
         feasible_point=lambda: problem.variables_at(search.best) if search.best else None,
@@ -225,7 +225,7 @@ def _storable_bound(iterate: Iterate) -> Bound:
     return bound
 
 
-def _unbuilt(statement: Statement, reason: StopReason, settings: dict[str, Any], limits: Limits) -> Result:
+def _unbuilt(statement: Statement, reason: StopReason, settings: dict[str, Any], budget: Budget) -> Result:
     """For a problem that could not even be written down within the limits."""
     case, unsolved = statement.first_case, ModelPoint.unsolved(statement)
     minimum = Result(
@@ -235,7 +235,7 @@ def _unbuilt(statement: Statement, reason: StopReason, settings: dict[str, Any],
         objective=None,
         lower_bound=-math.inf,
         explanation=open_explanation(Bracket(-math.inf, None), reason),
-        seconds=limits.elapsed,
+        seconds=budget.elapsed,
         settings=settings,
         tables=unsolved.first_tables,
         records=(),
@@ -245,7 +245,7 @@ def _unbuilt(statement: Statement, reason: StopReason, settings: dict[str, Any],
     return minimum._maximised() if statement.maximises else minimum
 
 
-def _edge(instance: Instance, search: PointSearch, bound: float) -> str:
+def _edge(instance: Instance, search: Incumbent, bound: float) -> str:
     point = search.best
     if point is None or not search.is_contradicted_by(bound):
         return ""

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from acopf_lasserre.grid.naming import describe_constraint
 from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.local.starts import Start, joined_start
+from acopf_lasserre.modelling.columns import VARIABLE_PREFIX
+from acopf_lasserre.modelling.expression import VARIABLE, Quantity
+from acopf_lasserre.modelling.instance import ROW_PREFIX, Instance
 from acopf_lasserre.opf.match_point import given_point
 from acopf_lasserre.opf.read_point import PointSource, as_result
 from acopf_lasserre.result.model_point import ModelPoint
+from acopf_lasserre.result.naming import describe_constraint
 from acopf_lasserre.result.result import Conflict, Result, RoundRecord
-from acopf_lasserre.statement.columns import VARIABLE_PREFIX
-from acopf_lasserre.statement.expression import VARIABLE, Quantity
-from acopf_lasserre.statement.instance import ROW_PREFIX, Instance
 
 
 def starting_point(instance: Instance, source: PointSource | OperatingPoint) -> OperatingPoint:

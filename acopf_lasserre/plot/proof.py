@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from acopf_lasserre.grid.naming import describe_constraint
+from acopf_lasserre.result.naming import describe_constraint
 
 if TYPE_CHECKING:
     from acopf_lasserre.grid.case import Case

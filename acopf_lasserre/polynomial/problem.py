@@ -103,7 +103,7 @@ class Separation:
 
 
 @dataclass(frozen=True, slots=True)
-class Link:
+class Corridor:
     """Two complex variables, and the linear form I = admittance · (ratio · z_first - z_second).
 
     Any numbers will do. Good ones make the constraints nearly free of |z|² once they are
@@ -153,7 +153,7 @@ class Problem:
         return high - low
 
     @property
-    def links(self) -> tuple[Link, ...]:
+    def corridors(self) -> tuple[Corridor, ...]:
         """Those whose flows get ranges: at most one for each pair of variables."""
         return ()
 

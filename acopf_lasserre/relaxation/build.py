@@ -11,16 +11,16 @@ from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.polynomial.letters import variable_of
 from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.relaxation.blocks import BlockGroup, Equations, Piece, Pieces, ProductFamily
-from acopf_lasserre.relaxation.coordinates import coordinates_of
+from acopf_lasserre.relaxation.bounded_width import Cover
 from acopf_lasserre.relaxation.cost_model import Effort, effort_of
 from acopf_lasserre.relaxation.coupling import late_stages
 from acopf_lasserre.relaxation.first_order import FirstOrder
 from acopf_lasserre.relaxation.higher_order import ChartedLift, charted_lift, shared_pieces
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.moments import MomentTable
-from acopf_lasserre.relaxation.narrow import Cover
 from acopf_lasserre.relaxation.overlaps import Overlap, overlap_of, overlapping_pairs
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
+from acopf_lasserre.relaxation.stiff_basis import coordinates_of
 from acopf_lasserre.relaxation.stiffness import Clusters
 from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY, Strategy
 from acopf_lasserre.relaxation.widths import Widths

@@ -28,9 +28,9 @@ from acopf_lasserre.relaxation.blocks import (
     multiples,
     scalar_blocks,
 )
+from acopf_lasserre.relaxation.bounded_width import Cover, narrowed
 from acopf_lasserre.relaxation.chordal import ChordalExtension, Clique, chordal_extension
 from acopf_lasserre.relaxation.lift import Lift
-from acopf_lasserre.relaxation.narrow import Cover, narrowed
 from acopf_lasserre.relaxation.null_forms import NullForms
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 

@@ -9,7 +9,8 @@ in five steps:
 3. Eliminate each real variable that an equation determines, as a balance does a lone generator's output.
    The other real variables get private copies.
 4. Add the moment and localising blocks in the private variables.
-5. Link the private moments to the shared ones: L(u uᴴ) = F L(z zᴴ) Fᴴ, and likewise for the real variables.
+5. Tie the private moments to the shared ones by consistency equations: L(u uᴴ) = F L(z zᴴ) Fᴴ, and
+   likewise for the real variables.
 """
 
 from dataclasses import dataclass, replace
@@ -113,7 +114,7 @@ def charted_lift(
     constraints = _in_private_variables(constraints, elimination, into_private, first)
 
     pieces = _blocks(scaled, lift.order, private, constraints, reference, strategy)
-    pieces.equations.append(_links(scaled, lift.order, private, into_chart | into_private))
+    pieces.equations.append(_consistency_equations(scaled, lift.order, private, into_chart | into_private))
 
     radius = np.concatenate([chart.radii, scaled.radius[private.reals]])
     return ChartedLift(lift, private, elimination, radius, data_error, pieces)
@@ -269,7 +270,7 @@ def _blocks(
     return DenseLevel(weights, order).pieces(constraints)
 
 
-def _links(
+def _consistency_equations(
     scaled: ScaledProblem, order: int, private: PrivateVariables, into_private: Substitution
 ) -> Equations:
     """Private moment = shared moment, for u uᴴ, the copied variables and the problem's real products."""

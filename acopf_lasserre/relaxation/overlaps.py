@@ -1,8 +1,8 @@
 """Equations that make charted lifts agree on the higher moments of the variables they share.
 
 Two lifts see the shared variables as z = A u and z = B v. In a small chart s = F z of the
-overlap, L(m(F A u)) = L(m(F B v)) for each monomial m of degree above 2. The links to the
-first order do the rest.
+overlap, L(m(F A u)) = L(m(F B v)) for each monomial m of degree above 2. The consistency
+equations with the first order do the rest.
 """
 
 from collections import defaultdict

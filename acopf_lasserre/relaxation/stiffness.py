@@ -1,8 +1,8 @@
-"""Clusters of complex variables that stiff links keep nearly equal.
+"""Clusters of complex variables that stiff corridors keep nearly equal.
 
-Across a link of admittance y, the difference ρ z_a - z_b is about 1 / |y|. At |y| = 1e4, a
+Across a corridor of admittance y, the difference ρ z_a - z_b is about 1 / |y|. At |y| = 1e4, a
 limit on the current acts on the eighth digit of the moments, and its multiplier is 1e8. So
-the solver is advised to take differences for its coordinates; see `coordinates.py`.
+the solver is advised to take differences for its coordinates; see `stiff_basis.py`.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.polynomial.letters import plain_letter
-from acopf_lasserre.polynomial.problem import Link, Problem
+from acopf_lasserre.polynomial.problem import Corridor, Problem
 from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.relaxation.strategy import Strategy
 
@@ -37,9 +37,9 @@ class Differences:
 
 
 class Clusters:
-    """Joined from the stiffest link up, as in Kruskal's algorithm.
+    """Joined from the stiffest corridor up, as in Kruskal's algorithm.
 
-    The distance of two members is the scale of the link that brought them together.
+    The distance of two members is the scale of the corridor that brought them together.
     """
 
     def __init__(self, problem: Problem, strategy: Strategy) -> None:
@@ -50,10 +50,10 @@ class Clusters:
         self._distances = np.zeros((count, strategy.largest_cluster))  # to each seat
         self._members = [[variable] for variable in range(count)]
 
-        scales = np.array([_scale_of(link, problem, strategy) for link in problem.links])
+        scales = np.array([_scale_of(corridor, problem, strategy) for corridor in problem.corridors])
         stiff = np.flatnonzero(scales < strategy.stiff_scale)
         for index in stiff[np.argsort(scales[stiff], kind="stable")].tolist():
-            self._join(problem.links[index], scales[index], strategy.largest_cluster)
+            self._join(problem.corridors[index], scales[index], strategy.largest_cluster)
 
     @property
     def exist(self) -> bool:
@@ -81,14 +81,14 @@ class Clusters:
         found.scale[taking] = distances[taken]
         return found
 
-    def _join(self, link: Link, scale: float, most_members: int) -> None:
-        first = self._members[self._cluster[link.first]]
-        second = self._members[self._cluster[link.second]]
+    def _join(self, corridor: Corridor, scale: float, most_members: int) -> None:
+        first = self._members[self._cluster[corridor.first]]
+        second = self._members[self._cluster[corridor.second]]
         held, total = len(first), len(first) + len(second)
         if first is second or total > most_members:
             return
-        self._level[second] *= link.ratio * self._level[link.first] / self._level[link.second]
-        self._cluster[second] = self._cluster[link.first]
+        self._level[second] *= corridor.ratio * self._level[corridor.first] / self._level[corridor.second]
+        self._cluster[second] = self._cluster[corridor.first]
         self._seat[second] += held
         self._distances[second, held:total] = self._distances[second, : len(second)]
         self._distances[second, :held] = scale
@@ -96,7 +96,9 @@ class Clusters:
         first += second
 
 
-def _scale_of(link: Link, problem: Problem, strategy: Strategy) -> float:
+def _scale_of(corridor: Corridor, problem: Problem, strategy: Strategy) -> float:
     """About the most that |ρ z_first - z_second| can be."""
-    at_large_current = strategy.large_current / abs(link.admittance)
-    return max(min(at_large_current, problem.spread(link.second, link.first, link.ratio)), _LEAST_SCALE)
+    at_large_current = strategy.large_current / abs(corridor.admittance)
+    return max(
+        min(at_large_current, problem.spread(corridor.second, corridor.first, corridor.ratio)), _LEAST_SCALE
+    )

@@ -3,7 +3,7 @@
 The multiplier Z = R Rᴴ of a block L(g · v vᴴ) gives the term g · |Rᴴ v|² ≥ 0, and the
 multiplier λ of L(h · m) = 0 the term λ m h = 0. The objective minus all such terms is
 nearly a constant, the bound. Each charted lift expands its own terms, so the multipliers
-of links and overlaps become transfers: polynomials that one part adds and another
+of consistency equations and overlaps become transfers: polynomials that one part adds and another
 subtracts.
 """
 
@@ -59,7 +59,7 @@ def proof_of(relaxation: Relaxation, solution: Solution) -> Proof:
         elif piece in overlaps:
             transfers.append(_overlap_transfer(overlaps[piece], duals, parts, scaled.count))
         elif NO_CONSTRAINT in piece.constraints:
-            transfers.append(part.link_transfer(piece, duals))
+            transfers.append(part.consistency_transfer(piece, duals))
         else:
             part.add_equations(piece, duals)
     return Proof(
@@ -129,8 +129,8 @@ class _PartBuilder:
         self._monomials.append(self._renamed(terms.letters))
         self._coefficients.append(terms.values)
 
-    def link_transfer(self, links: Equations, duals: Floats) -> Transfer:
-        terms = links.multipliers.scaled(duals)
+    def consistency_transfer(self, equations: Equations, duals: Floats) -> Transfer:
+        terms = equations.multipliers.scaled(duals)
         monomials = self._renamed(terms.letters)
         return Transfer(_SHARED_PART, self.number, self._chart, monomials, terms.values)
 

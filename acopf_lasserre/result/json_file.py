@@ -22,17 +22,17 @@ import pandas as pd
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import read_bounded, write_atomically
 from acopf_lasserre.formats.case_json import case_to_dict
-from acopf_lasserre.formats.limits import MAX_NESTING
 from acopf_lasserre.formats.migrations import migrated_case
 from acopf_lasserre.formats.saved_result import NEWEST_RESULT_FORMAT
+from acopf_lasserre.formats.size_limits import MAX_NESTING
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.model.json_file import statement_from_document, statement_to_dict
+from acopf_lasserre.modelling.json_file import statement_from_document, statement_to_dict
+from acopf_lasserre.modelling.statement import ONLY_NETWORK
 from acopf_lasserre.result.model_point import ConstraintState, ModelPoint
 from acopf_lasserre.result.result import Conflict, Result, RoundRecord
 from acopf_lasserre.result.tables import OperatingTables, operating_tables
 from acopf_lasserre.result.versions import installed_versions
-from acopf_lasserre.statement.statement import ONLY_NETWORK
 from acopf_lasserre.status import Status
 
 if TYPE_CHECKING:

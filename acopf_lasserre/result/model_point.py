@@ -15,11 +15,11 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import branch_admittances, total_cost
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.network import BusLabel, OperatingPoint
+from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Quantity
+from acopf_lasserre.modelling.instance import Instance
+from acopf_lasserre.modelling.quantities import OUTPUTS, SQUARED_VOLTAGE, table_of
+from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.result.tables import BINDING_TOLERANCE, OperatingTables, operating_tables
-from acopf_lasserre.statement.expression import COST, LOSSES, VARIABLE, Expression, Quantity
-from acopf_lasserre.statement.instance import Instance
-from acopf_lasserre.statement.quantities import OUTPUTS, SQUARED_VOLTAGE, table_of
-from acopf_lasserre.statement.statement import Statement
 
 _CONSTRAINT_COLUMNS = {
     "value": float,

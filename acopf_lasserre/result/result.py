@@ -15,7 +15,9 @@ import pandas as pd
 
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.objectives import LOSSES
-from acopf_lasserre.model.model import Model
+from acopf_lasserre.modelling.expression import Expression, as_expression
+from acopf_lasserre.modelling.model import Model
+from acopf_lasserre.modelling.statement import ONLY_NETWORK, Statement, network_named
 from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.networks import buses_in, conflicts_in, network_table, record_in, variables_in
 from acopf_lasserre.result.records import Bracketed, Conflict, RoundRecord
@@ -26,8 +28,6 @@ from acopf_lasserre.result.wording import (
     format_gap,
     format_number,
 )
-from acopf_lasserre.statement.expression import Expression, as_expression
-from acopf_lasserre.statement.statement import ONLY_NETWORK, Statement, network_named
 from acopf_lasserre.status import Status, StopReason, relative_gap
 
 if TYPE_CHECKING:
@@ -270,7 +270,7 @@ class Result(Bracketed):
         Raises:
             ValueError: The result was reopened from a file, which holds no proof.
         """
-        from acopf_lasserre.certificate.verify import write_checked
+        from acopf_lasserre.verification import write_checked
 
         if self._certificate is None:
             raise ValueError("a reopened result holds no proof; solve the case again for a certificate")

@@ -2,8 +2,8 @@
 
 import math
 
-from acopf_lasserre.grid.naming import describe_constraint, describe_limit
 from acopf_lasserre.grid.objectives import COST, EVERY_OBJECTIVE, MINIMISED, Objective
+from acopf_lasserre.result.naming import describe_constraint, describe_limit
 from acopf_lasserre.result.networks import limits_that_matter
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.wording import (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from acopf_lasserre.certificate.propagation import Box, Ends, Relations, passes
+from acopf_lasserre.certificate.propagation import Box, Ends, Relations, fbbt
 
 NO_ENDS = Ends(*np.zeros((4, 0), int), np.zeros(0))
 ONE_END = Ends(*np.arange(4)[:, None], np.ones(1))  # P, Q, w and ℓ
@@ -34,12 +34,12 @@ def test_rounding_loses_no_point_that_meets_the_rows_exactly(seed):
     lower, upper = (np.nextafter(np.array(exact, float), end) for end in (-np.inf, np.inf))
     room = np.abs(point) * (rng.random((2, 6)) < 0.2)
     relations = Relations.of(sparse.csr_array(matrix), lower, upper)
-    *_, box = passes(Box(point - room[0], point + room[1]), relations, NO_ENDS)
+    *_, box = fbbt(Box(point - room[0], point + room[1]), relations, NO_ENDS)
     assert (box.lower <= point).all()
     assert (point <= box.upper).all()
 
 
 def test_an_overflow_narrows_nothing():
     relations = Relations.of(sparse.csr_array([[1e300, 1e300, 0.0]]), np.zeros(1), np.zeros(1))
-    *_, box = passes(box_of((1e10, 1e10), (-1e10, -1e10)), relations, NO_ENDS)
+    *_, box = fbbt(box_of((1e10, 1e10), (-1e10, -1e10)), relations, NO_ENDS)
     assert not box.is_empty

@@ -9,10 +9,10 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.certificate.checker import Mismatch
+from acopf_lasserre.certificate.deductions import Node, Split, Sums
 from acopf_lasserre.certificate.file import read_certificate, write_certificate
-from acopf_lasserre.certificate.steps import Node, Split, Sums
 from acopf_lasserre.certificate.tree import tree_bound
-from tests.narrowed import three_bus_feeder
+from tests.boxes import three_bus_feeder
 from tests.stored import DATA
 
 SAMPLE = DATA / "formats" / "certificate_2.json"

@@ -14,7 +14,7 @@ import acopf_lasserre as al
 from acopf_lasserre.cli import progress
 from acopf_lasserre.cli.main import main
 from acopf_lasserre.formats.catalogue import find_case
-from acopf_lasserre.model import model
+from acopf_lasserre.modelling import model
 
 PJM = "pglib_opf_case5_pjm"
 PJM_COST = 17551.89144

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from acopf_lasserre.formats.limits import MatlabError
 from acopf_lasserre.formats.matpower.matlab.interpreter import run_case_file
+from acopf_lasserre.formats.size_limits import MatlabError
 
 INF = np.inf
 VALUES = {

@@ -5,7 +5,7 @@ import pandapower as pp
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.grid.naming import describe_constraint
+from acopf_lasserre.result.naming import describe_constraint
 
 FLOWS = ["p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar"]
 

@@ -1,9 +1,9 @@
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.hierarchy.iterate import Iterate
-from acopf_lasserre.hierarchy.levels import Levels
 from acopf_lasserre.relaxation.build import Relaxer
+from acopf_lasserre.relaxation.iterate import Iterate
+from acopf_lasserre.relaxation.levels import Levels
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.sdp.solver import Goal

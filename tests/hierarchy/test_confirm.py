@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import acopf_lasserre as al
+from acopf_lasserre.branching.confirm import NO_BOUND, confirmed_bound
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.errors import CertificateError
-from acopf_lasserre.hierarchy.confirm import NO_BOUND, confirmed_bound
-from acopf_lasserre.limits import Limits
 from acopf_lasserre.opf.solve import set_up
 
 CASE9_COST = 5296.6865  # MATPOWER's
@@ -17,7 +17,7 @@ CASE9_COST = 5296.6865  # MATPOWER's
 
 def finished(case, confirm, max_rounds):
     case = al.load_case(case)
-    hierarchy, _ = set_up(case, al.formulate(case), Limits(max_rounds=max_rounds), confirm=confirm)
+    hierarchy, _ = set_up(case, al.formulate(case), Budget(max_rounds=max_rounds), confirm=confirm)
     return hierarchy, list(hierarchy.rounds())
 
 

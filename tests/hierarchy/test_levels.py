@@ -9,10 +9,10 @@ from scipy import sparse
 import acopf_lasserre as al
 from acopf_lasserre.hierarchy import add_blocks, minimize, variables
 from acopf_lasserre.hierarchy.general.extraction import flat_extension
-from acopf_lasserre.hierarchy.levels import Levels
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Problem, Variable
 from acopf_lasserre.relaxation.build import Relaxer
+from acopf_lasserre.relaxation.levels import Levels
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 
 x, y, z = variables(3)

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.hierarchy import Lift
 from acopf_lasserre.hierarchy.planning import Planner
-from acopf_lasserre.limits import Limits
+from acopf_lasserre.relaxation.bounded_width import Cover
 from acopf_lasserre.relaxation.cost_model import Effort
-from acopf_lasserre.relaxation.narrow import Cover
 from acopf_lasserre.relaxation.strategy import Strategy
 
 LIFTS = tuple(Lift(frozenset({variable}), 2) for variable in range(10))
@@ -35,14 +35,14 @@ class Solved:
         return replace(self, step_factor=step_factor)
 
 
-class StillLimits(Limits):
+class StillBudget(Budget):
     elapsed = 0.0
 
 
 def plan(rule, solved=None, seconds=1.0, memory=math.inf, **options):
-    limits = StillLimits(**options)
-    limits.memory_bytes = lambda: memory
-    planner = Planner(SimpleNamespace(effort=effort, widths=SimpleNamespace()), rule, limits, STRATEGY)
+    budget = StillBudget(**options)
+    budget.memory_bytes = lambda: memory
+    planner = Planner(SimpleNamespace(effort=effort, widths=SimpleNamespace()), rule, budget, STRATEGY)
     return planner.next_lifts(solved or Solved(), seconds)
 
 
@@ -90,7 +90,7 @@ def test_a_near_miss_is_followed_by_a_smaller_step(gap, least, most):
         steps.append(solved.step_factor)
         return LIFTS
 
-    planner = Planner(SimpleNamespace(effort=effort, widths=SimpleNamespace()), rule, StillLimits(), STRATEGY)
+    planner = Planner(SimpleNamespace(effort=effort, widths=SimpleNamespace()), rule, StillBudget(), STRATEGY)
     planner.next_lifts(Solved(), 1.0, gap=1e-2)
     planner.next_lifts(Solved(2), 1.0, gap=gap)
     assert least <= steps[-1] <= most

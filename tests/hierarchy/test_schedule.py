@@ -1,9 +1,9 @@
 import acopf_lasserre as al
-from acopf_lasserre.hierarchy.narrowing.splitting import split_pays
+from acopf_lasserre.branching.spatial import split_pays
 from acopf_lasserre.hierarchy.schedule import Schedule
 from acopf_lasserre.hierarchy.stopping import Bracket
 from acopf_lasserre.relaxation.strategy import Strategy
-from tests.narrowed import three_bus_feeder
+from tests.boxes import three_bus_feeder
 
 MESH = al.formulate("case14")
 FEEDER = al.formulate(three_bus_feeder())

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.limits import Limits
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.opf.multistart import Multistart
 from acopf_lasserre.opf.solve import set_up
@@ -43,7 +43,7 @@ def test_bad_options_are_named(options):
 def test_multistart_finds_the_global_optimum_of_case9mod():
     case = al.load_case("case9mod")
     problem = al.formulate(case)
-    hierarchy, _ = set_up(case, problem, Limits(max_rounds=1))
+    hierarchy, _ = set_up(case, problem, Budget(max_rounds=1))
     iterate = next(hierarchy.rounds()).iterate
     multistart = Multistart(LocalSolver(case, problem.network))
     assert multistart.best_of(4, iterate, lambda: True) is None

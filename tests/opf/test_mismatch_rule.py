@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 import acopf_lasserre as al
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.hierarchy import Lift
-from acopf_lasserre.limits import Limits
 from acopf_lasserre.opf import mismatch_rule
 from acopf_lasserre.opf.mismatch_rule import MismatchRule, relaxed_prices
 from acopf_lasserre.opf.solve import set_up
@@ -17,7 +17,7 @@ from acopf_lasserre.relaxation.strategy import Strategy
 def test_an_exact_relaxation_has_the_prices_of_the_local_solver():
     case = al.load_case("pglib_opf_case14_ieee")
     problem = al.formulate(case)
-    hierarchy, search = set_up(case, problem, Limits(max_rounds=1))
+    hierarchy, search = set_up(case, problem, Budget(max_rounds=1))
     (first,) = hierarchy.rounds()
     assert relaxed_prices(first.iterate, problem) == pytest.approx(search.best.prices, abs=1e-2)
 
@@ -25,7 +25,7 @@ def test_an_exact_relaxation_has_the_prices_of_the_local_solver():
 def test_one_wrong_price_does_not_keep_lifts_from_the_other_buses():
     case = al.load_case("pglib_opf_case39_epri__api")
     problem = al.formulate(case)
-    hierarchy, search = set_up(case, problem, Limits(max_rounds=1))
+    hierarchy, search = set_up(case, problem, Budget(max_rounds=1))
     (first,) = hierarchy.rounds()
     prices = relaxed_prices(first.iterate, problem)
     prices[0] += 1e6

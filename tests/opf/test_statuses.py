@@ -6,9 +6,9 @@ import sys
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.limits import Limits
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.opf.search import PointSearch
+from acopf_lasserre.opf.incumbent import Incumbent
 
 OPEN_AFTER_ONE_ROUND = "pglib_opf_case5_pjm"
 
@@ -26,9 +26,9 @@ print(al.solve("case14", time_limit=1).status)
 def test_a_point_that_arrives_with_the_time_limit_still_closes_the_gap(monkeypatch):
     """On a large network the local solve runs beside a round, and is collected after the last."""
     clock = [0.0]
-    monkeypatch.setattr(Limits, "elapsed", property(lambda _: clock[0]))
-    monkeypatch.setattr(PointSearch, "run", lambda *_: None)
-    monkeypatch.setattr(PointSearch, "collect", lambda search: search._keep(search._local.solve()))
+    monkeypatch.setattr(Budget, "elapsed", property(lambda _: clock[0]))
+    monkeypatch.setattr(Incumbent, "run", lambda *_: None)
+    monkeypatch.setattr(Incumbent, "collect", lambda search: search._keep(search._local.solve()))
     result = al.solve("case9", time_limit=100, callback=lambda _: clock.insert(0, 1e6))
     assert (result.status, result.stop_reason, result.explanation) == ("optimal", "gap", "")
     assert result.objective == pytest.approx(5296.6865, rel=1e-6)  # MATPOWER's

@@ -4,9 +4,9 @@ import re
 
 from acopf_lasserre.errors import CaseError, warn
 from acopf_lasserre.formats.case_file import CaseFile
-from acopf_lasserre.formats.limits import MatlabError
 from acopf_lasserre.formats.matpower.matlab.interpreter import run_case_file
 from acopf_lasserre.formats.matpower.mpc import case_from_mpc
+from acopf_lasserre.formats.size_limits import MatlabError
 from acopf_lasserre.grid.case import Case
 
 # PowerModels adds the columns of a table such as mpc.gen_data to its elements.

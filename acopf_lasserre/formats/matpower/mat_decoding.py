@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acopf_lasserre.formats.limits import (
+from acopf_lasserre.formats.matpower import mat_codes
+from acopf_lasserre.formats.size_limits import (
     MAX_ARRAY_ELEMENTS,
     MAX_FIELDS,
     MAX_FILE_BYTES,
@@ -25,7 +26,6 @@ from acopf_lasserre.formats.limits import (
     MatlabError,
     check_size,
 )
-from acopf_lasserre.formats.matpower import mat_codes
 
 MAX_ARRAYS = 1_000_000  # variables, fields and cells together
 UNREAD = object()

@@ -5,9 +5,9 @@ from typing import Any
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.case_file import CaseFile
-from acopf_lasserre.formats.limits import MatlabError
 from acopf_lasserre.formats.matpower.mat_decoding import decode_variables
 from acopf_lasserre.formats.matpower.mpc import case_from_mpc
+from acopf_lasserre.formats.size_limits import MatlabError
 from acopf_lasserre.grid.case import Case
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.formats.limits import MAX_ARRAY_ELEMENTS
+from acopf_lasserre.formats.size_limits import MAX_ARRAY_ELEMENTS
 from acopf_lasserre.grid.tables import as_matrix
 from acopf_lasserre.grid.user_constraints import user_weights
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import linalg
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.polynomial.letters import ONE, monomials_up_to, padded
 from acopf_lasserre.relaxation.blocks import index_pairs
+from acopf_lasserre.relaxation.iterate import Iterate
 
 MOST_POINTS = 1024
 _AGREEMENT = 1e-2  # of two cliques on a scaled variable that they share

@@ -12,10 +12,10 @@ import numpy as np
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.hierarchy.general.exact import exact, exact_point, rounded, shifted
+from acopf_lasserre.hierarchy.general.ranges import proved_ranges
 from acopf_lasserre.hierarchy.general.stated import Stated
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Problem, Variable
-from acopf_lasserre.polynomial.ranges import proved_ranges
 
 _FAR = 4.0  # widths of a range, or units without one, from the origin
 _CENTRINGS = 4  # each finds the ranges more accurately

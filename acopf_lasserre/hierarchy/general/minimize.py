@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from acopf_lasserre.hierarchy.confirm import confirmed_bound
+from acopf_lasserre.branching.confirm import confirmed_bound
+from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Budget, check_count
 from acopf_lasserre.hierarchy.general.frame import Frame, frame_of, narrowed
 from acopf_lasserre.hierarchy.general.points import Candidate
 from acopf_lasserre.hierarchy.general.search import MinimizerSearch
 from acopf_lasserre.hierarchy.general.stated import Bounds, Stated, stated_problem
 from acopf_lasserre.hierarchy.general.stopping import UntilFlat
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.loop import Hierarchy
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.hierarchy.stopping import Bracket
-from acopf_lasserre.limits import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Limits, check_count
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.build import Relaxer
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY
@@ -91,17 +91,17 @@ def minimize(
         ValueError: A coefficient is not a finite real number, or an option makes no sense.
     """
     sdp_solver = solver_named(solver)  # imported before the clock starts
-    limits = Limits(gap, time_limit, max_order=max_order)
+    budget = Budget(gap, time_limit, max_order=max_order)
     stated = stated_problem(objective, inequalities, equalities, bounds)
     least = max((stated.degree + 1) // 2, 1)
-    limits.max_order = max_order or least + _FURTHER_ORDERS
-    if limits.max_order < least:
+    budget.max_order = max_order or least + _FURTHER_ORDERS
+    if budget.max_order < least:
         raise ValueError(f"max_order must be at least {least} for a problem of degree {stated.degree}")
     chosen_rule = rule_named(rule, RULES)
 
-    with limits.catching_interrupt():
-        frame, first_point = _framed(stated, limits)
-        search = MinimizerSearch(frame, limits, first_point)
+    with budget.catching_interrupt():
+        frame, first_point = _framed(stated, budget)
+        search = MinimizerSearch(frame, budget, first_point)
         stopping = UntilFlat(search, gap)
         hierarchy = Hierarchy(
             frame.problem,
@@ -109,11 +109,11 @@ def minimize(
             search=search,
             stopping=stopping,
             solver=sdp_solver,
-            limits=limits,
+            budget=budget,
             confirm=confirmed_bound,
         )
         first_lifts = hierarchy.levels.whole(least)
-        hierarchy.stop_reason = _obstacle(frame.problem, first_lifts, limits)
+        hierarchy.stop_reason = _obstacle(frame.problem, first_lifts, budget)
         last: Iterate | None = None
         if hierarchy.stop_reason is None:
             for finished in hierarchy.rounds(first_lifts):
@@ -129,7 +129,7 @@ def minimize(
         minimizers = [search.best]
     assert hierarchy.stop_reason is not None
     bracket = replace(hierarchy.bracket, lower_bound=bound)
-    is_done = bool(minimizers) and not limits.is_reached()
+    is_done = bool(minimizers) and not budget.is_reached()
     return Answer(
         status=_status(bracket, gap, search, estimate, hierarchy.stop_reason),
         stop_reason=StopReason.GAP if is_done else hierarchy.stop_reason,
@@ -142,29 +142,29 @@ def minimize(
     )
 
 
-def _framed(stated: Stated, limits: Limits) -> tuple[Frame, Candidate | None]:
+def _framed(stated: Stated, budget: Budget) -> tuple[Frame, Candidate | None]:
     """The frame that suits a first local minimum, and that point."""
-    frame = frame_of(stated, limits.is_reached)
-    search = MinimizerSearch(frame, limits)
+    frame = frame_of(stated, budget.is_reached)
+    search = MinimizerSearch(frame, budget)
     search.run(None)
     if search.best is None:
         return frame, None
     if np.isinf(frame.ranges).any():
-        frame = frame_of(stated, limits.is_reached, near=search.best.point)
+        frame = frame_of(stated, budget.is_reached, near=search.best.point)
     else:
-        frame = narrowed(frame, search.best.objective, limits.is_reached)
+        frame = narrowed(frame, search.best.objective, budget.is_reached)
     return frame, search.best
 
 
-def _obstacle(problem: Problem, lifts: list[Lift], limits: Limits) -> StopReason | None:
+def _obstacle(problem: Problem, lifts: list[Lift], budget: Budget) -> StopReason | None:
     """Why the first round should not begin: building it cannot be stopped."""
     strategy = DEFAULT_STRATEGY
     effort = Relaxer(ScaledProblem(problem), strategy).effort(tuple(lifts))
-    if effort.bytes > limits.memory_bytes():
+    if effort.bytes > budget.memory_bytes():
         return StopReason.MEMORY_LIMIT
-    if strategy.usual_pace * effort.work > strategy.overrun * limits.remaining:
+    if strategy.usual_pace * effort.work > strategy.overrun * budget.remaining:
         return StopReason.TIME_LIMIT
-    return limits.reason()
+    return budget.reason()
 
 
 def _status(

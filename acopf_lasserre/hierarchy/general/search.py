@@ -10,6 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from acopf_lasserre.arrays import Floats
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.hierarchy.general.extraction import (
     MOST_POINTS,
     approximates_objective,
@@ -18,12 +19,11 @@ from acopf_lasserre.hierarchy.general.extraction import (
 )
 from acopf_lasserre.hierarchy.general.frame import Frame
 from acopf_lasserre.hierarchy.general.points import Candidate, checked_near
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.rules import VIOLATION
-from acopf_lasserre.limits import Limits
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Kind
 from acopf_lasserre.polynomial.terms import Terms
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.sdp.solver import Outcome
 from acopf_lasserre.status import relative_gap
 
@@ -49,10 +49,10 @@ class MinimizerSearch:
 
     reference = np.zeros(0, np.complex128)  # no variable is complex
 
-    def __init__(self, frame: Frame, limits: Limits, best: Candidate | None = None) -> None:
+    def __init__(self, frame: Frame, budget: Budget, best: Candidate | None = None) -> None:
         problem = frame.problem
         self._frame = frame
-        self._limits = limits
+        self._budget = budget
         self._count = len(problem.variables)
         equations = [c.polynomial for c in problem.constraints if c.kind is Kind.ZERO]
         inequalities = [c.polynomial for c in problem.constraints if c.kind is Kind.NONNEGATIVE]
@@ -97,7 +97,7 @@ class MinimizerSearch:
     def meets(self, objective: float, value: float) -> bool:
         """To the gap, or to what a solver resolves of an objective of this size."""
         floor = min(self._frame.problem.gap_floor / _FINEST_GAP, 1.0)
-        return abs(relative_gap(objective, value, floor)) <= max(self._limits.gap, _FINEST_GAP)
+        return abs(relative_gap(objective, value, floor)) <= max(self._budget.gap, _FINEST_GAP)
 
     def _checked_atoms(self, iterate: Iterate) -> list[Candidate]:
         has_converged = iterate.solution.outcome is Outcome.CONVERGED
@@ -145,7 +145,7 @@ class MinimizerSearch:
         """The mean of the moments and, unless it is a minimiser, samples with their variances."""
         mean = iterate.point.real
         is_feasible = iterate.violations.max(initial=0) <= VIOLATION
-        if is_feasible and approximates_objective(iterate, self._limits.gap):
+        if is_feasible and approximates_objective(iterate, self._budget.gap):
             return [mean]
         scaled = iterate.scaled
         squares = np.nan_to_num(np.diag(moment_matrix(iterate, scaled.letters[:, None])))
@@ -170,7 +170,7 @@ class MinimizerSearch:
         size = max(1.0, float(np.abs(self._objective.jacobian(start)).max()))
 
         def objective(point: Floats) -> float:
-            if self._limits.is_reached():
+            if self._budget.is_reached():
                 raise _OutOfTimeError
             return self._objective.values(point)[0] / size
 

@@ -7,10 +7,10 @@ from numbers import Real
 from typing import Any
 
 from acopf_lasserre.hierarchy.general.exact import exact
+from acopf_lasserre.hierarchy.general.ranges import Range
 from acopf_lasserre.polynomial.letters import REAL, kind_of
 from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind
-from acopf_lasserre.polynomial.ranges import Range
 
 Bounds = Sequence[tuple[float | None, float | None]]
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.hierarchy.general.search import MinimizerSearch
-from acopf_lasserre.hierarchy.iterate import Iterate
 from acopf_lasserre.hierarchy.stopping import COARSEST_TOLERANCE, FINEST_TOLERANCE, Bracket
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.sdp.solver import Goal, Outcome
 from acopf_lasserre.status import StopReason
 

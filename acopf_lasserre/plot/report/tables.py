@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from acopf_lasserre.grid.element_names import element_name
-from acopf_lasserre.grid.naming import describe_limit
 from acopf_lasserre.plot.proof import proof_table
+from acopf_lasserre.result.naming import describe_limit
 from acopf_lasserre.result.summary import objective_of
 from acopf_lasserre.result.wording import MISSING, format_buses
 

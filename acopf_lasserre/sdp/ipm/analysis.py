@@ -7,7 +7,7 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.sdp.bound import SafeBound
-from acopf_lasserre.sdp.coordinates import change_of
+from acopf_lasserre.sdp.change_of_basis import change_of
 from acopf_lasserre.sdp.ipm.iterate import Iterate
 from acopf_lasserre.sdp.kkt.independent import independent_system
 from acopf_lasserre.sdp.kkt.system import NewtonSystem

@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.hierarchy import confirm, minimize, variables
 from acopf_lasserre.hierarchy.general import search
-from acopf_lasserre.limits import Limits
 
 x, y = variables(2)
 
@@ -97,7 +97,7 @@ def test_the_time_limit_ends_the_search_among_many_minimisers(monkeypatch):
     checked = []
     check = search.checked_near
     monkeypatch.setattr(search, "checked_near", lambda *given: checked.append(1) or check(*given))
-    monkeypatch.setattr(Limits, "elapsed", property(lambda _: len(checked)))
+    monkeypatch.setattr(Budget, "elapsed", property(lambda _: len(checked)))
     wells = sum((v**2 - 1) ** 2 for v in variables(30))
     answer = minimize(wells, bounds=[(-2, 2)] * 30, time_limit=40)
     assert len(checked) <= 42

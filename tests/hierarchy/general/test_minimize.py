@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from acopf_lasserre.hierarchy import minimize, variables
-from acopf_lasserre.polynomial.ranges import proved_ranges
+from acopf_lasserre.hierarchy.general.ranges import proved_ranges
 
 x, y, z = variables(3)
 FIVE = variables(5)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from acopf_lasserre.formats.limits import MAX_ARRAY_ELEMENTS, MatlabError
+from acopf_lasserre.formats.size_limits import MAX_ARRAY_ELEMENTS, MatlabError
 
 Found: TypeAlias = tuple[NDArray[Any], int] | None
 

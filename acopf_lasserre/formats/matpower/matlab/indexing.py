@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from acopf_lasserre.formats.limits import MAX_ARRAY_ELEMENTS, MatlabError, check_size
 from acopf_lasserre.formats.matpower.matlab.operators import as_cell, describe, numbers
+from acopf_lasserre.formats.size_limits import MAX_ARRAY_ELEMENTS, MatlabError, check_size
 
 Subscript: TypeAlias = NDArray[Any] | None  # None is ":"
 

@@ -12,7 +12,6 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from acopf_lasserre.formats.limits import MAX_FIELDS, MAX_TOTAL_ELEMENTS, MatlabError
 from acopf_lasserre.formats.matpower.matlab import (
     bulk_tables,
     indexing,
@@ -27,6 +26,7 @@ from acopf_lasserre.formats.matpower.matlab.syntax import (
     Statement,
     Value,
 )
+from acopf_lasserre.formats.size_limits import MAX_FIELDS, MAX_TOTAL_ELEMENTS, MatlabError
 
 _VERSION_1_OUTPUTS = {
     4: ("baseMVA", "bus", "gen", "branch"),

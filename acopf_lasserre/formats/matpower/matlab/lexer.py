@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from acopf_lasserre.formats.limits import MAX_TOKENS, MatlabError
 from acopf_lasserre.formats.matpower.matlab import bulk_tables
+from acopf_lasserre.formats.size_limits import MAX_TOKENS, MatlabError
 
 
 class Kind(Enum):

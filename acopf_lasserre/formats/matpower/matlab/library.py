@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acopf_lasserre.formats.limits import MatlabError, check_size
 from acopf_lasserre.formats.matpower.matlab.operators import array, numbers, scalar
 from acopf_lasserre.formats.matpower.matlab.syntax import Value
+from acopf_lasserre.formats.size_limits import MatlabError, check_size
 from acopf_lasserre.grid import columns
 from acopf_lasserre.grid.columns import split_names
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acopf_lasserre.formats.limits import MatlabError, check_size
 from acopf_lasserre.formats.matpower.matlab.syntax import Value
+from acopf_lasserre.formats.size_limits import MatlabError, check_size
 
 _ELEMENTWISE: dict[str, Callable[..., NDArray[Any]]] = {
     "+": np.add,

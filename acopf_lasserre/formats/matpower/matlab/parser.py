@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from acopf_lasserre.formats.limits import MAX_NESTING, MatlabError
 from acopf_lasserre.formats.matpower.matlab import syntax
 from acopf_lasserre.formats.matpower.matlab.lexer import Kind, Token, tokenize
 from acopf_lasserre.formats.matpower.matlab.syntax import Expression, Statement
+from acopf_lasserre.formats.size_limits import MAX_NESTING, MatlabError
 
 _LOOSEST_FIRST = ("||", "&&", "|", "&", "< <= > >= == ~= !=", ":", "+ -", "* / .* ./")
 _PRECEDENCE = {symbol: level for level, symbols in enumerate(_LOOSEST_FIRST) for symbol in symbols.split()}

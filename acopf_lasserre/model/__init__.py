@@ -1,1 +1,0 @@
-"""The public `Model`, in which a user states a problem, and its stored form."""

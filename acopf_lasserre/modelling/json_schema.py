@@ -1,0 +1,58 @@
+"""The shape of a stored model. Only reading imports this, since pydantic loads slowly."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, StrictBool, StrictFloat, StrictInt, StrictStr, ValidationError
+
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.modelling.expression import MAX_DEGREE, Sense
+
+Finite = Annotated[StrictFloat, Field(allow_inf_nan=False)]
+Ratio = Annotated[StrictStr, Field(pattern=r"^-?[0-9]+/[1-9][0-9]*$")]
+StoredMonomial = Annotated[list[tuple[StrictStr, StrictStr, StrictInt]], Field(max_length=MAX_DEGREE)]
+StoredTerms = list[tuple[Finite | Ratio, StoredMonomial]]
+
+
+class StoredInjection(BaseModel):
+    network: StrictStr
+    row: StrictInt
+    p_mw: StoredTerms
+    q_mvar: StoredTerms
+
+
+class StoredConstraint(BaseModel):
+    left: StoredTerms
+    sense: Sense
+    bound: Finite | Ratio
+
+
+class StoredTime(BaseModel):
+    time: datetime
+
+
+class StoredStructure(BaseModel, extra="forbid"):
+    labels: dict[str, StrictInt | Finite | StrictStr | StoredTime] = {}
+    base: StrictStr | None = None
+
+
+class StoredModel(BaseModel, extra="forbid"):
+    """An unknown key is refused, since leaving it out might change the problem."""
+
+    networks: list[StrictStr]
+    other_cases: list[Any]
+    variables: dict[str, tuple[Finite, Finite]]
+    injections: list[StoredInjection]
+    constraints: dict[str, StoredConstraint]
+    objective: StoredTerms | None
+    maximises: StrictBool
+    structure: StoredStructure = StoredStructure()
+
+
+def validated(record: object) -> StoredModel:
+    try:
+        return StoredModel.model_validate(record)
+    except ValidationError as error:
+        fault = error.errors()[0]
+    place = ".".join(map(str, ("model", *fault["loc"])))
+    raise CaseError(f"the stored {place} is malformed: {fault['msg']}")

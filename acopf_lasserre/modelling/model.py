@@ -1,0 +1,364 @@
+"""A user's own problem: the standard OPF of one or more networks, and whatever is added to it."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from itertools import count
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from acopf_lasserre.errors import CaseError, HoldsModelError
+from acopf_lasserre.formats.load import CaseSource, load_case
+from acopf_lasserre.grid.build_network import Admittances
+from acopf_lasserre.grid.case import Case
+from acopf_lasserre.modelling.build import build_instance
+from acopf_lasserre.modelling.controls import check_shift_use
+from acopf_lasserre.modelling.expression import (
+    COST,
+    LOSSES,
+    VARIABLE,
+    Expression,
+    Quantity,
+    Relation,
+    Sense,
+    as_expression,
+    qualified,
+)
+from acopf_lasserre.modelling.instance import Instance
+from acopf_lasserre.modelling.json_file import statement_from_document
+from acopf_lasserre.modelling.statement import (
+    ONLY_NETWORK,
+    Injection,
+    Statement,
+    Variable,
+    check_network_name,
+    network_named,
+)
+from acopf_lasserre.modelling.tables import Expressions, bus_rows, bus_table, element_table
+from acopf_lasserre.modelling.totals import Totals
+
+ModelSource: TypeAlias = "Model | CaseSource"
+
+
+class Model:
+    """The AC OPF of a case, or of several, with your own variables, constraints and objective.
+
+    The tables `bus`, `gen`, `branch` and `dcline` hold expressions, with the names, labels, units and signs
+    of a result's tables. They combine by `+`, `-`, `*`, `**`, `sum` and `@` into any polynomial. Among
+    several networks, `model["night"]` has one network's tables, `cost`, `losses_mw`, `variable` and `inject`.
+
+    Args:
+        case: Anything that `load_case` takes, or a dict of such cases by name. Another model, or the path of
+            a model's saved result, gives a copy of that model.
+
+    Raises:
+        CaseError: A case cannot be read.
+    """
+
+    def __init__(self, case: Model | Statement | CaseSource | Mapping[Any, CaseSource]) -> None:
+        statement = _statement_of_networks(case) if _is_networks(case) else statement_of(case)
+        self._cases = statement.cases  # also stands for this model in its expressions
+        self._variables = dict(statement.variables)
+        self._injections = list(statement.injections)
+        self._constraints = dict(statement.constraints)
+        self._objective = statement.objective
+        self._maximises = statement.maximises
+        self._structure = statement.structure
+        self._networks = {name: NetworkModel(self, name) for name in self._cases}
+
+    @property
+    def networks(self) -> tuple[str, ...]:
+        """The names of the networks; none if the model was made from a lone case."""
+        return tuple(name for name in self._cases if name != ONLY_NETWORK)
+
+    def __getitem__(self, name: str | int) -> NetworkModel:
+        return self._networks[network_named(name, self.networks)]
+
+    @property
+    def case(self) -> Case:
+        """A copy of the case."""
+        return self._lone("case").case
+
+    @property
+    def bus(self) -> pd.DataFrame:
+        """By bus number: `vm2_pu`, the squared voltage magnitude, and the shunt's `bs_mvar`."""
+        return self._lone("bus").bus
+
+    @property
+    def gen(self) -> pd.DataFrame:
+        """`p_mw` and `q_mvar`, beside each generator's `bus`."""
+        return self._lone("gen").gen
+
+    @property
+    def branch(self) -> pd.DataFrame:
+        """`p_from_mw`, `q_from_mvar`, `p_to_mw`, `q_to_mvar`, `pl_mw` and `ql_mvar`, beside the buses.
+
+        `tap` and `shift_degree` are a free control, or else the case's number. A free shift can only be
+        compared with a number, or set equal to another shift.
+        """
+        return self._lone("branch").branch
+
+    @property
+    def dcline(self) -> pd.DataFrame:
+        """As `branch`, up to `pl_mw`."""
+        return self._lone("dcline").dcline
+
+    @property
+    def cost(self) -> Expression:
+        """The cost of the cases' cost tables, over all networks."""
+        return Statement(self._cases).total(COST, self._cases)
+
+    @property
+    def losses_mw(self) -> Expression:
+        """Generation and injections less load, over all networks."""
+        return Statement(self._cases).total(LOSSES, self._cases)
+
+    @property
+    def variables(self) -> pd.Series:
+        """Your variables, by name."""
+        found = [Expression.of(Quantity(VARIABLE, name), self._cases) for name in self._variables]
+        return Expressions(found, index=list(self._variables), dtype=object, name="variables")
+
+    def variable(self, name: str, lower: float, upper: float) -> Expression:
+        """A new real variable. A proof needs its range to be finite, and is sharper if it is narrow.
+
+        With the constraint `z * z == z` it is a binary, and exactly 0 or 1 in a result.
+        """
+        _check_new_name(name, self._variables, "variable")
+        ends = [float(end) if isinstance(end, Real) else math.nan for end in (lower, upper)]
+        if not all(map(math.isfinite, ends)):
+            raise ValueError(f"the variable {name!r} needs a finite range, not {lower!r} to {upper!r}")
+        if lower > upper:
+            raise ValueError(f"the variable {name!r} has an empty range: {lower} is above {upper}")
+        self._variables[name] = Variable(lower=ends[0], upper=ends[1])
+        return Expression.of(Quantity(VARIABLE, name), self._cases)
+
+    def inject(self, bus: int, *, p_mw: Expression | float = 0, q_mvar: Expression | float = 0) -> None:
+        """Add to the generation at the bus with this number. A negative injection is a load."""
+        self._lone("inject(...)").inject(bus, p_mw=p_mw, q_mvar=q_mvar)
+
+    def add(self, constraint: Relation | Iterable[Any], *, name: str | None = None) -> None:
+        """Add a constraint made with `<=`, `>=` or `==`, or a Series, dict or list of them.
+
+        Each of several is named "name[label]". Without a name, constraints are numbered from 1.
+        """
+        if name is None:
+            names = (f"constraint {number}" for number in count(len(self._constraints) + 1))
+            name = next(unused for unused in names if unused not in self._constraints)
+        _check_name(name, "constraint")
+        added: dict[str, Relation] = {}
+        for own_name, relation in _named_relations(constraint, name):
+            _check_new_name(own_name, self._constraints, "constraint")
+            _check_new_name(own_name, added, "constraint")
+            where = f"the constraint {own_name!r}"
+            self._checked(-relation.slack, where, is_slack=True, is_equation=relation.sense is Sense.EQUAL)
+            added[own_name] = relation
+        self._constraints |= added
+
+    def minimize(self, objective: Expression | float) -> None:
+        """Replace the objective, which is `cost` at first."""
+        self._objective = self._checked(objective, "the objective")
+        self._maximises = False
+
+    def maximize(self, objective: Expression | float) -> None:
+        """Replace the objective by one to maximise."""
+        self._objective = -self._checked(-_as_scalar(objective, "the objective"), "the objective")
+        self._maximises = True
+
+    def __reduce__(self) -> tuple[type[Model], tuple[Statement]]:
+        """A copy or a pickle states the same, and then changes on its own."""
+        return Model, (self._statement(),)
+
+    def __deepcopy__(self, memo: object) -> Model:
+        """Nothing changes a model's cases, so a copy shares them and takes the original's expressions."""
+        return Model(self)
+
+    def __repr__(self) -> str:
+        cases = f"{len(self._cases)} networks" if len(self._cases) > 1 else repr(self.case.name)
+        sense = "maximise" if self._maximises else "minimise"
+        sizes = f"variables={len(self._variables)}, constraints={len(self._constraints)}"
+        return f"<Model {cases}: {sense} {self._statement().goal}; {sizes}>"
+
+    def _statement(self) -> Statement:
+        return Statement(
+            self._cases,
+            dict(self._variables),
+            tuple(self._injections),
+            dict(self._constraints),
+            self._objective,
+            self._maximises,
+            self._structure,
+        )
+
+    def _lone(self, attribute: str) -> NetworkModel:
+        first, *others = self._networks
+        if others:
+            raise AttributeError(f"the model has several networks: use model[{first!r}].{attribute}")
+        return self._networks[first]
+
+    def _checked(
+        self, value: object, where: str, *, is_slack: bool = False, is_equation: bool = False
+    ) -> Expression:
+        """An expression of this model that is minimised, bounded above or, if so marked, fixed."""
+        expression = _as_scalar(value, where)
+        quantities = expression.quantities
+        is_foreign = expression.owner is not None and expression.owner is not self._cases
+        if is_foreign or any(q.kind == VARIABLE and q.of not in self._variables for q in quantities):
+            raise ValueError(f"{where}: {expression} belongs to another model")
+        check_shift_use(expression, where, is_slack=is_slack, is_equation=is_equation)
+        if any(quantity.kind == COST for quantity in quantities):
+            totals = Totals(Statement(self._cases))
+            totals.check_convex_use(totals.expanded(expression), where, is_equation=is_equation)
+        return expression
+
+
+class NetworkModel:
+    """One network of a `Model`, with the attributes that a model of a lone case has."""
+
+    def __init__(self, model: Model, name: str) -> None:
+        self._model = model
+        self._name = name
+        self._owner = model._cases
+        self._case = model._cases[name]
+
+    @property
+    def case(self) -> Case:
+        return self._case.replace()
+
+    @cached_property
+    def bus(self) -> pd.DataFrame:
+        return bus_table(self._case, self._name, self._owner)
+
+    @cached_property
+    def gen(self) -> pd.DataFrame:
+        return element_table(self._case, "gen", self._name, self._owner)
+
+    @cached_property
+    def branch(self) -> pd.DataFrame:
+        return element_table(self._case, "branch", self._name, self._owner)
+
+    @cached_property
+    def dcline(self) -> pd.DataFrame:
+        return element_table(self._case, "dcline", self._name, self._owner)
+
+    @property
+    def cost(self) -> Expression:
+        return Expression.of(Quantity(COST, self._name), self._owner)
+
+    @property
+    def losses_mw(self) -> Expression:
+        return Expression.of(Quantity(LOSSES, self._name), self._owner)
+
+    def variable(self, name: str, lower: float, upper: float) -> Expression:
+        """As `Model.variable`. The whole model knows it as "night:name"."""
+        _check_name(name, "variable")
+        return self._model.variable(qualified(self._name, name), lower, upper)
+
+    def inject(self, bus: int, *, p_mw: Expression | float = 0, q_mvar: Expression | float = 0) -> None:
+        """As `Model.inject`."""
+        if not isinstance(bus, Real) or bus not in self._bus_rows:
+            raise ValueError(f"{self._name or self._case.name} has no bus {bus!r} in service")
+        where = f"the injection at bus {qualified(self._name, bus)}"
+        p, q = (self._model._checked(power, where, is_equation=True) for power in (p_mw, q_mvar))
+        if any(quantity.kind == LOSSES for quantity in (*p.quantities, *q.quantities)):
+            raise ValueError(f"{where}: losses_mw counts the injections; use branch.pl_mw.sum()")
+        self._model._injections.append(Injection(self._name, self._bus_rows[bus], p, q))
+
+    def __repr__(self) -> str:
+        return f"<Network {self._name!r} of a model: {self._case!r}>"
+
+    @cached_property
+    def _bus_rows(self) -> dict[int, int]:
+        return bus_rows(self._case)
+
+
+def statement_of(source: ModelSource | Statement) -> Statement:
+    """What a model states now; or that of a model's saved result; or a plain case's."""
+    if isinstance(source, Statement):
+        return source
+    if isinstance(source, Model):
+        return source._statement()
+    try:
+        return Statement({ONLY_NETWORK: load_case(source)})
+    except HoldsModelError as saved:
+        return statement_from_document(saved.document, f"{source}: ")
+
+
+def instance_of(
+    source: ModelSource | Statement, objective: str = "cost", admittances: Admittances | None = None
+) -> Instance:
+    """What to solve for a model or a case, under the option `objective`."""
+    return build_instance(statement_of(source).with_objective(objective), admittances)
+
+
+def with_flow_limit(statement: Statement, flow_limit: str | None) -> Statement:
+    """As `Case.with_flow_limit`."""
+    if flow_limit is None:
+        return statement
+    if not statement.is_plain:
+        raise CaseError("a model keeps its own flow limits: use Model(case.with_flow_limit(...))")
+    cases = {ONLY_NETWORK: statement.first_case.with_flow_limit(flow_limit)}
+    return replace(statement, cases=cases)
+
+
+def _is_networks(source: object) -> bool:
+    """A MATPOWER dict and a pandapower net are mappings too, of tables such as "bus"."""
+    return isinstance(source, Mapping) and not {"bus", "baseMVA"} & source.keys()
+
+
+def _statement_of_networks(sources: Any) -> Statement:
+    cases: dict[str, Case] = {}
+    for key, source in sources.items():
+        name = check_network_name(str(key) if isinstance(key, Integral) else key)
+        _check_new_name(name, cases, "network")
+        cases[name] = load_case(source)
+    if not cases:
+        raise ValueError("a model needs at least one network")
+    return Statement(cases)
+
+
+def _check_name(name: object, noun: str) -> None:
+    if not (isinstance(name, str) and name and name.isprintable()):
+        raise ValueError(f"the name of a {noun} must be one line of text, not {reprlib.repr(name)}")
+
+
+def _check_new_name(name: object, taken: Mapping[str, object], noun: str) -> None:
+    _check_name(name, noun)
+    if name in taken:
+        raise ValueError(f"the model already has a {noun} named {name!r}")
+
+
+def _as_scalar(value: object, where: str) -> Expression:
+    if isinstance(value, pd.Series | np.ndarray | list):
+        raise TypeError(f"{where} must be one expression, not {len(value)}; sum() adds them up")
+    try:
+        return as_expression(value)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{where}: {error}") from None
+
+
+def _named_relations(given: Any, name: str) -> list[tuple[str, Relation]]:
+    if isinstance(given, Relation):
+        return [(name, given)]
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise TypeError(
+            f"{name!r} is {reprlib.repr(given)}, which is not a constraint; "
+            "compare an expression of the model by <=, >= or =="
+        )
+    entries = given.items() if isinstance(given, pd.Series | Mapping) else enumerate(given)
+    relations = []
+    for label, entry in entries:
+        relations += _named_relations(entry, f"{name}[{label_text(label)}]")
+    return relations
+
+
+def label_text(label: object) -> str:
+    """A net's label ("line", 3) reads "line 3"."""
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)

@@ -1,0 +1,130 @@
+"""The quantities of a case as pandas tables of expressions, labelled like a result's tables."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.controls import is_free
+from acopf_lasserre.grid.in_service import hosts, in_service
+from acopf_lasserre.modelling.controls import CONTROL_COLUMNS, SHIFT, SHUNT, TAP, rows_with
+from acopf_lasserre.modelling.expression import Expression, Quantity
+from acopf_lasserre.modelling.quantities import KINDS, SQUARED_VOLTAGE, table_of
+
+_TERMINALS = {
+    "gen": {"bus": "GEN_BUS"},
+    "branch": {"from_bus": "F_BUS", "to_bus": "T_BUS"},
+    "dcline": {"from_bus": "F_BUS", "to_bus": "T_BUS"},
+}
+
+
+class Expressions(pd.Series):
+    """A Series whose comparisons give a constraint for each entry, and not a truth value."""
+
+    @property
+    def _constructor(self) -> Any:
+        return Expressions
+
+    def __le__(self, other: Any) -> Any:
+        return self._compared(other, "__le__")
+
+    def __ge__(self, other: Any) -> Any:
+        return self._compared(other, "__ge__")
+
+    def __eq__(self, other: Any) -> Any:
+        return self._compared(other, "__eq__")
+
+    def __getitem__(self, key: Any) -> Any:
+        try:
+            return super().__getitem__(key)
+        except KeyError:
+            labels = self.index.tolist()
+            known = f"they run from {labels[0]!r} to {labels[-1]!r}" if labels else "it is empty"
+            raise KeyError(f"{key!r} is not a label of {self.name or 'the table'}: {known}") from None
+
+    def _compared(self, other: Any, comparison: str) -> Any:
+        if not any(isinstance(entry, Expression) for entry in self):
+            return getattr(super(), comparison)(other)
+        compare: Callable[[Expression, int], object] = getattr(Expression, comparison)
+        differences = self - other  # aligns the labels
+        relations = [compare(Expression({}) + difference, 0) for difference in differences]
+        return pd.Series(relations, index=differences.index, dtype=object)
+
+
+class Quantities(pd.DataFrame):
+    """A DataFrame whose columns are `Expressions`."""
+
+    @property
+    def _constructor(self) -> Any:
+        return Quantities
+
+    @property
+    def _constructor_sliced(self) -> Any:
+        return Expressions
+
+    def __getattr__(self, name: str) -> Any:  # type: ignore[misc]
+        if name in ("vm_pu", "va_degree"):
+            raise AttributeError(f"{name} is no polynomial; vm2_pu is the squared magnitude")
+        return super().__getattr__(name)
+
+
+def bus_table(case: Case, network: str, owner: object) -> Quantities:
+    """By bus number. Buses that couplers join share their host's voltage, and an isolated bus has none."""
+    rows, host = bus_rows(case), hosts(case).to_dict()
+    squares = {
+        number: Expression.of(Quantity(SQUARED_VOLTAGE, network, rows[host[number]]), owner)
+        for number in rows
+    }
+    shunts = pd.Series(_settings(case, SHUNT, network, owner), case.bus["BUS_I"].tolist(), dtype=object)
+    columns = {"vm2_pu": pd.Series(squares, dtype=object), "bs_mvar": shunts[list(squares)]}
+    return Quantities(columns).rename_axis("bus")
+
+
+def bus_rows(case: Case) -> dict[int, int]:
+    """The row of each bus in service, by its number."""
+    bus = in_service(case).own_bus
+    return dict(zip(bus["BUS_I"].astype(np.int64).tolist(), bus.row.tolist(), strict=True))
+
+
+def element_table(case: Case, table: str, network: str, owner: object) -> Quantities:
+    """The generators, branches or DC lines. One that is out of service carries no power."""
+    frame = case.tables[table]
+    rows = in_service(case)
+    is_live = rows.closed.mask if table == "branch" else getattr(rows, table).mask
+    columns: dict[str, Any] = {
+        name: frame[column].to_numpy(np.int64) for name, column in _TERMINALS[table].items()
+    }
+    columns["in_service"] = is_live
+    for kind in KINDS:
+        if table_of(kind) == table:
+            powers = [
+                Expression.of(Quantity(kind, network, row), owner) if live else Expression({}, owner)
+                for row, live in enumerate(is_live)
+            ]
+            columns[kind.removeprefix(f"{table}.")] = np.array(powers, dtype=object)
+    if "p_to_mw" in columns:
+        columns["pl_mw"] = columns["p_from_mw"] + columns["p_to_mw"]
+    if table == "branch":
+        columns["ql_mvar"] = columns["q_from_mvar"] + columns["q_to_mvar"]
+        squares: Any = bus_table(case, network, owner)["vm2_pu"] if len(rows.couplers) else {}
+        for row, bus, charging in zip(
+            rows.couplers.row, rows.couplers["F_BUS"], rows.couplers["BR_B"], strict=True
+        ):
+            columns["pl_mw"][row] = Expression({}, owner)  # known even in a loop
+            columns["ql_mvar"][row] = -charging * case.base_mva * squares[int(bus)]
+        columns["tap"] = _settings(case, TAP, network, owner)
+        columns["shift_degree"] = _settings(case, SHIFT, network, owner)
+    return Quantities(columns, index=frame.index)
+
+
+def _settings(case: Case, kind: str, network: str, owner: object) -> list[Expression]:
+    """By row of the case's table: the control where it is free and in service, and else its number."""
+    rows = rows_with(in_service(case), kind)
+    column = CONTROL_COLUMNS[kind]
+    numbers = rows.table[column].replace(0, 1) if kind == TAP else rows.table[column]  # a TAP of 0 means 1
+    settings = [Expression({}, owner) + number for number in numbers.where(np.isfinite(numbers), 0)]
+    for row in rows.row[is_free(rows, column)].tolist():
+        settings[row] = Expression.of(Quantity(kind, network, row), owner)
+    return settings

@@ -1,1 +1,0 @@
-"""A user's problem as data, and the one network that it is solved as."""
