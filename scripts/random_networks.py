@@ -23,18 +23,18 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 
 import acopf_lasserre as al
+from acopf_lasserre.branching import obbt, spatial
 from acopf_lasserre.grid.objectives import objective_named
+from acopf_lasserre.hierarchy.forecast import Forecast
 from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.opf import solve as solving
-from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.registry import SOLVERS
 from acopf_lasserre.sdp.solver import Goal, Solution
@@ -47,8 +47,8 @@ DEFAULT_SOLVER_SHARE = 0.5
 STOPPED_SHARE = 0.15
 MOVED_SHARE = 0.15
 LOSSES_SHARE = 0.15
-NARROWING_SHARE = 0.2
-NARROWING_ROUNDS = 5
+BRANCHING_SHARE = 0.2
+BRANCHING_ROUNDS = 5
 FIRST_ORDER_ITERATIONS = 120  # of ADMM and SCS, whose bounds must hold wherever they stop
 
 
@@ -62,7 +62,7 @@ class Setup:
     gap: float
     iterations: int | None
     moves_loads: bool
-    narrows: bool = False
+    branches: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,8 @@ def setup_of(seed: int) -> Setup:
         iterations=int(rng.integers(1, 11)) if rng.random() < STOPPED_SHARE else usual,
         moves_loads=bool(rng.random() < MOVED_SHARE),
     )
-    is_narrowed = rng.random() < NARROWING_SHARE
-    return replace(setup, rule="mismatch", narrows=True) if is_narrowed else setup
+    is_branched = rng.random() < BRANCHING_SHARE
+    return replace(setup, rule="mismatch", branches=True) if is_branched else setup
 
 
 def run_trial(seed: int, *, rounds: int = 3, starts: int = 1, seconds: float = 30) -> Trial:
@@ -115,6 +115,21 @@ def with_moved_loads(network: Planted, rng: np.random.Generator) -> Planted:
     return replace(network, case=case, cost=math.inf, losses=math.inf)
 
 
+@contextmanager
+def eager_branching() -> Iterator[None]:
+    """Split after every OBBT, and lift the lowest node after every third round on ranges."""
+
+    def prefers_ranges(forecast: Forecast, *_: object) -> bool:
+        return len(forecast.ranges.rounds) < 3 * len(forecast.lifts.rounds)
+
+    with (
+        mock.patch.multiple(Forecast, ranges_lead=lambda *_: True, prefers_ranges=prefers_ranges),
+        mock.patch.object(obbt, "LEAST_GAIN", math.inf),
+        mock.patch.object(spatial, "MOST_WEAK", 1),
+    ):
+        yield
+
+
 def solve(case: al.Case, setup: Setup, rounds: int, seconds: float) -> al.Result:
     solver = SOLVERS[setup.solver]
 
@@ -123,7 +138,7 @@ def solve(case: al.Case, setup: Setup, rounds: int, seconds: float) -> al.Result
 
     with (
         mock.patch.dict(SOLVERS, {setup.solver: stopped}),
-        mock.patch.object(solving, "Strategy", partial(Strategy, always_narrows=setup.narrows)),
+        eager_branching() if setup.branches else nullcontext(),
     ):
         return al.solve(
             case,
@@ -131,8 +146,8 @@ def solve(case: al.Case, setup: Setup, rounds: int, seconds: float) -> al.Result
             gap=setup.gap,
             solver=setup.solver,
             rule=setup.rule,
-            max_rounds=max(rounds, NARROWING_ROUNDS) if setup.narrows else rounds,
-            max_order=None if setup.narrows else 2,  # any limit turns narrowing off
+            max_rounds=max(rounds, BRANCHING_ROUNDS) if setup.branches else rounds,
+            max_order=None if setup.branches else 2,  # any limit turns branching off
             time_limit=seconds,
         )
 

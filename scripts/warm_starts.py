@@ -10,7 +10,6 @@ from dataclasses import replace
 import acopf_lasserre as al
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.opf.solve import set_up
-from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.sdp.solver import Goal, Solution
@@ -35,8 +34,7 @@ def paired_rounds(name: str, solver: str, time_limit: float) -> list[tuple[Solut
 
     case = al.load_case(f"pglib_opf_case{name}")
     budget = Budget(gap=GAPS[solver], time_limit=time_limit)
-    lifts_only = Strategy(narrows=False)
-    hierarchy, _ = set_up(case, al.formulate(case), budget, solver=solve_twice, strategy=lifts_only)
+    hierarchy, _ = set_up(case, al.formulate(case), budget, solver=solve_twice, uses_ranges=False)
     for _ in hierarchy.rounds():
         pass
     return [pair for pair in pairs if all(solution.outcome != "stopped" for solution in pair)]

@@ -1,12 +1,20 @@
 """Problems for the tests of ranges, and trees grown on them."""
 
+import math
+from itertools import chain, cycle, islice
+
 import numpy as np
 
 import acopf_lasserre as al
-from acopf_lasserre.branching.obbt import Narrower
-from acopf_lasserre.budget import Budget
+from acopf_lasserre.branching.box_solver import BoxSolver
+from acopf_lasserre.branching.confirm import confirmed_bound
+from acopf_lasserre.branching.obbt import Obbt
+from acopf_lasserre.branching.selection import VariableSelection
+from acopf_lasserre.branching.spatial import MOST_WEAK, SpatialBranching
+from acopf_lasserre.branching.tree import SearchTree, Tally
+from acopf_lasserre.budget import DEFAULT_GAP, Budget
+from acopf_lasserre.relaxation.levels import Levels
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
-from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.sdp.registry import solver_named
 from tests.formulation.planted import planted
 
@@ -30,10 +38,21 @@ def holds(box, values):
     return bool(((box.lower <= values[:-1]) & (values[:-1] <= box.upper)).all())
 
 
-def narrower_of(problem):
-    """One that splits after every tightening."""
-    strategy = Strategy(always_narrows=True, least_sides=3)
-    return Narrower(ScaledProblem(problem), solver_named("ipm"), Budget(), strategy)
+def grown_tree(problem, moves, cutoff=math.inf, reference=None):
+    """After so many moves on the lowest node: a first bound, then OBBT and a forced split by turns."""
+    tree = SearchTree(problem, DEFAULT_GAP, confirmed_bound)
+    tree.cut_off(cutoff)
+    boxes = BoxSolver(tree, Levels(ScaledProblem(problem)), solver_named("ipm"), Budget())
+    selection = VariableSelection(boxes.quantities, boxes.directions)
+    if reference is not None:
+        selection.centre_on(reference)
+    obbt, branching = Obbt(tree, boxes, selection), SpatialBranching(tree, boxes, selection)
+    obbt.sides = 3
+    for move in islice(chain([boxes], cycle([obbt, branching])), moves):
+        if not tree.is_pruned(node := tree.lowest):
+            node.weak_tightenings = MOST_WEAK
+            move.improve(node, Tally(1))
+    return tree, boxes
 
 
 def three_bus_feeder(most_voltage=1.05, near_mw=0):

@@ -1,4 +1,4 @@
-"""The first-order relaxation within a box: its ranges and its cuts are further blocks.
+"""A relaxation within a box: its ranges and its cuts are further blocks.
 
 The objective gets an unknown of its own. A limit on its sum of terms would join them all
 in one block, and make the solver's factor dense.
@@ -6,6 +6,7 @@ in one block, and make the solver's factor dense.
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -44,14 +45,14 @@ class Solved:
     Attributes:
         solution: That of the relaxation without the box's blocks and unknowns.
         is_proved: Whether the solver found any bound. If not, its multipliers may be wild.
-        start: Its moments with a cold start's multipliers. From zero, a narrow box is too far away.
+        moments: All unknowns, for the next solve to start at. From zero, a narrow box is too far away.
         values: The quantities at the relaxed point.
         cut_weights: The multipliers of `end_cuts`, in units of the bounded quantity.
     """
 
     solution: Solution
     is_proved: bool
-    start: Start
+    moments: Floats
     inequality: Inequality
     values: Floats
     cut_weights: Floats
@@ -65,7 +66,7 @@ class BoxProgram:
     def __init__(
         self, relaxation: Relaxation, quantities: Quantities, directions: Directions | None, solver: Solver
     ) -> None:
-        self._relaxation = relaxation
+        self.relaxation = relaxation
         self._quantities = quantities
         self._solver = solver
         self._moments = len(relaxation.moments)
@@ -98,17 +99,28 @@ class BoxProgram:
         self._limited = np.concatenate([[OBJECTIVE], ranged, ranged])
         self._sides = np.repeat([-1.0, -1.0, 1.0], [1, len(ranged), len(ranged)])  # of side · q ≥ limit
 
-    def minimise(self, box: Box, quantity: int, sign: float, unit: float, goal: Goal) -> Solved:
-        """Bound sign · q from below. The goal's target is in q's units, and its tolerance in `unit`s."""
+    def minimise(
+        self, box: Box, quantity: int, sign: float, unit: float, goal: Goal, moments: Floats | None = None
+    ) -> Solved:
+        """Bound sign · q from below. The goal's target is in q's units, and its tolerance in `unit`s.
+
+        The solver starts at these `moments`, if there are any.
+        """
         scale = _COST_SIZE / unit
         origin = sign * (box.upper if sign > 0 else box.lower)[quantity] - unit
         families = [self._limits(box, is_cut_off=quantity != OBJECTIVE), *self._cuts(box)]
         cost = sign * scale * self._rows[[quantity]].toarray().ravel()
         program = replace(self._with_blocks(families), cost=cost[:-1], offset=cost[-1] - scale * origin)
-        solution = self._solver(program, replace(goal, target=scale * (goal.target - origin)))
+        _, row, column, _ = packed_positions(program.sizes, program.hermitian)
+        start = (
+            None
+            if moments is None
+            else partial(Start, moments, _COST_SIZE * (row == column), np.ones(len(moments), np.bool_))
+        )
+        solution = self._solver(program, replace(goal, target=scale * (goal.target - origin), start=start))
 
         starts = offsets([len(self._base.blocks.constant), *(len(family.scales) for family in families)])
-        on_blocks, *on_families = np.split(solution.block_multipliers / scale, starts[1:-1])
+        on_blocks, *on_families, on_products = np.split(solution.block_multipliers / scale, starts[1:])
         weights = [z * family.scales for z, family in zip(on_families, families, strict=True)]
         form = -np.bincount(self._limited, self._sides * weights[0], self._quantities.count).astype(float)
         if solution.bound < math.inf:  # a ray has no cost
@@ -117,17 +129,15 @@ class BoxProgram:
         plain = replace(
             solution,
             y=solution.y[: self._moments],
-            block_multipliers=on_blocks,
+            block_multipliers=np.append(on_blocks, on_products),
             row_multipliers=solution.row_multipliers[:-1] / scale,
             bound=-math.inf,
         )
-        _, row, column, _ = packed_positions(program.sizes, program.hermitian)
-        start_z = _COST_SIZE * (row == column)
         return Solved(
             solution=plain,
             is_proved=solution.bound > -math.inf,
-            start=Start(solution.y, start_z, is_known=np.ones(self._unknowns, np.bool_)),
-            inequality=Inequality(form, cut, proof_of(self._relaxation, plain)),
+            moments=solution.y,
+            inequality=Inequality(form, cut, proof_of(self.relaxation, plain)),
             values=(self._rows @ np.append(solution.y, 1.0))[:-1],
             cut_weights=weights[1],
         )
@@ -164,7 +174,7 @@ class BoxProgram:
         return self._rows_of(terms[left] * terms[right])
 
     def _rows_of(self, polynomials: Terms) -> Rows:
-        relaxation = self._relaxation
+        relaxation = self.relaxation
         matrix, constant = relaxation.moments.real_parts(relaxation.scaled.in_scaled_variables(polynomials))
         return Rows(sparse.hstack([self._widened(matrix), Rows(constant[:, None])], format="csr"))
 
@@ -173,7 +183,7 @@ class BoxProgram:
 
     def _extended(self, definition: Rows) -> Program:
         """The relaxation's program with the added unknowns, and the equation of the objective."""
-        program = self._relaxation.program
+        program = self.relaxation.program
         added = self._unknowns - self._moments
         last = int(program.variable_stages.max()) + 1
         coefficients = definition.toarray().ravel()

@@ -4,15 +4,19 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from acopf_lasserre.certificate.checker import proved_bound
+from acopf_lasserre.certificate.checker import BoundOf, Mismatch, proved_bound
 from acopf_lasserre.certificate.deductions import Tree
 from acopf_lasserre.certificate.proof import Proof
+from acopf_lasserre.certificate.shapes import check_proof
+from acopf_lasserre.certificate.tree import tree_bound
 from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.polynomial.polynomial import as_polynomial
+from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.to_proof import proof_of
 
@@ -32,6 +36,12 @@ NO_BOUND = Bound(-math.inf, None)
 Confirm = Callable[[Iterate], Bound]
 
 
+class _Claim(NamedTuple):
+    value: float
+    check: Callable[[], Bound]
+    iterate: Iterate | None = None
+
+
 def confirmed_bound(iterate: Iterate) -> Bound:
     """What the checker makes of a round's multipliers."""
     problem = iterate.problem
@@ -45,31 +55,33 @@ def confirmed_bound(iterate: Iterate) -> Bound:
     return Bound(value - _OTHER_MACHINES * max(abs(value), problem.gap_floor), proof)
 
 
+def confirmed_tree(problem: Problem, tree: Tree, bound_of: BoundOf) -> Bound:
+    """What the checker makes of a whole tree: its deductions, its splits, and that they leave out no point."""
+    check_proof(tree)
+    return Bound(tree_bound(problem, tree, bound_of), tree)
+
+
 class BestBound:
-    """The best bound of the rounds so far, which is a solver's claim until `confirm()`.
+    """The best bound of the rounds so far, which is only a claim until `confirm()`.
 
     Attributes:
-        iterate: The round that gave `value`, unless a tree did.
+        iterate: The relaxation that gave the best confirmed bound, unless a tree did.
         proof: That of the best confirmed bound.
-        shortfall: By how much the checker last fell short of a finite claim.
-        seconds: The time spent checking.
+        shortfall: By how much the checker last fell short of a relaxation's finite claim.
+        seconds: The time spent confirming.
     """
 
-    def __init__(self, confirm: Confirm | None) -> None:
+    def __init__(self, confirm: Confirm) -> None:
         self._confirm = confirm
-        self._claims: deque[Iterate] = deque(maxlen=_CLAIMS_KEPT)  # rising
+        self._claims: deque[_Claim] = deque(maxlen=_CLAIMS_KEPT)  # rising
         self._confirmed = NO_BOUND
-        self._confirmed_iterate: Iterate | None = None
+        self.iterate: Iterate | None = None
         self.shortfall = 0.0
         self.seconds = 0.0
 
     @property
     def value(self) -> float:
-        return self._claims[-1].bound if self._claims else self._confirmed.value
-
-    @property
-    def iterate(self) -> Iterate | None:
-        return self._claims[-1] if self._claims else self._confirmed_iterate
+        return self._claims[-1].value if self._claims else self._confirmed.value
 
     @property
     def proof(self) -> Proof | Tree | None:
@@ -77,35 +89,31 @@ class BestBound:
 
     def offer(self, iterate: Iterate) -> None:
         if iterate.bound > self.value:
-            self._claims.append(iterate)
+            self._claims.append(_Claim(iterate.bound, partial(self._confirm, iterate), iterate))
 
-    def accept(self, bound: Bound) -> None:
-        """One that was checked as it was found."""
-        if bound.value > self._confirmed.value:
-            self._confirmed = bound
-            self._confirmed_iterate = None
-        while self._claims and self._claims[0].bound <= bound.value:
-            self._claims.popleft()
+    def offer_tree(self, value: float, check: Callable[[], Bound]) -> None:
+        if value > self.value:
+            self._claims.append(_Claim(value, check))
 
     def confirm(self) -> None:
         """Check the best claim, and the one before it if that might now be better."""
-        while self._confirm and self._claims:
-            iterate = self._claims.pop()
-            if iterate.bound <= self._confirmed.value:
+        while self._claims:
+            claim = self._claims.pop()
+            if claim.value <= self._confirmed.value:
                 continue
-            bound = self._timed(self._confirm, iterate)
-            if math.isfinite(iterate.bound - bound.value):
-                self.shortfall = max(iterate.bound - bound.value, 0.0)
+            bound = self._checked(claim)
+            if claim.iterate and math.isfinite(claim.value - bound.value):
+                self.shortfall = max(claim.value - bound.value, 0.0)
             if bound.value > self._confirmed.value:
                 self._confirmed = bound
-                self._confirmed_iterate = iterate
+                self.iterate = claim.iterate
 
-    def _timed(self, confirm: Confirm, iterate: Iterate) -> Bound:
-        """A proof that is too large or too wild to check proves nothing."""
+    def _checked(self, claim: _Claim) -> Bound:
+        """A proof that is wrong, too large or too wild to check proves nothing."""
         started = time.perf_counter()
         try:
-            return confirm(iterate)
-        except (CertificateError, MemoryError, np.linalg.LinAlgError):
+            return claim.check()
+        except (CertificateError, Mismatch, MemoryError, np.linalg.LinAlgError):
             return NO_BOUND
         finally:
             self.seconds += time.perf_counter() - started

@@ -1,13 +1,14 @@
-"""Steps that the checker will accept: each is found with the checker's own functions.
+"""Feasibility-based bound tightening: the ranges that follow from other ranges, and from one proved inequality.
 
-What a step states leaves a little room, for a machine that rounds otherwise.
+It uses the checker's own functions, so the checker accepts each deduction. What one states
+leaves a little room, for a machine that rounds otherwise.
 """
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from acopf_lasserre.certificate.checker import BoundOf
 from acopf_lasserre.certificate.deductions import Deduction, Inequality
 from acopf_lasserre.certificate.inequality import least_of
 from acopf_lasserre.certificate.propagation import Box, fbbt
@@ -20,25 +21,20 @@ _ROUNDING_ROOM = 1e-10  # of the size of its ends
 
 
 class Fbbt:
-    """`seconds` is the time that its checks have taken."""
-
-    def __init__(self, quantities: Quantities) -> None:
+    def __init__(self, quantities: Quantities, bound_of: BoundOf) -> None:
         self._quantities = quantities
-        self.seconds = 0.0
+        self._bound_of = bound_of
         relations = quantities.relations
         self._relations = replace(relations, lower=2 * relations.lower, upper=2 * relations.upper)
 
-    def step(self, box: Box, inequality: Inequality | None = None) -> Deduction | None:
+    def deduction(self, box: Box, inequality: Inequality | None = None) -> Deduction | None:
         """None if nothing is gained."""
-        started = time.perf_counter()
-        proved = self._propagated(box, inequality)
-        self.seconds += time.perf_counter() - started
-        return _stated(box, proved, inequality)
+        return _stated(box, self._propagated(box, inequality), inequality)
 
     def _propagated(self, box: Box, inequality: Inequality | None) -> Box:
         relations = self._relations
         if inequality:
-            least = least_of(inequality, self._quantities, box)
+            least = least_of(inequality, self._quantities, box, self._bound_of)
             room = least.rounding + _ROUNDING_ROOM * abs(least.value)
             relations = relations.with_row(inequality.form, least.value - room)
         proved = box

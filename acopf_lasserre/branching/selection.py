@@ -1,4 +1,4 @@
-"""Which ranges to narrow: those of the corridors at which the relaxation invents current."""
+"""Which ranges to tighten or split: those of the corridors at which the relaxation invents current."""
 
 import numpy as np
 

@@ -1,21 +1,52 @@
-"""Whether a split beats tightening. `left` is log(a box's gap / the gap asked for).
+"""Spatial branching: split a node's box in two, where that beats OBBT.
 
-Tightening at a steady `rate` of gain closes a box in n = left / rate solves. If splits
-were to close it in just as many, and always gained alike, a child would need n^(its left /
-left). A trial split is kept if its children need fewer than n together.
+A node's distance is log(its gap / the gap asked for). OBBT at a steady rate of gain closes
+it in n = distance / rate solves. If splits were to close it in just as many, and always
+gained alike, a child would need n^(its distance / the node's). So a split is first tried,
+and is kept if its children need fewer than n together.
 """
 
 from collections.abc import Iterable
 
-_MOST_LEFT = 5.0  # farther from the target, a trial is wasted
+from acopf_lasserre.branching.box_solver import BoxSolver
+from acopf_lasserre.branching.selection import VariableSelection
+from acopf_lasserre.branching.tree import OpenNode, SearchTree, Tally
+
+MOST_WEAK = 2  # tightenings in a row, before a box is split whatever that gains
+_MOST_DISTANCE = 5.0  # farther from the target, a trial is wasted
 _LEAST_SOLVES = 8.0
 _LEAST_RATE = 1e-4
 
 
-def is_worth_a_trial(left: float, rate: float) -> bool:
-    return left < _MOST_LEFT and left > _LEAST_SOLVES * rate
+class SpatialBranching:
+    def __init__(self, tree: SearchTree, boxes: BoxSolver, selection: VariableSelection) -> None:
+        self._tree = tree
+        self._boxes = boxes
+        self._selection = selection
+
+    def is_due(self, node: OpenNode) -> bool:
+        """Once OBBT has failed, or is slow near the target."""
+        is_slow = _LEAST_SOLVES * node.rate < self._tree.distance(node) < _MOST_DISTANCE
+        return node.weak_tightenings >= MOST_WEAK or (is_slow and not node.has_declined_split)
+
+    def improve(self, node: OpenNode, tally: Tally) -> None:
+        assert node.bounded is not None
+        tree = self._tree
+        split = self._selection.split(node.box, node.bounded)
+        children = node.children(split)
+        for child in children:
+            child.has_declined_split = False
+            self._boxes.propagate(child)
+            if not self._boxes.is_done(child):
+                self._boxes.bound(child, tally)
+        pays = split_pays(tree.distance(node), map(tree.distance, children), node.rate)
+        if pays or node.weak_tightenings >= MOST_WEAK:
+            tree.split(node, split, children)
+            tally.action = "branch"
+        else:
+            node.has_declined_split = True
 
 
-def split_pays(left: float, children_left: Iterable[float], rate: float) -> bool:
-    solves = left / max(rate, _LEAST_RATE)
-    return bool(sum(solves ** (own / left) for own in children_left) < solves)
+def split_pays(distance: float, of_children: Iterable[float], rate: float) -> bool:
+    solves = distance / max(rate, _LEAST_RATE)
+    return bool(sum(solves ** (own / distance) for own in of_children) < solves)

@@ -12,7 +12,9 @@ numbers in the proof: wrong ones only make it weak.
 """
 
 import math
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -60,6 +62,25 @@ def proved_bound(problem: Problem, proof: Proof, objective: Polynomial) -> float
     if not math.isfinite(np.abs(bounds).sum()):
         return -math.inf
     return math.nextafter(math.fsum(bounds), -math.inf)
+
+
+BoundOf = Callable[[Problem, Proof, Polynomial], float]
+
+
+class RememberedBounds:
+    """`proved_bound` on one problem, which expands a proof only once for the same objective."""
+
+    def __init__(self) -> None:
+        self._known: WeakKeyDictionary[Proof, tuple[Polynomial, float]] = WeakKeyDictionary()
+        self.seconds = 0.0
+
+    def __call__(self, problem: Problem, proof: Proof, objective: Polynomial) -> float:
+        known = self._known.get(proof)
+        if known is None or (known[0].terms, known[0].errors) != (objective.terms, objective.errors):
+            started = time.perf_counter()
+            known = self._known[proof] = objective, proved_bound(problem, proof, objective)
+            self.seconds += time.perf_counter() - started
+        return known[1]
 
 
 def _signed_transfers(proof: Proof) -> list[list[tuple[int, Transfer]]]:

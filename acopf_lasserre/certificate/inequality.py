@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
-from acopf_lasserre.certificate.checker import Mismatch, proved_bound
+from acopf_lasserre.certificate.checker import BoundOf, Mismatch, proved_bound
 from acopf_lasserre.certificate.deductions import CONSTANT, BoxCut, Inequality, Sums
 from acopf_lasserre.certificate.enclosure import FLOOR, Enclosure, check_size
 from acopf_lasserre.certificate.propagation import Box
@@ -44,7 +44,9 @@ class _Products(NamedTuple):
     weights: Floats
 
 
-def least_of(inequality: Inequality, quantities: Quantities, box: Box) -> Least:
+def least_of(
+    inequality: Inequality, quantities: Quantities, box: Box, bound_of: BoundOf = proved_bound
+) -> Least:
     """A lower bound on the form at the feasible points in the box."""
     with np.errstate(all="ignore"):
         products = _form_less_cut(inequality, quantities, box)
@@ -58,7 +60,7 @@ def least_of(inequality: Inequality, quantities: Quantities, box: Box) -> Least:
         loss = _OUTWARD * (rounding + float(sizes[~is_kept].sum()))
     if not (math.isfinite(loss) and np.isfinite(kept.terms.values).all()):
         return Least(-math.inf, 0.0)
-    bound = proved_bound(quantities.problem, inequality.proof, _polynomial(kept.terms))
+    bound = bound_of(quantities.problem, inequality.proof, _polynomial(kept.terms))
     return Least(math.nextafter(bound - loss, -math.inf), rounding)
 
 

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from acopf_lasserre.certificate.checker import Mismatch
+from acopf_lasserre.certificate.checker import BoundOf, Mismatch, proved_bound
 from acopf_lasserre.certificate.deductions import Deduction, Split, Tree
 from acopf_lasserre.certificate.inequality import least_of
 from acopf_lasserre.certificate.propagation import Box, fbbt
@@ -21,7 +21,7 @@ from acopf_lasserre.certificate.quantities import OBJECTIVE, Quantities, basic_c
 from acopf_lasserre.polynomial.problem import Problem
 
 
-def tree_bound(problem: Problem, tree: Tree) -> float:
+def tree_bound(problem: Problem, tree: Tree, bound_of: BoundOf = proved_bound) -> float:
     """A lower bound on the problem's objective, which is +inf if no point is feasible.
 
     Raises:
@@ -40,7 +40,7 @@ def tree_bound(problem: Problem, tree: Tree) -> float:
             raise Mismatch(f"node {number} has no parent")
         box = waiting.pop()
         for position, step in enumerate(node.steps):
-            box = _after(step, box, quantities, f"step {position} of node {number}")
+            box = _after(step, box, quantities, bound_of, f"step {position} of node {number}")
         if node.split:
             _check_quantities([node.split.quantity], quantities)
             waiting += reversed(halves(box, node.split))
@@ -62,14 +62,14 @@ def stated_box(step: Deduction, before: Box) -> Box:
     return before.within(step.quantities, *step.ranges.T)
 
 
-def _after(step: Deduction, box: Box, quantities: Quantities, where: str) -> Box:
+def _after(step: Deduction, box: Box, quantities: Quantities, bound_of: BoundOf, where: str) -> Box:
     if box.is_empty:
         return box
     _check_quantities(step.quantities.tolist(), quantities)
     stated = stated_box(step, box)
     relations = quantities.relations
     if step.inequality:
-        least = least_of(step.inequality, quantities, box)
+        least = least_of(step.inequality, quantities, box, bound_of)
         relations = relations.with_row(step.inequality.form, least.value)
     for proved in fbbt(box, relations, quantities.ends):
         if proved.is_empty:

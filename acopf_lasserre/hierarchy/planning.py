@@ -10,9 +10,20 @@ from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.cost_model import Effort
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift, LiftSet, merged
-from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.status import StopReason
 
+USUAL_PACE = 60.0  # seconds per unit of work: about a solve's iterations
+LAST_ROUND_STEP = 2.5  # times the usual step, for a round within those shares
+FIRST_ROUND_SHARE = 0.4  # of the time, in which round 1 must fit
+FIRST_WIDTHS = (4, 3, 2)  # round 1 takes the first that fits; () is whole
+WIDENED_SHARE = 0.5  # of the violation: the blocks that have it are widened
+LEAST_STEP = 0.25  # times the usual step, after a near miss
+LEAST_TIMED_WORK = 0.03  # a smaller round says nothing of the pace
+SLOWEST_PACE = 300.0  # slower means compiling, or a solver that can be stopped
+LAST_ROUND_SHARES = (0.3, 0.6)  # of the time left
+OVERRUN = 1.6  # the smallest round is tried if it takes less than this times the time left
+TRIMMED_SHARE = 0.85  # of the time left, for a round that does not fit whole
+CAUTION = 1.3  # larger relaxations also take more iterations
 _MOST_TRIALS = 6  # of a bisection in which each takes a chordal extension
 
 
@@ -24,40 +35,36 @@ class Planner:
         relaxer: Relaxer,
         rule: Rule,
         budget: Budget,
-        strategy: Strategy,
     ) -> None:
-        self._relaxer = relaxer
+        self.relaxer = relaxer
         self._rule = rule
         self._budget = budget
-        self._strategy = strategy
-        self._pace = strategy.usual_pace
+        self._pace = USUAL_PACE
         self._last_gap = math.inf
         if budget.max_rounds != 1:
-            self._narrow_first_round()
+            self._fit_first_round()
 
     def next_lifts(
         self,
         iterate: Iterate,
-        seconds: float,
         gap: float = math.inf,
     ) -> tuple[Lift, ...] | StopReason:
-        """After a round that took this long, and left this relative gap."""
-        self._measure_pace(iterate, seconds)
+        """After a round that left this relative gap."""
         has_widened = self._widen(iterate)
         step = self._step_factor(gap)
         asked = self._asked(iterate.with_step(step)) or escalation(iterate, self._budget)
         if not (asked or has_widened):
             return StopReason.ORDER_LIMIT
         if step == 1 and self._would_be_last(iterate, asked):
-            asked = self._asked(iterate.with_step(self._strategy.last_round_step)) or asked
+            asked = self._asked(iterate.with_step(LAST_ROUND_STEP)) or asked
         return self._trimmed(iterate.lifts, asked)
 
-    def _narrow_first_round(self) -> None:
+    def _fit_first_round(self) -> None:
         """A first round that is cut short proves nothing."""
-        seconds = self._strategy.first_round_share * self._budget.remaining
-        for width in self._strategy.first_widths:
-            self._relaxer.widths.first = width
-            effort = self._relaxer.effort(())
+        seconds = FIRST_ROUND_SHARE * self._budget.remaining
+        for width in FIRST_WIDTHS:
+            self.relaxer.widths.first = width
+            effort = self.relaxer.effort(())
             if self._seconds(effort) <= seconds and effort.bytes <= self._budget.memory_bytes():
                 return
 
@@ -65,8 +72,8 @@ class Planner:
         widths = iterate.relaxation.cover.widths
         if widths is None:
             return False
-        violated = violated_variables(iterate, self._strategy.widened_share)
-        self._relaxer.widths.widen(violated, widths)
+        violated = violated_variables(iterate, WIDENED_SHARE)
+        self.relaxer.widths.widen(violated, widths)
         return bool(violated)
 
     def _step_factor(self, gap: float) -> float:
@@ -75,12 +82,12 @@ class Planner:
         if not 0 < self._budget.gap < gap < before < math.inf:
             return 1.0
         needed = math.log(gap / self._budget.gap) / math.log(before / gap)
-        return min(self._strategy.least_step + 2 * needed, 1.0)
+        return min(LEAST_STEP + 2 * needed, 1.0)
 
-    def _measure_pace(self, iterate: Iterate, seconds: float) -> None:
+    def measure_pace(self, iterate: Iterate, seconds: float) -> None:
         work = iterate.relaxation.effort.work
-        if iterate.number > 1 and work > self._strategy.least_timed_work:
-            self._pace = min(seconds / work, self._strategy.slowest_pace)
+        if iterate.number > 1 and work > LEAST_TIMED_WORK:
+            self._pace = min(seconds / work, SLOWEST_PACE)
 
     def _asked(self, iterate: Iterate) -> list[Lift]:
         """The rule's lifts that are allowed and new. With a `max_order` of 1, none is allowed."""
@@ -93,9 +100,9 @@ class Planner:
 
     def _would_be_last(self, iterate: Iterate, asked: list[Lift]) -> bool:
         """Whether this round would leave time unused, yet too little for the larger one after it."""
-        effort = self._relaxer.effort(merged(iterate.lifts, asked))
+        effort = self.relaxer.effort(merged(iterate.lifts, asked))
         share = self._seconds(effort) / self._budget.remaining
-        least, most = self._strategy.last_round_shares
+        least, most = LAST_ROUND_SHARES
         return bool(iterate.lifts) and least < share < most
 
     def _trimmed(
@@ -109,8 +116,8 @@ class Planner:
             return whole
         smallest = merged(held, asked[:1])
         if self._obstacle(smallest, 1.0):
-            self._relaxer.widths.is_frugal = True
-        if obstacle := self._obstacle(smallest, self._strategy.overrun):
+            self.relaxer.widths.is_frugal = True
+        if obstacle := self._obstacle(smallest, OVERRUN):
             return obstacle
 
         fits, too_many = 1, len(asked) + 1
@@ -118,18 +125,18 @@ class Planner:
             if too_many - fits <= 1:
                 break
             count = (fits + too_many) // 2
-            if self._obstacle(merged(held, asked[:count]), self._strategy.trimmed_share):
+            if self._obstacle(merged(held, asked[:count]), TRIMMED_SHARE):
                 too_many = count
             else:
                 fits = count
         return merged(held, asked[:fits])
 
     def _seconds(self, effort: Effort) -> float:
-        return self._strategy.caution * self._pace * effort.work
+        return CAUTION * self._pace * effort.work
 
     def _obstacle(self, lifts: tuple[Lift, ...], share: float) -> StopReason | None:
         """What keeps a round from fitting the memory, and this share of the time left."""
-        effort = self._relaxer.effort(lifts)
+        effort = self.relaxer.effort(lifts)
         if effort.bytes > self._budget.memory_bytes():
             return StopReason.MEMORY_LIMIT
         if self._seconds(effort) > share * self._budget.remaining:

@@ -1,123 +1,142 @@
-"""Whether the next round lifts or narrows, by what each way has gained per unit of counted work.
+"""Which moves make a round: one lift, or as much OBBT and branching as is worth a report."""
 
-A way's gain is the fall in log(gap) under its own bound. The one that promises to close
-the gap with less work goes next, and the other keeps a small share of the work, in case
-the promise was wrong. No clock is read, so that a run can be repeated.
-"""
-
-import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-import networkx as nx
-
+from acopf_lasserre.arrays import Complexes
+from acopf_lasserre.branching import obbt
+from acopf_lasserre.branching.box_solver import BoxSolver
+from acopf_lasserre.branching.obbt import Obbt
+from acopf_lasserre.branching.selection import VariableSelection
+from acopf_lasserre.branching.spatial import SpatialBranching
+from acopf_lasserre.branching.tree import Move, OpenNode, SearchTree, Tally
+from acopf_lasserre.budget import Budget
+from acopf_lasserre.hierarchy.forecast import Forecast
+from acopf_lasserre.hierarchy.lifting import Lifting
 from acopf_lasserre.hierarchy.stopping import Bracket
-from acopf_lasserre.polynomial.problem import Problem
-from acopf_lasserre.relaxation.strategy import Strategy
-from acopf_lasserre.status import relative_gap
+from acopf_lasserre.relaxation.levels import Levels
+from acopf_lasserre.sdp.solver import Solver
+from acopf_lasserre.status import StopReason
 
-_LEAST_GAP = 1e-9
-_RECENT_ROUNDS = 3
-_LEAST_GAIN = 0.01  # over the recent rounds, for narrowing to go on
-_GROWTH = 1.5
-_MOST_LIFT_ROUNDS = 30  # that a forecast counts
+_FINEST_GAP = 1e-6  # ranges resolve no smaller one
+_ROUND_SHARE = 0.15  # of the solves within boxes so far, for a round to take
 
 
-class _Gain(NamedTuple):
-    gain: float
-    work: float
-
-
-class Progress:
-    """The rounds of one way. `left` is log(its own gap / the gap asked for)."""
-
-    def __init__(self, gap: float) -> None:
-        self._gap = max(gap, _LEAST_GAP)
-        self.bound = -math.inf
-        self.left = math.inf
-        self.rounds: list[_Gain] = []
-
-    @property
-    def work(self) -> float:
-        return sum(work for _, work in self.rounds)
-
-    @property
-    def recent(self) -> _Gain:
-        last = self.rounds[-_RECENT_ROUNDS:]
-        return _Gain(sum(gain for gain, _ in last), sum(work for _, work in last))
-
-    def add(self, bound: float, bracket: Bracket, work: float, least_gain: float = 0.0) -> None:
-        """A round with this bound. A better point counts for neither way."""
-        before = self._left(self.bound, bracket)
-        self.bound = max(self.bound, bound)
-        self.left = self._left(self.bound, bracket)
-        gain = before - self.left if before < math.inf else 0.0
-        self.rounds.append(_Gain(max(gain, least_gain), work))
-
-    def _left(self, bound: float, bracket: Bracket) -> float:
-        if bracket.objective is None:
-            return math.inf
-        return math.log(max(relative_gap(bracket.objective, bound, bracket.floor) / self._gap, 1.0))
+class _RangeMoves(NamedTuple):
+    boxes: BoxSolver
+    selection: VariableSelection
+    obbt: Obbt
+    branching: SpatialBranching
 
 
 class Schedule:
-    """Until both ways have a record, narrowing leads only if the corridors form nearly a tree."""
+    """Without `uses_ranges`, every round lifts the root. `reference` is the incumbent's complex variables."""
 
-    def __init__(self, problem: Problem, gap: float, strategy: Strategy) -> None:
-        self._problem = problem
-        self._strategy = strategy
-        self.has_directions = False
-        self.has_narrowing_failed = False
-        self.lifting = Progress(gap)
-        self.narrowing = Progress(gap)
+    def __init__(
+        self,
+        tree: SearchTree,
+        lifting: Lifting,
+        levels: Levels,
+        solver: Solver,
+        budget: Budget,
+        uses_ranges: bool,
+    ) -> None:
+        self.reference: Complexes | None = None
+        self._tree = tree
+        self._lifting = lifting
+        self._levels = levels
+        self._solver = solver
+        self._budget = budget
+        self._uses_ranges = uses_ranges and budget.max_order is None  # a limit on the order has the last word
+        self._forecast = Forecast(tree.problem, budget.gap)
+        self._box_solves = 0
+
+    def dead_end(self) -> StopReason | None:
+        """Why no move is left for the lowest node, if none is."""
+        node = self._tree.lowest
+        if node.ranges is not None and self._tree.is_pruned(node):  # the checker has refused the boxes
+            self.give_up_ranges()
+        lifts = self._lifting.plan(self._tree.lowest)
+        return lifts if isinstance(lifts, StopReason) and not self._can_use_ranges() else None
+
+    def moves(self, tally: Tally) -> Iterator[Move]:
+        """Each is for the node that is then lowest. The last leaves the round's `iterate` in the tally."""
+        if self._prefers_ranges(self._tree.lowest):
+            yield from self._range_moves(tally)
+        else:
+            yield self._lifting
+
+    def account(self, tally: Tally) -> None:
+        """Note what a round gained, once the search for an incumbent has followed it."""
+        assert tally.iterate is not None
+        forecast, bracket = self._forecast, Bracket.of(self._tree)
+        if tally.action == "lift":
+            forecast.lifts.add(tally.iterate.bound, bracket, tally.work)
+        else:  # on a plain mesh, the bound need never follow the ranges
+            is_trusted = self._ranges.boxes.directions is not None or forecast.is_radial
+            forecast.ranges.add(tally.iterate.bound, bracket, tally.work, is_trusted * tally.promised_gain)
+
+    def give_up_ranges(self) -> None:
+        self._uses_ranges = False
+        self._tree.forget_boxes()
 
     @cached_property
-    def _is_radial(self) -> bool:
-        """Ranges propagate along a tree, and are lost around a loop."""
-        graph = nx.Graph((corridor.first, corridor.second) for corridor in self._problem.corridors)
-        loops = graph.size() - graph.order() + nx.number_connected_components(graph)
-        return bool(loops <= self._strategy.radial_loops * graph.size())
+    def _ranges(self) -> _RangeMoves:
+        tree = self._tree
+        boxes = self._lifting.boxes = BoxSolver(tree, self._levels, self._solver, self._budget)
+        selection = VariableSelection(boxes.quantities, boxes.directions)
+        return _RangeMoves(
+            boxes, selection, Obbt(tree, boxes, selection), SpatialBranching(tree, boxes, selection)
+        )
+
+    def _range_moves(self, tally: Tally) -> Iterator[Move]:
+        tree = self._tree
+        tally.action = "tighten"
+        may_split = self._ranges_lead(tree.lowest)  # after a split, each child needs lifts of its own
+        boxes, selection, tightening, branching = self._ranges
+        if self.reference is not None:
+            selection.centre_on(self.reference)
+        solves = self._next_solves
+        tightening.sides = solves - 1
+        if not self._box_solves:
+            yield boxes
+        while tally.solves < solves and not boxes.is_done(tree.lowest):
+            yield branching if may_split and branching.is_due(tree.lowest) else tightening
+        self._box_solves += tally.solves
+        tree.claim_boxes()
+        tally.iterate = boxes.iterate_of(tree.lowest, tally.number)
 
     @property
-    def is_narrowing_spent(self) -> bool:
-        """Also where it is not worth a try: on a large mesh, there are too many ranges."""
-        if self.has_narrowing_failed:
-            return True
-        if len(self._problem.corridors) > self._strategy.most_meshed_corridors and not self._is_radial:
-            return True
-        return len(self.narrowing.rounds) > _RECENT_ROUNDS and self.narrowing.recent.gain < _LEAST_GAIN
+    def _next_solves(self) -> int:
+        """About how many programs the next round on ranges solves."""
+        if not self._box_solves:
+            return 1
+        return max(obbt.LEAST_SIDES, int(_ROUND_SHARE * self._box_solves)) + 1
 
-    def add_narrowing(self, bound: float, bracket: Bracket, work: float, promised_gain: float) -> None:
-        """Narrower ranges count as gain, but not on a plain mesh: there the bound need never follow."""
-        is_trusted = self.has_directions or self._is_radial or self._strategy.always_narrows
-        self.narrowing.add(bound, bracket, work, promised_gain if is_trusted else 0.0)
+    def _can_use_ranges(self) -> bool:
+        return (
+            self._uses_ranges
+            and self._tree.root.lifted is not None
+            and not Bracket.of(self._tree).is_within(_FINEST_GAP)
+            and bool(self._tree.problem.corridors)
+            and not self._forecast.are_ranges_spent
+        )
 
-    def prefers_narrowing(self, lift_work: float, solves: int) -> bool:
-        """Given the work of the next lifts, and the solves of the next round of narrowing."""
-        strategy, lifting, narrowing = self._strategy, self.lifting, self.narrowing
-        if strategy.always_narrows:
-            return True
-        if self._narrowing_forecast() < self._lifting_forecast(lift_work):
-            return lifting.work + lift_work > strategy.lifting_share * narrowing.work
-        is_due = narrowing.work + solves * lifting.rounds[0].work <= strategy.narrowing_share * lifting.work
-        return is_due and self._lifts_left() > strategy.near_rounds
+    def _prefers_ranges(self, node: OpenNode) -> bool:
+        if not self._can_use_ranges():
+            return False
+        work = self._lift_work(node)
+        return work is None or self._forecast.prefers_ranges(work, self._next_solves)
 
-    def _lifts_left(self) -> float:
-        """How many more rounds of lifts would close the gap, at the gain of the better of the last two."""
-        gain = max(gain for gain, _ in self.lifting.rounds[-2:])
-        if len(self.lifting.rounds) == 1:
-            return self._strategy.near_rounds
-        return min(self.lifting.left / gain, _MOST_LIFT_ROUNDS) if gain > 0 else _MOST_LIFT_ROUNDS
+    def _ranges_lead(self, node: OpenNode) -> bool:
+        work = self._lift_work(node)
+        return work is None or self._forecast.ranges_lead(work)
 
-    def _lifting_forecast(self, next_work: float) -> float:
-        """Each round of lifts takes more work than the last."""
-        if self._is_radial and len(self.lifting.rounds) == 1:
-            return math.inf
-        return float(next_work * (_GROWTH ** max(self._lifts_left(), 1.0) - 1) / (_GROWTH - 1))
-
-    def _narrowing_forecast(self) -> float:
-        narrowing = self.narrowing
-        if len(narrowing.rounds) < 2:  # the first only propagates
-            return 0.0 if self._is_radial and self.lifting.left < math.inf else math.inf
-        gain, work = narrowing.recent
-        return narrowing.left * work / gain if gain > 0 else math.inf
+    def _lift_work(self, node: OpenNode) -> float | None:
+        """Of giving every open node lifts like this one's next; None if it has none."""
+        lifts = self._lifting.plan(node)
+        if isinstance(lifts, StopReason) or node.lifted is None:
+            return None
+        per_node = node.lifted.solution.iterations * self._lifting.relaxer.effort(lifts).work
+        return self._tree.open_count * per_node

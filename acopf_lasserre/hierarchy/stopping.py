@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from acopf_lasserre.arrays import Floats
+from acopf_lasserre.branching.tree import TARGET_SHARE, SearchTree
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.relaxation.iterate import Iterate
-from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY, Strategy
 from acopf_lasserre.sdp.solver import Goal, Outcome
 from acopf_lasserre.status import Status, StopReason, relative_gap
 
+SHORTFALL_SHARE = 0.04  # of the distance to the target; a round stops when less is left to gain
+MOST_FAILURES = 3  # stalled rounds in a row
 FINEST_TOLERANCE = 1e-9
 COARSEST_TOLERANCE = 1e-7
 _FINEST_GAP = 1e-8  # that the solvers can close
@@ -24,6 +26,10 @@ class Bracket:
     lower_bound: float
     objective: float | None
     floor: float = 1.0  # of the relative gap
+
+    @classmethod
+    def of(cls, tree: SearchTree) -> "Bracket":
+        return cls(tree.best.value, tree.cutoff if tree.cutoff < math.inf else None, tree.problem.gap_floor)
 
     @property
     def gap(self) -> float:
@@ -66,9 +72,8 @@ class StoppingPolicy(Protocol):
 class UntilGapCloses:
     """Solves each round only as far as the gap needs."""
 
-    def __init__(self, budget: Budget, strategy: Strategy = DEFAULT_STRATEGY) -> None:
+    def __init__(self, budget: Budget) -> None:
         self._budget = budget
-        self._strategy = strategy
         self._failures = 0  # in a row
 
     def cost_size(self, coefficients: Floats, bracket: Bracket) -> float:
@@ -81,13 +86,13 @@ class UntilGapCloses:
         target = math.inf
         # Round 1 is solved to the end: its bound and its mismatches are results of their own.
         if bracket.objective is not None and number > 1:
-            allowed = self._strategy.target_share * gap * max(abs(bracket.objective), bracket.floor)
+            allowed = TARGET_SHARE * gap * max(abs(bracket.objective), bracket.floor)
             target = bracket.objective - allowed
         is_last = number == self._budget.max_rounds
         return Goal(
             target=target,
             tolerance=min(max(gap / 10, FINEST_TOLERANCE), COARSEST_TOLERANCE),
-            shortfall_share=0.0 if is_last else self._strategy.shortfall_share,
+            shortfall_share=0.0 if is_last else SHORTFALL_SHARE,
             rough_tolerance=gap / (2 * number + 2),
         )
 
@@ -98,7 +103,7 @@ class UntilGapCloses:
         if after.is_within(self._budget.gap):
             return StopReason.GAP
         self._failures = self._failures + 1 if _has_failed(iterate, before, after) else 0
-        return StopReason.STALLED if self._failures >= self._strategy.most_failures else None
+        return StopReason.STALLED if self._failures >= MOST_FAILURES else None
 
 
 def _has_failed(iterate: Iterate, before: Bracket, after: Bracket) -> bool:

@@ -1,4 +1,4 @@
-"""Where a solution takes advantage of narrowed blocks: the paper's idea, at the first order.
+"""Where a solution takes advantage of blocks of bounded width: the paper's idea, at the first order.
 
 If the rank-one point v has v_a conj(v_b) = L(z_a conj z_b) for every later neighbour b of
 a, then a's whole clique block is met, and wider blocks there would change nothing.
@@ -13,7 +13,7 @@ _VIOLATION = 1e-7
 
 
 def violated_variables(iterate: Iterate, share: float) -> list[int]:
-    """The worst of those with narrowed blocks, which have this share of the violation."""
+    """The worst of those with blocks of bounded width, which have this share of the violation."""
     cramped = iterate.relaxation.cover.cramped
     if not cramped:
         return []

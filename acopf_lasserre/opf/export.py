@@ -8,7 +8,6 @@ from acopf_lasserre.hierarchy.rules import Rule
 from acopf_lasserre.modelling.model import ModelSource, instance_of
 from acopf_lasserre.opf.solve import set_up
 from acopf_lasserre.relaxation.build import Relaxation
-from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.sdp.sdpa import write_sdpa
 
 
@@ -47,7 +46,7 @@ def relaxation_of_round(
         problem_of(instance.network),
         Budget(max_rounds=rounds),
         rule=rule,
-        strategy=Strategy(narrows=False),
+        uses_ranges=False,
     )
     solved = sum(1 for _ in hierarchy.rounds(before=rounds))
     search.drop()

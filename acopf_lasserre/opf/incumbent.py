@@ -1,4 +1,4 @@
-"""The search for feasible points that runs beside the hierarchy."""
+"""The incumbent, and the local solves that look for a better one beside the hierarchy."""
 
 import math
 from collections.abc import Callable
@@ -9,15 +9,16 @@ import numpy as np
 
 from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.budget import Budget
+from acopf_lasserre.formulation import OpfProblem
 from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.opf.job import Job, ShouldStop
 from acopf_lasserre.opf.multistart import Multistart
 from acopf_lasserre.opf.product_rule import relaxed_dispatch
 from acopf_lasserre.relaxation.iterate import Iterate
-from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.status import relative_gap
 
+FIRST_SEARCH_SHARE = 0.5  # of the time; the rest is kept for the first bound
 _FAILURES = (MemoryError, ArithmeticError, np.linalg.LinAlgError)  # the bound does not depend on a point
 _SAME_COST = 1e-7
 _VIOLATIONS_SHARE = 0.1  # of the gap; the most that a point saves by missing the user's constraints
@@ -47,15 +48,14 @@ class Incumbent:
         self,
         local: LocalSolver,
         budget: Budget,
-        strategy: Strategy,
         start: OperatingPoint | None,
-        gap_floor: float = 1.0,
+        problem: OpfProblem,
     ) -> None:
         self._local = local
         self._budget = budget
-        self._strategy = strategy
         self._start = start
-        self._gap_floor = gap_floor
+        self._problem = problem
+        self._gap_floor = problem.gap_floor
         self._multistart = Multistart(local)
         self._bound = -math.inf
         self._stalls = 0
@@ -73,6 +73,9 @@ class Incumbent:
     def reference(self) -> Complexes:
         assert self.best is not None
         return self.best.voltage
+
+    def variables(self) -> Complexes | None:
+        return self._problem.variables_at(self.best) if self.best else None
 
     def run(self, iterate: Iterate | None) -> None:
         if iterate is None:
@@ -161,7 +164,7 @@ class Incumbent:
     def _first_point(self, is_stopped: ShouldStop) -> OperatingPoint | None:
         budget = self._budget
         start = self._start
-        deadline = budget.elapsed + self._strategy.first_search_share * budget.remaining
+        deadline = budget.elapsed + FIRST_SEARCH_SHARE * budget.remaining
 
         def should_stop() -> bool:
             return is_stopped() or budget.elapsed >= deadline

@@ -21,8 +21,13 @@ from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.relaxation.cost_model import work_of
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Aggregate, Lift, LiftSet
-from acopf_lasserre.relaxation.strategy import Strategy
 
+FIRST_CUT_BUSES = 400  # how many get cuts in round 2; doubled each round
+LEAST_WORK = 0.008  # added by a round: about three first lifts
+GROWTH = 1.5  # the work that a round adds, over that of the last round
+LEAST_SCORE_SHARE = 0.01  # of the largest, for a bus to be lifted
+FIRST_WIDTH = 5  # coordinates of a bus's first lift
+MOST_SHARED_DISPATCH = 4  # variables of one balance that a lift takes in
 Lifts = tuple[Lift, ...]
 
 
@@ -80,12 +85,10 @@ class MismatchRule:
     def __init__(
         self,
         problem: OpfProblem,
-        strategy: Strategy,
         best_point: Callable[[], OperatingPoint | None] = lambda: None,
     ) -> None:
         self._best_point = best_point
         self._problem = problem
-        self._strategy = strategy
         self._admittance = problem.network.admittance
         self._buses = len(problem.network.buses.number)
 
@@ -93,8 +96,7 @@ class MismatchRule:
         mismatch = np.nan_to_num(mismatch_of(iterate, self._problem))
         priced = mismatch * self._price_errors(iterate)
         scores = (shares_of(mismatch) + shares_of(priced)) / 2
-        if self._strategy.scores_cut_losses:
-            scores += shares_of(self._cut_losses(iterate))
+        scores += shares_of(self._cut_losses(iterate))
         held = tuple(lift for lift in iterate.lifts if lift.order > 1)
         offers = self._offers(iterate, LiftSet(held), scores, worst=int(mismatch.argmax()))
         lifts = _affordable(iterate, held, offers, self._allowed_work(iterate, held))
@@ -103,7 +105,7 @@ class MismatchRule:
     def _price_errors(self, iterate: Iterate) -> Floats | float:
         """A wrong price marks a mismatch that pays. Alone, these aim at too few buses."""
         point = self._best_point()
-        if not self._strategy.scores_prices or point is None or point.prices is None:
+        if point is None or point.prices is None:
             return 1.0
         if len(point.prices) != self._buses:
             return 1.0
@@ -121,16 +123,15 @@ class MismatchRule:
     def _cut_lifts(self, iterate: Iterate, scores: Floats) -> list[Lift]:
         """First-order lifts of the worst buses, twice as many each round."""
         growth = 2.0 ** min(iterate.number - 2, 30) * (1 + min(iterate.step_factor, 1))
-        count = round(self._strategy.first_cut_buses * growth)
+        count = round(FIRST_CUT_BUSES * growth)
         worst_first = np.argsort(-scores, kind="stable").tolist()
         return [Lift(self._problem.neighbourhoods[bus], 1) for bus in worst_first[:count]]
 
     def _allowed_work(self, iterate: Iterate, held: Lifts) -> float:
-        strategy = self._strategy
         if not held:
-            return strategy.least_work
-        growth = strategy.growth * iterate.step_factor
-        return max(growth * iterate.relaxation.effort.work, strategy.least_work)
+            return LEAST_WORK
+        growth = GROWTH * iterate.step_factor
+        return max(growth * iterate.relaxation.effort.work, LEAST_WORK)
 
     def _offers(self, iterate: Iterate, held: LiftSet, scores: Floats, worst: int) -> list[Lift]:
         """The best step of each high-scoring bus, by rank. The very first lift goes to the `worst` bus."""
@@ -138,7 +139,7 @@ class MismatchRule:
         def rank(step: Candidate) -> float:
             return step.merit / math.sqrt(work_of(iterate.scaled, step.lift))
 
-        least_score = self._strategy.least_score_share * scores.max()
+        least_score = LEAST_SCORE_SHARE * scores.max()
         is_first = iterate.order == 1
         offers = []
         for bus in np.flatnonzero(scores >= least_score).tolist():
@@ -183,7 +184,7 @@ class MismatchRule:
         # Across a free tap, a neighbour has no part in the bus's current.
         inner |= {other for other in around if not self._admittance[bus, other]}
         worst_first = sorted(around - inner, key=lambda other: -scores[other])
-        room = self._strategy.first_width - len(inner) - 1  # the aggregate takes a coordinate
+        room = FIRST_WIDTH - len(inner) - 1  # the aggregate takes a coordinate
         taken = max(room, 1)
         outer = sorted(worst_first[taken:])
         if len(outer) <= 1:
@@ -197,7 +198,7 @@ class MismatchRule:
         for balance in (bus, self._buses + bus):
             variables = self._problem.constraints[balance].polynomial.variables
             dispatch = {variable for variable in variables if variable >= self._buses}
-            if 1 < len(dispatch) <= self._strategy.most_shared_dispatch:
+            if 1 < len(dispatch) <= MOST_SHARED_DISPATCH:
                 found |= dispatch
         return frozenset(found)
 

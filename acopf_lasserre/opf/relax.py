@@ -21,7 +21,6 @@ from acopf_lasserre.relaxation.cliques import Clique, cliques_of, moment_matrix
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.levels import Levels
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
-from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.result.wording import bound_side, format_bound
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solver
@@ -142,7 +141,7 @@ def _solved(
 ) -> Iterate:
     scaled = ScaledProblem(problem)
     levels = Levels(scaled)
-    relaxer = Relaxer(scaled, Strategy(pairs_only=level == "soc"))
+    relaxer = Relaxer(scaled, pairs_only=level == "soc")
     lifts = () if isinstance(level, str) or level == 1 else tuple(levels.whole(level))
     memory_bytes = budget.memory_bytes()
     goal = Goal(should_stop=budget.is_reached, memory_bytes=memory_bytes)

@@ -33,7 +33,6 @@ from acopf_lasserre.opf.product_rule import with_product_lifts
 from acopf_lasserre.opf.read_point import PointSource
 from acopf_lasserre.opf.stated import starting_point, stated_record, stated_result
 from acopf_lasserre.relaxation.iterate import Iterate
-from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY, Strategy
 from acopf_lasserre.result.html import notebook_progress
 from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.result import Result, RoundRecord
@@ -113,7 +112,7 @@ def solve(
                     budget,
                     rule=rule,
                     solver=sdp_solver,
-                    strategy=Strategy(warm_start=warm_start),
+                    warm_start=warm_start,
                     start=None if start is None else starting_point(instance, start),
                     network=instance.network,
                     confirm=_storable_bound,
@@ -132,12 +131,13 @@ def solve(
                 search.collect()
         finally:
             search.drop()
-        bound = search.capped(hierarchy.lower_bound)
+        best = hierarchy.tree.best
+        bound = search.capped(best.value)
         point = None if bound == math.inf else search.best
         solved = ModelPoint.of(instance, point)
 
     assert hierarchy.stop_reason is not None
-    proved_by = hierarchy.proved_by
+    proved_by = best.iterate
     bracket = Bracket(bound, point.objective if point else None, problem.gap_floor)
     status, stop_reason = bracket.verdict(budget.gap, hierarchy.stop_reason)
     minimum = Result(
@@ -147,14 +147,14 @@ def solve(
         objective=point.objective if point else None,
         lower_bound=bound,
         gap_floor=problem.gap_floor,
-        explanation=_edge(instance, search, hierarchy.lower_bound) or open_explanation(bracket, stop_reason),
-        check_seconds=hierarchy.check_seconds,
+        explanation=_edge(instance, search, best.value) or open_explanation(bracket, stop_reason),
+        check_seconds=best.seconds + hierarchy.tree.checker.seconds,
         seconds=budget.elapsed,
         settings=settings,
         tables=solved.first_tables,
         records=_confirmed_records(records, bound, problem.gap_floor),
         conflicts=conflicts_of(proved_by, problem) if proved_by and bound == math.inf else (),
-        _certificate=certificate_of(instance.case, statement.objective_name, bound, hierarchy.proof, point),
+        _certificate=certificate_of(instance.case, statement.objective_name, bound, best.proof, point),
     )
     return stated_result(instance, minimum, solved)
 
@@ -177,29 +177,30 @@ def set_up(
     *,
     rule: str | Rule = "mismatch",
     solver: Solver | None = None,
-    strategy: Strategy = DEFAULT_STRATEGY,
+    warm_start: bool = True,
+    uses_ranges: bool = True,
     start: OperatingPoint | None = None,
     network: Network | None = None,
-    confirm: Confirm | None = None,
+    confirm: Confirm = confirmed_bound,
 ) -> tuple[Hierarchy, Incumbent]:
     """The hierarchy of a case's problem, ready for its rounds, and the search that holds its best point.
 
     Points are sought on `network`, by default the problem's own.
     """
     local = LocalSolver(case, network or problem.network)
-    search = Incumbent(local, budget, strategy, start, problem.gap_floor)
-    by_mismatch = MismatchRule(problem, strategy, best_point=lambda: search.best)
+    search = Incumbent(local, budget, start, problem)
+    by_mismatch = MismatchRule(problem, best_point=lambda: search.best)
     mismatch_rule = with_product_lifts(by_mismatch, problem)
     hierarchy = Hierarchy(
         problem,
         rule=rule_named(rule, {"mismatch": mismatch_rule, **RULES}),
         search=search,
-        stopping=UntilGapCloses(budget, strategy),
+        stopping=UntilGapCloses(budget),
         solver=solver or solver_named("auto"),
         budget=budget,
-        strategy=replace(strategy, narrows=strategy.narrows and rule == "mismatch"),
+        warm_start=warm_start,
+        uses_ranges=uses_ranges and rule == "mismatch",
         confirm=confirm,
-        feasible_point=lambda: problem.variables_at(search.best) if search.best else None,
     )
     return hierarchy, search
 
@@ -270,7 +271,7 @@ def _record(finished: Round, problem: OpfProblem, bound: float, elapsed: float) 
     program = iterate.relaxation.program
     numbers = problem.network.bus_labels
     mismatch_mva = problem.network.base_mva * mismatch_of(iterate, problem)
-    added = {bus for lift in finished.added for bus in lifted_buses(lift, problem)}
+    added = {bus for lift in tally.added for bus in lifted_buses(lift, problem)}
     orders: dict[BusLabel, int] = {}
     for lift in sorted(iterate.lifts, key=lambda lift: lift.order):
         orders |= {numbers[bus]: lift.order for bus in lifted_buses(lift, problem)}
@@ -285,13 +286,13 @@ def _record(finished: Round, problem: OpfProblem, bound: float, elapsed: float) 
         seconds=finished.seconds,
         elapsed=elapsed,
         added_buses=problem.network.labels_of(added),
-        added_blocks=sum(iterate.relaxation.lifts[lift].block_count for lift in finished.added),
+        added_blocks=sum(iterate.relaxation.lifts[lift].block_count for lift in tally.added),
         mismatch_mva=problem.network.largest_by_label(mismatch_mva),
         orders=dict(sorted(orders.items())),
         action=tally.action,
         solves=tally.solves,
         tightened=tally.tightened,
-        open_boxes=tally.open_boxes,
+        open_boxes=finished.open_nodes,
         rank_defect=iterate.rank_defect,
         cut_buses=problem.network.labels_of(cut_buses(iterate.lifts, problem)),
     )

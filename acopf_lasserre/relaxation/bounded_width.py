@@ -29,7 +29,7 @@ class Cover:
     widths: Ints | None
 
 
-def narrowed(whole: ChordalExtension, groups: Sequence[Iterable[int]], widths: Ints | None) -> Cover:
+def bounded_cover(whole: ChordalExtension, groups: Sequence[Iterable[int]], widths: Ints | None) -> Cover:
     """Each group still lies in one block, however wide it is."""
     if widths is None:
         return Cover(whole.cliques, {}, None)

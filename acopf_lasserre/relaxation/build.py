@@ -22,7 +22,6 @@ from acopf_lasserre.relaxation.overlaps import Overlap, overlap_of, overlapping_
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 from acopf_lasserre.relaxation.stiff_basis import coordinates_of
 from acopf_lasserre.relaxation.stiffness import Clusters
-from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY, Strategy
 from acopf_lasserre.relaxation.widths import Widths
 from acopf_lasserre.sdp.program import Blocks, Products, Program
 from acopf_lasserre.sdp.solver import Solution
@@ -98,15 +97,15 @@ class Relaxation:
 class Relaxer:
     """Builds the relaxations of one problem. A lift keeps its private variables between them.
 
-    The first order is whole until `widths` is told otherwise.
+    The first order is whole until `widths` is told otherwise. With `pairs_only` it is the SOC
+    relaxation: a block on each pair, and no fill.
     """
 
-    def __init__(self, scaled: ScaledProblem, strategy: Strategy = DEFAULT_STRATEGY) -> None:
+    def __init__(self, scaled: ScaledProblem, *, pairs_only: bool = False) -> None:
         self.scaled = scaled
-        self._strategy = strategy
-        self._first_order = FirstOrder(scaled, strategy.pairs_only)
-        self.widths = Widths(scaled, strategy)
-        self._clusters = Clusters(scaled.problem, strategy)
+        self._first_order = FirstOrder(scaled, pairs_only)
+        self.widths = Widths(scaled)
+        self._clusters = Clusters(scaled.problem)
         self._late_stages = late_stages(scaled)
         self._reference = np.ones(scaled.count, np.complex128)
         self._charted: dict[Lift, ChartedLift] = {}
@@ -173,7 +172,7 @@ class Relaxer:
 
     def _new_charted_lift(self, lift: Lift) -> ChartedLift:
         first = self._next_variable
-        charted = charted_lift(self.scaled, lift, self._reference, first, self._strategy)
+        charted = charted_lift(self.scaled, lift, self._reference, first)
         self._next_variable = charted.private.span.stop
         return charted
 

@@ -71,7 +71,7 @@ def _columns(matrix: sparse.csc_array, position: Ints) -> Iterator[tuple[int, In
 
 
 def _cut_to(clique: Ints, column: Complexes, variables: Ints, point: Complexes) -> Complexes:
-    """A narrowed block lacks some entries. They are spread over the rest, to keep lᴴ v."""
+    """A block of bounded width lacks some entries. They are spread over the rest, to keep lᴴ v."""
     inside = column[clique]
     missed = np.vdot(point[variables], column[variables]) - np.vdot(point[clique], inside)
     if abs(missed) <= _NEGLIGIBLE * np.abs(inside).max():

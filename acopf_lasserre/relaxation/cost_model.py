@@ -86,7 +86,7 @@ def effort_of(
 
 
 def _bands(extension: ChordalExtension, widths: Ints | None) -> Floats:
-    """b: with how many of its clique a variable has a moment. That is all, unless narrowed."""
+    """b: with how many of its clique a variable has a moment. That is all, unless the width is bounded."""
     sizes = extension.sizes
     if widths is None:
         return sizes.astype(float)

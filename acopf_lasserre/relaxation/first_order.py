@@ -5,7 +5,7 @@
     L((1, x) (1, x)ᵀ) ⪰ 0                on each clique of real variables
 
 The cliques are those of a chordal extension of the graph in which two variables are
-adjacent if one monomial, or one lift, holds both. `narrow.py` may put smaller blocks in
+adjacent if one monomial, or one lift, holds both. `bounded_width.py` may put smaller blocks in
 the place of wide cliques.
 """
 
@@ -28,7 +28,7 @@ from acopf_lasserre.relaxation.blocks import (
     multiples,
     scalar_blocks,
 )
-from acopf_lasserre.relaxation.bounded_width import Cover, narrowed
+from acopf_lasserre.relaxation.bounded_width import Cover, bounded_cover
 from acopf_lasserre.relaxation.chordal import ChordalExtension, Clique, chordal_extension
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.null_forms import NullForms
@@ -53,7 +53,7 @@ class FirstOrder:
         return self._last[1]
 
     def cover(self, lifts: Sequence[Lift], widths: Ints | None) -> Cover:
-        return narrowed(self.extension(lifts), [*self._degrees, *self._groups(lifts)], widths)
+        return bounded_cover(self.extension(lifts), [*self._degrees, *self._groups(lifts)], widths)
 
     def pieces(self, lifts: Sequence[Lift], cover: Cover) -> Pieces:
         """The first group of blocks holds the scalars L(g) ≥ 0."""

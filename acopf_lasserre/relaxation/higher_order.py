@@ -32,7 +32,6 @@ from acopf_lasserre.relaxation.chart import Chart, chart_of
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.scaled_problem import Constraints, ScaledProblem
 from acopf_lasserre.relaxation.second_order import second_order_pieces
-from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.relaxation.substitution import Substitution, unit_weights
 
 _ROUNDING = 8 * float(np.finfo(float).eps)
@@ -96,9 +95,7 @@ def shared_pieces(scaled: ScaledProblem, lift: Lift) -> Pieces:
     return DenseLevel(weights, lift.order).pieces(constraints)
 
 
-def charted_lift(
-    scaled: ScaledProblem, lift: Lift, reference: Complexes, first: int, strategy: Strategy
-) -> ChartedLift:
+def charted_lift(scaled: ScaledProblem, lift: Lift, reference: Complexes, first: int) -> ChartedLift:
     """A lift of complex variables, charted around `reference`, with private variables from `first`."""
     chart = chart_of(scaled, lift, reference)
 
@@ -113,7 +110,7 @@ def charted_lift(
     into_private = _real_substitution(scaled, private, elimination)
     constraints = _in_private_variables(constraints, elimination, into_private, first)
 
-    pieces = _blocks(scaled, lift.order, private, constraints, reference, strategy)
+    pieces = _blocks(scaled, lift.order, private, constraints, reference)
     pieces.equations.append(_consistency_equations(scaled, lift.order, private, into_chart | into_private))
 
     radius = np.concatenate([chart.radii, scaled.radius[private.reals]])
@@ -246,7 +243,6 @@ def _blocks(
     private: PrivateVariables,
     constraints: Constraints,
     reference: Complexes,
-    strategy: Strategy,
 ) -> Pieces:
     """The factored second order where it applies, and else the dense level."""
     real_weights = scaled.weights[private.reals]
@@ -262,7 +258,6 @@ def _blocks(
             private.copies,
             quadratic,
             at_reference,
-            strategy,
         )
     weights = unit_weights(private.coordinates)
     copies = real_letter(private.copies).tolist()

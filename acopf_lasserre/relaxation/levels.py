@@ -13,17 +13,17 @@ class Levels:
     """Level w has a moment block on each cover, and there a localising block for each constraint in it."""
 
     def __init__(self, scaled: ScaledProblem) -> None:
-        self._scaled = scaled
+        self.scaled = scaled
 
     @cached_property
     def supports(self) -> list[frozenset[int]]:
         """The variables of each stated constraint."""
-        return [frozenset(self._scaled.support(index)) for index in range(self._scaled.stated)]
+        return [frozenset(self.scaled.support(index)) for index in range(self.scaled.stated)]
 
     @cached_property
     def places(self) -> list[frozenset[int]]:
         """The map G: the places of each constraint, which in a network are its buses."""
-        place_of = self._scaled.problem.place_of
+        place_of = self.scaled.problem.place_of
         return [frozenset(map(place_of, support)) for support in self.supports]
 
     @cached_property
@@ -33,7 +33,7 @@ class Levels:
         For a real problem they are the cliques of its correlative sparsity. With complex
         variables those grow too large, and the covers are the maximal supports instead.
         """
-        covers = self._cliques() if self._scaled.is_real_problem else self._maximal_supports()
+        covers = self._cliques() if self.scaled.is_real_problem else self._maximal_supports()
         return sorted(covers, key=len)
 
     def whole(self, order: int) -> list[Lift]:
@@ -54,9 +54,9 @@ class Levels:
     def _cliques(self) -> list[frozenset[int]]:
         in_objective = [
             {variable_of(letter) for letter in monomial if letter != ONE}
-            for monomial in self._scaled.objective.letters.tolist()
+            for monomial in self.scaled.objective.letters.tolist()
         ]
-        extension = chordal_extension(self._scaled.count, [*self.supports, *in_objective])
+        extension = chordal_extension(self.scaled.count, [*self.supports, *in_objective])
         return [frozenset(clique) for clique in extension.cliques]
 
     def _maximal_supports(self) -> list[frozenset[int]]:
@@ -64,14 +64,14 @@ class Levels:
         covers: list[frozenset[int]] = []
         for support in sorted(set(self.supports), key=lambda s: (-len(s), sorted(s))):
             is_covered = any(support <= cover for cover in covers)
-            if self._scaled.complex_among(support) and not is_covered:
+            if self.scaled.complex_among(support) and not is_covered:
                 cover = self._with_reals(self._with_reals(support))
                 covers = [other for other in covers if not other <= cover] + [cover]
         return covers
 
     def _with_reals(self, variables: frozenset[int]) -> frozenset[int]:
         """With the support of each constraint that touches these, if it adds only real variables."""
-        scaled = self._scaled
+        scaled = self.scaled
         touching, _ = scaled.touching(variables)
         supports = [self.supports[index] for index in touching if index < scaled.stated]
         added = [support - variables for support in supports]

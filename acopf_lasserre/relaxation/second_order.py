@@ -34,8 +34,9 @@ from acopf_lasserre.relaxation.blocks import (
 )
 from acopf_lasserre.relaxation.moments import MomentTable
 from acopf_lasserre.relaxation.scaled_problem import Constraints
-from acopf_lasserre.relaxation.strategy import Strategy
 
+PAIR_PRODUCTS = True  # L(g_a g_b) ≥ 0 for each pair of inequalities
+TANGENT_LOADING = 0.9  # a limit |p| ≤ 1 gives a tangent if |p| is above this
 _ROOT_SCALE = 5.0  # |u_0|² - 1 is about 0.2 at the voltage limits
 _DISTINCT_DECIMALS = 9
 
@@ -54,7 +55,6 @@ def second_order_pieces(
     reals: Ints,
     constraints: Constraints,
     at_reference: Complexes,
-    strategy: Strategy,
 ) -> Pieces:
     """`at_reference` holds the value of each constraint at the chart's reference point."""
     u = plain_letter(coordinates)
@@ -67,11 +67,11 @@ def second_order_pieces(
     linear = Terms.monomials(real_letter(reals)[:, None])
     features = Terms.joined([Terms.ones(1), charge_one.entries.real(), linear])
     equations = constraints.equations
-    factors = _factors(constraints, at_reference, strategy.tangent_loading)
+    factors = _factors(constraints, at_reference, TANGENT_LOADING)
     return Pieces(
         blocks=[charge_one, charge_two, limits],
         equations=[multiples(equations, features)],
-        families=[_family(features, len(u), equations.terms, factors, strategy)],
+        families=[_family(features, len(u), equations.terms, factors)],
     )
 
 
@@ -91,9 +91,7 @@ def _factors(
     return _Factors(chosen.terms.scaled(slopes) + constants, chosen.indices, directions)
 
 
-def _family(
-    features: Terms, width: int, equations: Terms, factors: _Factors, strategy: Strategy
-) -> ProductFamily:
+def _family(features: Terms, width: int, equations: Terms, factors: _Factors) -> ProductFamily:
     """An equation h·φ = 0 makes X h = 0, so the face B drops one centred feature for each."""
     centring = _centring(len(features))
     vectors = _in_features(Terms.joined([equations, factors.polynomials]), features)
@@ -104,7 +102,7 @@ def _family(
     scales = 1 / np.linalg.norm(centred_factors, axis=1)
     factor_vectors = vectors[len(equations) :] * scales[:, None]
     distinct = _first_copies(centred_factors * scales[:, None])
-    paired = len(distinct) if strategy.pair_products else 0
+    paired = len(distinct) if PAIR_PRODUCTS else 0
     rows, columns = index_pairs(len(features), len(features))
     return ProductFamily(
         features=features,

@@ -13,8 +13,10 @@ from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.polynomial.letters import plain_letter
 from acopf_lasserre.polynomial.problem import Corridor, Problem
 from acopf_lasserre.polynomial.terms import Terms
-from acopf_lasserre.relaxation.strategy import Strategy
 
+LARGEST_CLUSTER = 8  # variables; a chain of differences is as long, and adds fill
+STIFF_SCALE = 0.02  # a corridor across which the variables differ by less is stiff
+LARGE_CURRENT = 30.0  # stands in for the limit of a corridor that has none, or a vast one
 _LEAST_SCALE = 1e-6  # its square is still well above rounding
 
 
@@ -42,18 +44,18 @@ class Clusters:
     The distance of two members is the scale of the corridor that brought them together.
     """
 
-    def __init__(self, problem: Problem, strategy: Strategy) -> None:
+    def __init__(self, problem: Problem) -> None:
         count = len(problem.variables)
         self._cluster = np.arange(count)
         self._seat = np.zeros(count, np.int64)  # within the cluster
         self._level = np.ones(count, np.complex128)  # z / level is nearly equal in a cluster
-        self._distances = np.zeros((count, strategy.largest_cluster))  # to each seat
+        self._distances = np.zeros((count, LARGEST_CLUSTER))  # to each seat
         self._members = [[variable] for variable in range(count)]
 
-        scales = np.array([_scale_of(corridor, problem, strategy) for corridor in problem.corridors])
-        stiff = np.flatnonzero(scales < strategy.stiff_scale)
+        scales = np.array([_scale_of(corridor, problem) for corridor in problem.corridors])
+        stiff = np.flatnonzero(scales < STIFF_SCALE)
         for index in stiff[np.argsort(scales[stiff], kind="stable")].tolist():
-            self._join(problem.corridors[index], scales[index], strategy.largest_cluster)
+            self._join(problem.corridors[index], scales[index], LARGEST_CLUSTER)
 
     @property
     def exist(self) -> bool:
@@ -96,9 +98,9 @@ class Clusters:
         first += second
 
 
-def _scale_of(corridor: Corridor, problem: Problem, strategy: Strategy) -> float:
+def _scale_of(corridor: Corridor, problem: Problem) -> float:
     """About the most that |ρ z_first - z_second| can be."""
-    at_large_current = strategy.large_current / abs(corridor.admittance)
+    at_large_current = LARGE_CURRENT / abs(corridor.admittance)
     return max(
         min(at_large_current, problem.spread(corridor.second, corridor.first, corridor.ratio)), _LEAST_SCALE
     )

@@ -68,10 +68,10 @@ class RoundRecord(Bracketed):
             blocks: 0 at rank one, and None in a saved result that does not have it.
         cut_buses: Buses whose neighbourhood has first-order current cuts in this
             round's relaxation.
-        action: What the round did: "lift", "tighten" (narrow ranges) or "branch" (split them).
+        action: What the round did: "lift", "tighten" (FBBT and OBBT) or "branch" (splits too).
         solves: Semidefinite programs solved; `iterations` is their sum.
-        tightened: Ranges that the round narrowed.
-        open_boxes: Boxes of the branching tree that are still open.
+        tightened: Ranges that the round tightened.
+        open_boxes: Nodes of the search tree that are still open.
     """
 
     number: int

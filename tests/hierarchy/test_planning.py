@@ -7,14 +7,18 @@ from types import SimpleNamespace
 import pytest
 
 from acopf_lasserre.budget import Budget
-from acopf_lasserre.hierarchy import Lift
+from acopf_lasserre.hierarchy import Lift, planning
 from acopf_lasserre.hierarchy.planning import Planner
 from acopf_lasserre.relaxation.bounded_width import Cover
 from acopf_lasserre.relaxation.cost_model import Effort
-from acopf_lasserre.relaxation.strategy import Strategy
 
 LIFTS = tuple(Lift(frozenset({variable}), 2) for variable in range(10))
-STRATEGY = Strategy(usual_pace=1.0, caution=1.0, trimmed_share=0.5, first_widths=())
+
+
+@pytest.fixture(autouse=True)
+def round_numbers(monkeypatch):
+    for name, value in {"USUAL_PACE": 1.0, "CAUTION": 1.0, "TRIMMED_SHARE": 0.5, "FIRST_WIDTHS": ()}.items():
+        monkeypatch.setattr(planning, name, value)
 
 
 def effort(lifts):
@@ -42,8 +46,9 @@ class StillBudget(Budget):
 def plan(rule, solved=None, seconds=1.0, memory=math.inf, **options):
     budget = StillBudget(**options)
     budget.memory_bytes = lambda: memory
-    planner = Planner(SimpleNamespace(effort=effort, widths=SimpleNamespace()), rule, budget, STRATEGY)
-    return planner.next_lifts(solved or Solved(), seconds)
+    planner = Planner(SimpleNamespace(effort=effort, widths=SimpleNamespace()), rule, budget)
+    planner.measure_pace(solved or Solved(), seconds)
+    return planner.next_lifts(solved or Solved())
 
 
 def test_without_limits_a_rule_gets_all_that_it_asks_for():
@@ -90,7 +95,7 @@ def test_a_near_miss_is_followed_by_a_smaller_step(gap, least, most):
         steps.append(solved.step_factor)
         return LIFTS
 
-    planner = Planner(SimpleNamespace(effort=effort, widths=SimpleNamespace()), rule, StillBudget(), STRATEGY)
-    planner.next_lifts(Solved(), 1.0, gap=1e-2)
-    planner.next_lifts(Solved(2), 1.0, gap=gap)
+    planner = Planner(SimpleNamespace(effort=effort, widths=SimpleNamespace()), rule, StillBudget())
+    planner.next_lifts(Solved(), gap=1e-2)
+    planner.next_lifts(Solved(2), gap=gap)
     assert least <= steps[-1] <= most

@@ -6,12 +6,12 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.opf import job, search
+from acopf_lasserre.opf import incumbent, job
 
 
 @pytest.fixture(autouse=True)
 def every_network_is_large(monkeypatch):
-    monkeypatch.setattr(search, "_LARGE", 0)
+    monkeypatch.setattr(incumbent, "_LARGE", 0)
 
 
 @pytest.fixture(params=[1, 2])
@@ -65,7 +65,7 @@ def test_a_point_survives_a_first_round_that_fails(cores, monkeypatch):
     def too_large(*_):
         raise MemoryError
 
-    monkeypatch.setattr("acopf_lasserre.hierarchy.loop.Hierarchy.next_relaxation", too_large)
+    monkeypatch.setattr("acopf_lasserre.hierarchy.lifting.Lifting.relaxation", too_large)
     result = al.solve("case9")
     assert (result.status, result.stop_reason) == ("feasible", "memory_limit")
 

@@ -11,7 +11,6 @@ from acopf_lasserre.hierarchy import Lift
 from acopf_lasserre.opf import mismatch_rule
 from acopf_lasserre.opf.mismatch_rule import MismatchRule, relaxed_prices
 from acopf_lasserre.opf.solve import set_up
-from acopf_lasserre.relaxation.strategy import Strategy
 
 
 def test_an_exact_relaxation_has_the_prices_of_the_local_solver():
@@ -30,7 +29,7 @@ def test_one_wrong_price_does_not_keep_lifts_from_the_other_buses():
     prices = relaxed_prices(first.iterate, problem)
     prices[0] += 1e6
     point = replace(search.best, prices=prices)
-    rule = MismatchRule(problem, Strategy(scores_cut_losses=False), best_point=lambda: point)
+    rule = MismatchRule(problem, best_point=lambda: point)
     lifts = [lift for lift in rule(first.iterate) if lift.order == 2]
     assert any(0 in lift.variables for lift in lifts)
     assert any(0 not in lift.variables for lift in lifts)

@@ -1,15 +1,18 @@
 """Blocks of bounded width, against networkx and against the whole first order."""
 
+from unittest import mock
+
 import networkx as nx
 import numpy as np
 import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.budget import Budget
+from acopf_lasserre.hierarchy import planning
 from acopf_lasserre.opf.solve import set_up
-from acopf_lasserre.relaxation.bounded_width import narrowed
+from acopf_lasserre.relaxation import widths
+from acopf_lasserre.relaxation.bounded_width import bounded_cover
 from acopf_lasserre.relaxation.chordal import chordal_extension
-from acopf_lasserre.relaxation.strategy import Strategy
 
 
 @pytest.mark.parametrize("width", [2, 3, 4, 7, 40])
@@ -19,7 +22,7 @@ def test_blocks_cover_every_group_and_lie_in_the_cliques(seed, width):
     whole = chordal_extension(40, groups)
     filled = nx.compose_all(map(nx.complete_graph, whole.cliques))
     assert nx.is_chordal(filled)
-    blocks = list(map(set, narrowed(whole, groups, np.full(40, width)).blocks))
+    blocks = list(map(set, bounded_cover(whole, groups, np.full(40, width)).blocks))
     assert all(any(set(group) <= block for block in blocks) for group in groups)
     assert all(any(block <= set(clique) for clique in whole.cliques) for block in blocks)
     assert all(len(block) <= width or block == set(range(9)) for block in blocks)
@@ -29,9 +32,12 @@ def test_blocks_cover_every_group_and_lie_in_the_cliques(seed, width):
 
 def first_order_bounds(budget):
     case = al.load_case("pglib_opf_case30_ieee")
-    narrowest = Strategy(first_widths=(2,), whole_first_work=0, least_saving=-1, widened_share=1)
-    hierarchy, _ = set_up(case, al.formulate(case), budget, strategy=narrowest)
-    return [finished.bracket.lower_bound for finished in hierarchy.rounds()]
+    with (
+        mock.patch.multiple(planning, FIRST_WIDTHS=(2,), WIDENED_SHARE=1),
+        mock.patch.multiple(widths, WHOLE_FIRST_WORK=0, LEAST_SAVING=-1),
+    ):
+        hierarchy, _ = set_up(case, al.formulate(case), budget)
+        return [finished.bracket.lower_bound for finished in hierarchy.rounds()]
 
 
 def test_widening_leads_from_the_soc_bound_to_the_whole_first_order(monkeypatch):

@@ -14,7 +14,6 @@ from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.levels import Levels
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
-from acopf_lasserre.relaxation.strategy import Strategy
 from acopf_lasserre.relaxation.warm_start import lifted_start
 from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.ipm.method import solve_ipm
@@ -102,9 +101,10 @@ def priced(relaxation, z, point):
     return z @ (operator.constant + operator.apply(y))
 
 
-def test_the_multipliers_survive_split_cliques_a_wider_lift_and_a_new_chart():
+def test_the_multipliers_survive_split_cliques_a_wider_lift_and_a_new_chart(monkeypatch):
+    monkeypatch.setattr("acopf_lasserre.relaxation.second_order.TANGENT_LOADING", np.inf)
     scaled = ScaledProblem(al.formulate("pglib_opf_case30_ieee"))
-    relaxer = Relaxer(scaled, Strategy(tangent_loading=np.inf))
+    relaxer = Relaxer(scaled)
     old = relaxer.relaxation((Lift(frozenset({1, 3, 5}), 2),), 2.0**-6)
     previous = Iterate(1, Levels(scaled), old, solve_ipm(old.program, Goal()))
     rng = np.random.default_rng(0)

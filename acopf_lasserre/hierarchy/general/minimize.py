@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from acopf_lasserre.branching.confirm import confirmed_bound
 from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Budget, check_count
 from acopf_lasserre.hierarchy.general.frame import Frame, frame_of, narrowed
 from acopf_lasserre.hierarchy.general.points import Candidate
@@ -14,6 +13,7 @@ from acopf_lasserre.hierarchy.general.search import MinimizerSearch
 from acopf_lasserre.hierarchy.general.stated import Bounds, Stated, stated_problem
 from acopf_lasserre.hierarchy.general.stopping import UntilFlat
 from acopf_lasserre.hierarchy.loop import Hierarchy
+from acopf_lasserre.hierarchy.planning import OVERRUN, USUAL_PACE
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.hierarchy.stopping import Bracket
 from acopf_lasserre.polynomial.polynomial import Polynomial
@@ -22,7 +22,6 @@ from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
-from acopf_lasserre.relaxation.strategy import DEFAULT_STRATEGY
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.status import Status, StopReason
 
@@ -110,7 +109,6 @@ def minimize(
             stopping=stopping,
             solver=sdp_solver,
             budget=budget,
-            confirm=confirmed_bound,
         )
         first_lifts = hierarchy.levels.whole(least)
         hierarchy.stop_reason = _obstacle(frame.problem, first_lifts, budget)
@@ -120,7 +118,7 @@ def minimize(
                 last = finished.iterate
 
     order = last.order if last else least
-    bound = min(hierarchy.lower_bound, frame.cutoff)
+    bound = min(hierarchy.tree.best.value, frame.cutoff)
     if bound == math.inf:  # the proof outranks a point that is feasible to a tolerance
         return Answer(Status.INFEASIBLE, StopReason.INFEASIBLE, bound, bound, None, [], False, order)
     estimate = search.estimate_of(last) if last else math.nan
@@ -128,7 +126,7 @@ def minimize(
     if not minimizers and search.best and stopping.met_at is not None:
         minimizers = [search.best]
     assert hierarchy.stop_reason is not None
-    bracket = replace(hierarchy.bracket, lower_bound=bound)
+    bracket = Bracket(bound, search.objective, frame.problem.gap_floor)
     is_done = bool(minimizers) and not budget.is_reached()
     return Answer(
         status=_status(bracket, gap, search, estimate, hierarchy.stop_reason),
@@ -158,11 +156,10 @@ def _framed(stated: Stated, budget: Budget) -> tuple[Frame, Candidate | None]:
 
 def _obstacle(problem: Problem, lifts: list[Lift], budget: Budget) -> StopReason | None:
     """Why the first round should not begin: building it cannot be stopped."""
-    strategy = DEFAULT_STRATEGY
-    effort = Relaxer(ScaledProblem(problem), strategy).effort(tuple(lifts))
+    effort = Relaxer(ScaledProblem(problem)).effort(tuple(lifts))
     if effort.bytes > budget.memory_bytes():
         return StopReason.MEMORY_LIMIT
-    if strategy.usual_pace * effort.work > strategy.overrun * budget.remaining:
+    if USUAL_PACE * effort.work > OVERRUN * budget.remaining:
         return StopReason.TIME_LIMIT
     return budget.reason()
 

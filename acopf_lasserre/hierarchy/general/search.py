@@ -67,6 +67,9 @@ class MinimizerSearch:
     def objective(self) -> float | None:
         return self.best.objective if self.best else None
 
+    def variables(self) -> None:
+        """Warm starts here go by the last relaxation alone."""
+
     def run(self, iterate: Iterate | None) -> None:
         with suppress(_OutOfTimeError):
             if not (iterate and _has_moments(iterate)):
