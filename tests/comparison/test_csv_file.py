@@ -11,6 +11,7 @@ import acopf_lasserre as al
 from acopf_lasserre.comparison import compare as runner
 from acopf_lasserre.comparison.output.csv_file import as_frame, save_rows, saved_rows
 from acopf_lasserre.comparison.row import SavedRow
+from acopf_lasserre.comparison.task import Settings, fingerprint
 from tests.stored import RELEASE_1
 
 FORMAT_1 = RELEASE_1 / "comparison.csv"
@@ -123,3 +124,15 @@ def test_a_file_keeps_its_rows_and_its_dialect(encoding, sep, decimal, rows, tmp
     after = pd.read_csv(path, float_precision="round_trip", **dialect)
     assert after["case"].tolist() == ["Süd", "wb5", "new"]
     pd.testing.assert_frame_equal(after[:2], before)
+
+
+@pytest.mark.parametrize(("limits", "is_reused"), [((0.9, 1.1), True), ((1.05, 1.05), False)])
+def test_a_row_of_release_2_is_reused_if_its_case_means_the_same(limits, is_reused, rows):
+    case = al.load_case("wb2")
+    case = case.replace(branch=case.branch.assign(TAP_MIN=limits[0], TAP_MAX=limits[1]))
+    settings = Settings("none", {}, 1e-4, 1, 300, None)
+    versions = runner.installed_versions(runner.PACKAGES) | {"acopf_lasserre": "0.2.0"}
+    saved = {fingerprint(case, settings, versions): rows[0].row}
+    later = versions | {"acopf_lasserre": "9"}
+    reused, tasks = runner._resume(runner.select(case, None, None), saved, settings, later)
+    assert (len(reused), len(tasks)) == (is_reused, not is_reused)

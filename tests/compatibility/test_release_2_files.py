@@ -16,6 +16,7 @@ SAMPLES = stored.samples_of(RELEASE_2)
 TABLES = ("bus", "gen", "branch", "dcline", "binding")
 UNCHANGED_INPUTS = [
     *("own_constraints", "maximised", "several_networks", "loadability", "hosting", "binary"),
+    "secure",
     *("free_tap", "free_shift", "free_shunt", "coupler", "net", "net_with_switch", "net_with_lost_load"),
 ]
 
@@ -92,6 +93,8 @@ def test_the_formulation_keeps_its_names_coefficients_and_ranges(sample, file):
         ("edited_coupler", "merged buses"),
         ("edited_net_with_switch", "merged buses"),
         ("limit_on_coupler", "merged buses"),
+        ("net_periods", "models.periods"),
+        ("storage", "models.periods"),
     ],
 )
 def test_a_certificate_does_not_pass_for_what_its_input_means_now(sample, cause, file):
@@ -101,9 +104,12 @@ def test_a_certificate_does_not_pass_for_what_its_input_means_now(sample, cause,
     assert cause in found.failures[-1]
 
 
-@pytest.mark.parametrize("sample", ["swapped_limits", "zero_shunt_limits", "concave_cost"])
+@pytest.mark.parametrize(
+    "sample",
+    ["swapped_limits", "zero_shunt_limits", "concave_cost", "controllable_transformer", "controllable_shunt"],
+)
 def test_an_input_that_is_refused_now_is_not_verified(sample, file):
-    with pytest.raises(al.CaseError, match=r"TAP_MIN|BS_MIN|not convex"):
+    with pytest.raises(al.CaseError, match=r"TAP_MIN|BS_MIN|not convex|controllable"):
         al.verify(getattr(inputs, sample)(), file("certificate"))
 
 

@@ -55,3 +55,9 @@ def test_a_name_is_never_written_as_code(path):
     with pytest.raises(al.CaseError, match="cannot be the name of a field"):
         al.load_case(path).replace(other_fields={"x = 1; y": "text"}).save(path)
     assert path.read_bytes() == before
+
+
+def test_fuels_that_no_longer_fit_the_generators_are_refused(path):
+    case = al.load_case(path)
+    with pytest.raises(al.CaseError, match="genfuel has 3 entries for 2 generators"):
+        case.replace(gen=case.gen[1:], gencost=case.gencost[1:]).save(path)

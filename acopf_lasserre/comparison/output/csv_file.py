@@ -143,9 +143,10 @@ def _read_lines(path: str | os.PathLike[str]) -> tuple[list[Line], Dialect]:
 
 def _finished_row(line: Line) -> Row | None:
     """None for a failure, and for a line that is rounded, damaged or of a later format."""
-    if not line["fingerprint"] or line["format"] not in ("1", FORMAT):
+    number = line["format"].removesuffix(".0")
+    if not line["fingerprint"] or number not in ("1", FORMAT):
         return None
-    is_format_1 = line["format"] == "1"
+    is_format_1 = number == "1"
     try:
         row = _parsed_row(line | dict.fromkeys(_NEW_IN_2, "") if is_format_1 else line)
     except (KeyError, ValueError):

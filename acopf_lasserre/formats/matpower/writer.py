@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import write_atomically
 from acopf_lasserre.formats.matpower.literals import MAX_IDENTIFIER_LENGTH, assignment, field_name, number
 from acopf_lasserre.formats.matpower.mat_encoding import encode_variable
@@ -25,6 +26,7 @@ from acopf_lasserre.grid.in_service import in_service, without_couplers
 from acopf_lasserre.grid.tables import has_labels
 
 _ALWAYS_WRITTEN = ("bus", "gen", "branch")
+_BY_GENERATOR = ("gentype", "genfuel")  # MATPOWER reorders these with the rows of gen
 _BUS_COLUMNS = ["BUS_I", "GEN_BUS", "F_BUS", "T_BUS"]
 
 
@@ -154,6 +156,10 @@ def _matrix(field: str, matrix: Any) -> list[str]:
 def _descriptions(case: Case) -> dict[str, Any]:
     """The fields that do not enter the problem."""
     fields = {field_name(name): value for name, value in case.other_fields.items()}
+    for name in _BY_GENERATOR:
+        if name in fields and (count := np.size(fields[name])) != len(case.gen):
+            cause = f"{name} has {count} entries for {len(case.gen)} generators"
+            raise CaseError(f"{case.name}: {cause}; correct or remove it in `case.other_fields`")
     if case.bus_names is not None:
         fields["bus_name"] = np.array(case.bus_names, dtype=object)[:, None]
     return fields
