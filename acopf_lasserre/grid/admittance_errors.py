@@ -3,13 +3,13 @@
 import numpy as np
 
 from acopf_lasserre.arrays import Complexes, Floats
-from acopf_lasserre.grid.in_service import Rows
+from acopf_lasserre.grid.in_service import TableView
 
 _EPSILON = float(np.finfo(float).eps)
 _SERIES_ERROR = 4 * _EPSILON  # of 1 / (r + jx)
 
 
-def cancellation_errors(branch: Rows, admittance: Complexes) -> Floats:
+def cancellation_errors(branch: TableView, admittance: Complexes) -> Floats:
     """For each branch's 2 × 2 admittances, from four causes.
 
     Charging may cancel the series admittance. The *_ASYM columns may cancel the impedance,

@@ -18,8 +18,8 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.grid.controls import free_controls, is_free, regulated, with_settings
-from acopf_lasserre.grid.in_service import InService, Rows
-from acopf_lasserre.grid.network import Buses, Cost, Form, Network, Regulators, Row
+from acopf_lasserre.grid.in_service import InService, TableView
+from acopf_lasserre.grid.network import Buses, Cost, Form, Network, Regulators, SideConstraint
 
 _ROOM = 1e-3  # an implied range is this much wider, so that only the stated limits bind
 
@@ -57,7 +57,7 @@ def extended_point(
     return voltage, np.concatenate([dispatch, passed.real, passed.imag, shunt_q])
 
 
-def _check(branch: Rows) -> None:
+def _check(branch: TableView) -> None:
     has_tap = is_free(branch, "TAP")
     branch.refuse(has_tap & (branch["TAP_MIN"] <= 0), "a free tap needs a positive TAP_MIN")
     branch.refuse(
@@ -70,7 +70,7 @@ def _check(branch: Rows) -> None:
     )
 
 
-def _with_regulators(network: Network, branch: Rows) -> Network:
+def _with_regulators(network: Network, branch: TableView) -> Network:
     regulators = _regulators(network, branch)
     outer, inner = regulators.outer, regulators.inner
     ends = network.branches.ends.copy()
@@ -94,7 +94,7 @@ def _with_regulators(network: Network, branch: Rows) -> Network:
     return network
 
 
-def _regulators(network: Network, branch: Rows) -> Regulators:
+def _regulators(network: Network, branch: TableView) -> Regulators:
     chosen = regulated(branch)
 
     def limit(control: str, side: str, fixed: float) -> Floats:
@@ -129,15 +129,17 @@ def _with_inner_buses(buses: Buses, regulators: Regulators) -> Buses:
     return Buses(*(np.append(getattr(buses, name), getattr(inner, name)) for name in names))
 
 
-def _tap_limits(regulators: Regulators, labels: list[int]) -> Iterator[Row]:
+def _tap_limits(regulators: Regulators, labels: list[int]) -> Iterator[SideConstraint]:
     for k, label in enumerate(labels):
         outer, inner = regulators.outer.item(k), regulators.inner.item(k)
         low, high = regulators.tap_min.item(k), regulators.tap_max.item(k)
         if low == high:
-            yield Row(f"magnitude_shift[{label}]", Form(squares={outer: 1.0, inner: -1.0}), is_equation=True)
+            yield SideConstraint(
+                f"magnitude_shift[{label}]", Form(squares={outer: 1.0, inner: -1.0}), is_equation=True
+            )
         else:
-            yield Row(f"tap[{label}].min", Form(squares={outer: 1.0, inner: -low * low}))
-            yield Row(f"tap[{label}].max", Form(squares={outer: -1.0, inner: high * high}))
+            yield SideConstraint(f"tap[{label}].min", Form(squares={outer: 1.0, inner: -low * low}))
+            yield SideConstraint(f"tap[{label}].max", Form(squares={outer: -1.0, inner: high * high}))
 
 
 def _with_shunts(network: Network, live: InService) -> Network:
@@ -148,8 +150,8 @@ def _with_shunts(network: Network, live: InService) -> Network:
     first = len(network.dispatch.names)
     rows = list(network.rows)
     for k, (index, number) in enumerate(zip(at.tolist(), numbers, strict=True)):
-        rows.append(Row(f"bs[{number}].min", Form({(first + k,): 1.0}, {index: -low.item(k)})))
-        rows.append(Row(f"bs[{number}].max", Form({(first + k,): -1.0}, {index: high.item(k)})))
+        rows.append(SideConstraint(f"bs[{number}].min", Form({(first + k,): 1.0}, {index: -low.item(k)})))
+        rows.append(SideConstraint(f"bs[{number}].max", Form({(first + k,): -1.0}, {index: high.item(k)})))
 
     vmin, vmax = network.buses.vmin[at], network.buses.vmax[at]
     least = low * np.where(low < 0, vmax, vmin) ** 2

@@ -21,7 +21,7 @@ from acopf_lasserre.grid.couplers import Couplers, Term
 from acopf_lasserre.grid.feasibility import coupler_flows
 from acopf_lasserre.grid.fusion import as_decimal
 from acopf_lasserre.grid.in_service import InService
-from acopf_lasserre.grid.network import Form, Network, OperatingPoint, Row
+from acopf_lasserre.grid.network import Form, Network, OperatingPoint, SideConstraint
 
 _ENDS = ("from", "to")
 _ROOM = 1e-3  # an implied range is this much wider, so that only the rating binds
@@ -61,10 +61,10 @@ def with_coupler_ratings(network: Network, live: InService) -> Network:
         for position, (letter, rotation) in zip((p, q), PARTS.items(), strict=True):
             flow = _form_of(terms, rotation, network, live)
             definition = replace(flow, monomials={**flow.monomials, (position,): -1.0})
-            rows.append(Row(definition_name(letter, row, end), definition, is_equation=True))
+            rows.append(SideConstraint(definition_name(letter, row, end), definition, is_equation=True))
         squares: dict[tuple[int, ...], float] = {(p, p): -1.0, (q, q): -1.0}
         limit = Form(squares, {bus: rating**2}) if limits_current else Form(squares | {(): rating**2})
-        rows.append(Row(f"coupler_flow_{label}", limit))
+        rows.append(SideConstraint(f"coupler_flow_{label}", limit))
 
         most = np.full(2, (1 + _ROOM) * rating * (network.buses.vmax[bus] if limits_current else 1.0))
         names = [f"coupler_{letter}_{label}" for letter in PARTS]

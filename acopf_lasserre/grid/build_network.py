@@ -16,12 +16,12 @@ from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, BusType
 from acopf_lasserre.grid.costs import dispatch_costs
 from acopf_lasserre.grid.dispatch import couplings_of, dispatch_of
 from acopf_lasserre.grid.graph import islands
-from acopf_lasserre.grid.in_service import InService, Rows, in_service
+from acopf_lasserre.grid.in_service import InService, TableView, in_service
 from acopf_lasserre.grid.network import Branches, Buses, Cost, Network
 
 _EPSILON = float(np.finfo(float).eps)
 
-Admittances = Callable[[Rows], Complexes]  # from-from, from-to, to-from and to-to of each branch
+Admittances = Callable[[TableView], Complexes]  # from-from, from-to, to-from and to-to of each branch
 
 
 def network_of(case: Case, admittances: Admittances | None = None) -> Network:
@@ -64,7 +64,7 @@ def _network(
     return with_coupler_ratings(with_free_parts(network, live), live)
 
 
-def _buses(bus: Rows, ends: Ints, base_mva: float) -> Buses:
+def _buses(bus: TableView, ends: Ints, base_mva: float) -> Buses:
     vmin, vmax = bus["VMIN"], bus["VMAX"]
     bus.refuse(vmin > vmax, "no voltage is within the limits of all the buses that couplers join to it")
     bus.refuse(vmax <= 0, "VMAX is not positive")
@@ -83,7 +83,7 @@ def _buses(bus: Rows, ends: Ints, base_mva: float) -> Buses:
     )
 
 
-def _references(bus: Rows, island: Ints) -> Bools:
+def _references(bus: TableView, island: Ints) -> Bools:
     """The buses of the reference type, and the first bus of each island that has none."""
     is_reference = bus["BUS_TYPE"] == BusType.REF
     numbers, first_bus = np.unique(island, return_index=True)
@@ -92,7 +92,7 @@ def _references(bus: Rows, island: Ints) -> Bools:
     return is_reference
 
 
-def _branches(branch: Rows, ends: Ints, base_mva: float, admittances: Admittances) -> Branches:
+def _branches(branch: TableView, ends: Ints, base_mva: float, admittances: Admittances) -> Branches:
     angle_min, angle_max = _angle_limits(branch)
     admittance = _finite_admittances(branch, admittances)
     return Branches(
@@ -107,7 +107,7 @@ def _branches(branch: Rows, ends: Ints, base_mva: float, admittances: Admittance
     )
 
 
-def _angle_limits(branch: Rows) -> tuple[Floats, Floats]:
+def _angle_limits(branch: TableView) -> tuple[Floats, Floats]:
     """In radians. A limit that no principal difference can pass is infinite.
 
     Two limits that lie across ±180°, as [150°, 210°] does, are an arc, and stay as they are.
@@ -123,7 +123,7 @@ def _angle_limits(branch: Rows) -> tuple[Floats, Floats]:
     return np.where(has_min, np.radians(low), -np.inf), np.where(has_max, np.radians(high), np.inf)
 
 
-def _finite_admittances(branch: Rows, admittances: Admittances) -> Complexes:
+def _finite_admittances(branch: TableView, admittances: Admittances) -> Complexes:
     branch.refuse(
         (branch["BR_R"] == -branch["BR_R_ASYM"]) & (branch["BR_X"] == -branch["BR_X_ASYM"]),
         "the impedance seen from the to end is zero",
@@ -134,7 +134,7 @@ def _finite_admittances(branch: Rows, admittances: Admittances) -> Complexes:
     return admittance.reshape(-1, 2, 2)
 
 
-def _from_pandapower(branch: Rows) -> Complexes:
+def _from_pandapower(branch: TableView) -> Complexes:
     # Importing pandapower takes seconds, which commands that build no network should not pay.
     from pandapower.pypower import idx_brch
     from pandapower.pypower.makeYbus import branch_vectors

@@ -17,21 +17,21 @@ import numpy as np
 from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CONTROLS, RANGE_COLUMNS
-from acopf_lasserre.grid.in_service import InService, Rows
+from acopf_lasserre.grid.in_service import InService, TableView
 from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.grid.tables import at_equal_limits
 
 
-def is_free(rows: Rows, control: str) -> Bools:
+def is_free(rows: TableView, control: str) -> Bools:
     return rows[f"{control}_MIN"] < rows[f"{control}_MAX"]
 
 
-def has_limits(rows: Rows, control: str) -> Bools:
+def has_limits(rows: TableView, control: str) -> Bools:
     """Whether the control is free, or fixed by equal limits other than 0."""
     return (np.abs(rows[f"{control}_MIN"]) > 0) | (np.abs(rows[f"{control}_MAX"]) > 0)
 
 
-def free_controls(live: InService) -> list[tuple[Rows, str]]:
+def free_controls(live: InService) -> list[tuple[TableView, str]]:
     """The kinds of control that are free somewhere, each with its table."""
     kinds = [(rows, name) for rows in (live.branch, live.own_bus) for name in CONTROLS[rows.name]]
     return [(rows, control) for rows, control in kinds if is_free(rows, control).any()]
@@ -52,12 +52,12 @@ def without_controls(case: Case) -> Case:
     return case.replace(**held)
 
 
-def regulated(branch: Rows) -> Ints:
+def regulated(branch: TableView) -> Ints:
     """The positions of the branches with a free tap or shift."""
     return np.flatnonzero(is_free(branch, "TAP") | is_free(branch, "SHIFT"))
 
 
-def with_settings(rows: Rows, **settings: Floats) -> Rows:
+def with_settings(rows: TableView, **settings: Floats) -> TableView:
     """The rows with these values, one for each row, wherever the control is free."""
     columns = {name: np.where(is_free(rows, name), values, rows[name]) for name, values in settings.items()}
     return rows.with_columns(**columns)

@@ -18,7 +18,7 @@ from scipy import sparse
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.grid.controls import is_free, with_settings
 from acopf_lasserre.grid.fusion import joints
-from acopf_lasserre.grid.in_service import InService, Rows
+from acopf_lasserre.grid.in_service import InService, TableView
 
 Kind = Literal[
     "one", "vm2", "shunt", "injected", "gen", "branch_from", "branch_to", "dcline_from", "dcline_to"
@@ -106,7 +106,7 @@ class Couplers:
         every = with_settings(live.own_bus, BS=np.zeros(len(live.own_bus)))
         bus = every.where(np.isin(np.arange(len(every)), buses))
 
-        def at(kind: Kind, rows: Rows, terminal: str, weights: Complexes | complex) -> Iterator[Term]:
+        def at(kind: Kind, rows: TableView, terminal: str, weights: Complexes | complex) -> Iterator[Term]:
             is_here = np.isin(rows[terminal], bus["BUS_I"])
             chosen = np.broadcast_to(weights, len(rows))[is_here]
             return (

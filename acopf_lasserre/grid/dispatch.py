@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.arrays import Floats, Ints
-from acopf_lasserre.grid.in_service import InService, Rows
+from acopf_lasserre.grid.in_service import InService, TableView
 from acopf_lasserre.grid.lines import line_through
 from acopf_lasserre.grid.network import Cost, Couplings, Dispatch
 from acopf_lasserre.grid.user_constraints import row_sizes, weights_in_service
@@ -22,7 +22,7 @@ class _Variables(NamedTuple):
     """One variable for each of `rows`, which injects `direction` times its value. Limits in MW or Mvar."""
 
     name: str
-    rows: Rows
+    rows: TableView
     bus: Ints
     direction: complex
     lower: Floats
@@ -97,7 +97,7 @@ def _variables(live: InService) -> list[_Variables]:
     ]
 
 
-def _power_factors(gen: Rows) -> Iterator[_Coupling]:
+def _power_factors(gen: TableView) -> Iterator[_Coupling]:
     """A dispatchable load keeps the ratio of its one non-zero reactive limit to PMIN."""
     pmin, qmin, qmax = gen["PMIN"], gen["QMIN"], gen["QMAX"]
     only_consumes = (pmin < 0) & (gen["PMAX"] == 0)
@@ -113,7 +113,7 @@ def _power_factors(gen: Rows) -> Iterator[_Coupling]:
         yield _Coupling(f"power_factor[{gen.row[k] + 1}]", (k, len(gen) + k), weights, 0.0, 0.0)
 
 
-def _capability_curves(gen: Rows) -> Iterator[_Coupling]:
+def _capability_curves(gen: TableView) -> Iterator[_Coupling]:
     """The sloped sides of the PQ curves, where they cut into the box of P and Q limits.
 
     A side is sign · qg ≤ slope · pg + intercept, through its points at PC1 and PC2.
@@ -132,7 +132,7 @@ def _capability_curves(gen: Rows) -> Iterator[_Coupling]:
                 yield _Coupling(name, (k, len(gen) + k), (-slope, sign), -np.inf, intercept, *errors)
 
 
-def _check_capability_curves(gen: Rows) -> None:
+def _check_capability_curves(gen: TableView) -> None:
     corners = np.array([gen[column] for column in ("QC1MIN", "QC1MAX", "QC2MIN", "QC2MAX")])
     q1_min, q1_max, q2_min, q2_max = corners
     pc1, pc2 = gen["PC1"], gen["PC2"]

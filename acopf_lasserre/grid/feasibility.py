@@ -18,7 +18,7 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CostModel
 from acopf_lasserre.grid.controls import free_controls, is_free, settled
 from acopf_lasserre.grid.couplers import Couplers
-from acopf_lasserre.grid.in_service import InService, Rows, in_service
+from acopf_lasserre.grid.in_service import InService, TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.user_constraints import row_sizes, weights_in_service
 
@@ -72,7 +72,7 @@ class _Sense(Enum):
 class _Limit:
     """One kind of constraint on each of `rows`."""
 
-    rows: Rows
+    rows: TableView
     bus_column: str
     name: str
     value: Floats
@@ -153,7 +153,7 @@ def dispatched(live: InService, dispatch: Floats) -> Complexes:
     return power
 
 
-def tightest_voltage_limits(live: InService, column: str) -> Rows:
+def tightest_voltage_limits(live: InService, column: str) -> TableView:
     """For each bus of the network, the first of its own buses with its VMIN or VMAX."""
     own = live.own_bus
     candidates = np.flatnonzero(own[column] == live.bus[column][live.merged_index])
@@ -161,7 +161,7 @@ def tightest_voltage_limits(live: InService, column: str) -> Rows:
     return replace(own, row=own.row[candidates[first]])
 
 
-def branch_admittances(branch: Rows) -> Complexes:
+def branch_admittances(branch: TableView) -> Complexes:
     """From-from, from-to, to-from and to-to: a second opinion on pandapower's, without its import."""
     ratio, impedance, shunt = _pi_sections(branch)
     series = 1 / impedance
@@ -172,7 +172,7 @@ def branch_admittances(branch: Rows) -> Complexes:
     return np.column_stack([from_from, from_to, to_from, own[:, 1]])
 
 
-def _pi_sections(branch: Rows) -> tuple[Complexes, Complexes, Complexes]:
+def _pi_sections(branch: TableView) -> tuple[Complexes, Complexes, Complexes]:
     """The transformer's ratio, and the series impedance and the shunt seen from the (from, to) ends."""
     tap = np.where(branch["TAP"] == 0, 1.0, branch["TAP"])
     ratio = tap * np.exp(1j * np.radians(branch["SHIFT"]))
@@ -222,7 +222,9 @@ def _coupler_limits(live: InService, point: OperatingPoint) -> Iterator[_Limit]:
         yield from _flow_limits(live, live.couplers.where(is_rated), flows, point.voltage)
 
 
-def _flow_limits(live: InService, branch: Rows, flows: Complexes, voltage: Complexes) -> Iterator[_Limit]:
+def _flow_limits(
+    live: InService, branch: TableView, flows: Complexes, voltage: Complexes
+) -> Iterator[_Limit]:
     base = live.base_mva
     power = np.abs(flows)
     limits_current = branch["RATE_IS_CURRENT"] != 0
@@ -249,7 +251,7 @@ def _angle_limits(live: InService, voltage: Complexes) -> Iterator[_Limit]:
     yield _Limit(branch, "F_BUS", "angle_max", angle, _Sense.MAX, high, _DEGREES, has_max)
 
 
-def _generator_limits(gen: Rows, base: float, pg: Floats, qg: Floats) -> Iterator[_Limit]:
+def _generator_limits(gen: TableView, base: float, pg: Floats, qg: Floats) -> Iterator[_Limit]:
     pmin, pmax, qmin, qmax = (gen[column] / base for column in ("PMIN", "PMAX", "QMIN", "QMAX"))
     yield _Limit(gen, "GEN_BUS", "p_min", pg, _Sense.MIN, pmin, base)
     yield _Limit(gen, "GEN_BUS", "p_max", pg, _Sense.MAX, pmax, base)
@@ -267,7 +269,7 @@ def _generator_limits(gen: Rows, base: float, pg: Floats, qg: Floats) -> Iterato
 
 
 def _dcline_limits(
-    dcline: Rows, base: float, pf: Floats, pt: Floats, qf: Floats, qt: Floats
+    dcline: TableView, base: float, pf: Floats, pt: Floats, qf: Floats, qt: Floats
 ) -> Iterator[_Limit]:
     delivered = pf - dcline["LOSS0"] / base - dcline["LOSS1"] * pf
     yield _Limit(dcline, "T_BUS", "dc_loss", pt, _Sense.EQUAL, delivered, base)
@@ -289,7 +291,7 @@ def _user_limits(live: InService, base: float, outputs: Floats) -> Iterator[_Lim
     for k, size in enumerate(row_sizes(weights)):
         heaviest = output_buses[np.abs(weights[k]) == size]
         bus = heaviest[0] if len(heaviest) else live.bus["BUS_I"][0]
-        row = Rows(user.case_name, user.name, pd.DataFrame({"BUS": bus}, user.row), user.row[[k]])
+        row = TableView(user.case_name, user.name, pd.DataFrame({"BUS": bus}, user.row), user.row[[k]])
         value = weights[[k]] @ outputs / size
         low, high = user["L"][[k]] / size, user["U"][[k]] / size
         yield _Limit(row, "BUS", "user_fixed", value, _Sense.EQUAL, low, base * size, low == high)

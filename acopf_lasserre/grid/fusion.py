@@ -19,10 +19,10 @@ import pandas as pd
 from acopf_lasserre.arrays import Floats, Ints
 from acopf_lasserre.grid.columns import BusType
 from acopf_lasserre.grid.graph import islands
-from acopf_lasserre.grid.rows import Rows
+from acopf_lasserre.grid.table_view import TableView
 
 
-def joints(bus: Rows, couplers: Rows) -> Ints:
+def joints(bus: TableView, couplers: TableView) -> Ints:
     """The positions in `bus` of the ends of each coupler, then of each bus and its FUSED_TO."""
     pairs = [np.column_stack([couplers["F_BUS"], couplers["T_BUS"]])]
     if "FUSED_TO" in bus.table:
@@ -31,7 +31,7 @@ def joints(bus: Rows, couplers: Rows) -> Ints:
     return bus.positions(np.vstack(pairs).ravel()).reshape(-1, 2)
 
 
-def hosts_of(bus: Rows, couplers: Rows) -> Ints:
+def hosts_of(bus: TableView, couplers: TableView) -> Ints:
     """The position of each bus's host: the first of its group that is REF, or else PV, or else PQ."""
     ends = joints(bus, couplers)
     if not len(ends):
@@ -45,7 +45,7 @@ def hosts_of(bus: Rows, couplers: Rows) -> Ints:
     return host
 
 
-def merged(bus: Rows, host: Ints, couplers: Rows, base_mva: float) -> Rows:
+def merged(bus: TableView, host: Ints, couplers: TableView, base_mva: float) -> TableView:
     """The hosts, each with the totals and limits of its group. A coupler's charging counts as a shunt."""
     is_host = host == np.arange(len(bus))
     if is_host.all() and not len(couplers):

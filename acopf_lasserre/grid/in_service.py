@@ -10,7 +10,7 @@ from acopf_lasserre.arrays import Floats, Ints
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import FIXED_INJECTIONS, BusType
 from acopf_lasserre.grid.fusion import hosts_of, merged
-from acopf_lasserre.grid.rows import Rows
+from acopf_lasserre.grid.table_view import TableView
 from acopf_lasserre.grid.tables import at_equal_limits, is_connected
 from acopf_lasserre.grid.user_constraints import USER_TABLE
 
@@ -29,16 +29,16 @@ class InService:
     """
 
     base_mva: float
-    own_bus: Rows
+    own_bus: TableView
     host: Ints
-    couplers: Rows
-    gen: Rows
-    branch: Rows
-    dcline: Rows
-    user_constraints: Rows
+    couplers: TableView
+    gen: TableView
+    branch: TableView
+    dcline: TableView
+    user_constraints: TableView
 
     @cached_property
-    def bus(self) -> Rows:
+    def bus(self) -> TableView:
         """One bus for each group that couplers join, with the group's totals and limits."""
         return merged(self.own_bus, self.host, self.couplers, self.base_mva)
 
@@ -48,7 +48,7 @@ class InService:
         return np.unique(self.host, return_inverse=True)[1]
 
     @property
-    def closed(self) -> Rows:
+    def closed(self) -> TableView:
         """The branches, then the couplers."""
         return replace(self.branch, row=np.r_[self.branch.row, self.couplers.row])
 
@@ -61,7 +61,7 @@ class InService:
         """The positions in `bus` of the buses with these numbers."""
         return self.merged_index[self.own_bus.positions(numbers)]
 
-    def ends(self, rows: Rows) -> Ints:
+    def ends(self, rows: TableView) -> Ints:
         """The (from, to) bus positions of branches or DC lines."""
         return np.column_stack([self.bus_index(rows["F_BUS"]), self.bus_index(rows["T_BUS"])])
 
@@ -72,11 +72,13 @@ class InService:
 
 
 def in_service(case: Case) -> InService:
-    own_bus = Rows.every(case.name, "bus", at_equal_limits("bus", case.bus)).where(is_connected(case.bus))
+    own_bus = TableView.every(case.name, "bus", at_equal_limits("bus", case.bus)).where(
+        is_connected(case.bus)
+    )
     connected = own_bus["BUS_I"]
 
-    def select(name: str, table: pd.DataFrame, status: str) -> Rows:
-        every = Rows.every(case.name, name, table)
+    def select(name: str, table: pd.DataFrame, status: str) -> TableView:
+        every = TableView.every(case.name, name, table)
         is_on = every[status] > 0
         for terminal in _TERMINALS[name]:
             is_on &= np.isin(every[terminal], connected)
@@ -93,7 +95,7 @@ def in_service(case: Case) -> InService:
         gen=select("gen", case.gen, "GEN_STATUS"),
         branch=closed.where(~is_coupler),
         dcline=select("dcline", case.dcline, "BR_STATUS"),
-        user_constraints=Rows.every(case.name, USER_TABLE, case.user_constraints),
+        user_constraints=TableView.every(case.name, USER_TABLE, case.user_constraints),
     )
 
 

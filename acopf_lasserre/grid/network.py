@@ -164,7 +164,7 @@ class Form:
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class SideConstraint:
     """A constraint beyond the standard ones: form ≥ 0, or form = 0. Its weights are about 1."""
 
     name: str
@@ -187,7 +187,7 @@ class Network:
     couplings: Couplings
     fixed_cost: float = 0.0
     fixed_cost_error: float = 0.0
-    rows: tuple[Row, ...] = ()
+    rows: tuple[SideConstraint, ...] = ()
     extra_cost: Form = field(default_factory=Form)
     network_of_bus: tuple[str, ...] = ()
     regulators: Regulators = NO_REGULATORS

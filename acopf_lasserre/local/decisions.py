@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acopf_lasserre.arrays import Bools, Floats
-from acopf_lasserre.grid.network import Form, Network, Row
+from acopf_lasserre.grid.network import Form, Network, SideConstraint
 
 
 class Box(NamedTuple):
@@ -28,9 +28,9 @@ class Box(NamedTuple):
         return bool((dispatch == self.lower)[self.is_fixed].all())
 
 
-def without_effect(row: Row) -> Row:
+def without_effect(row: SideConstraint) -> SideConstraint:
     """1 ≥ 0, which keeps the row's place among the multipliers."""
-    return Row(row.name, Form({(): 1.0}))
+    return SideConstraint(row.name, Form({(): 1.0}))
 
 
 class Decisions:

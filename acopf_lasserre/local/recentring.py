@@ -16,7 +16,7 @@ from itertools import product
 import numpy as np
 
 from acopf_lasserre.arrays import Bools, Floats
-from acopf_lasserre.grid.network import Form, Network, OperatingPoint, Row
+from acopf_lasserre.grid.network import Form, Network, OperatingPoint, SideConstraint
 from acopf_lasserre.local.decisions import without_effect
 from acopf_lasserre.local.rows import WithRows
 from acopf_lasserre.modelling.columns import ExactForm
@@ -60,7 +60,7 @@ def recentred(network: Network, centre: Floats, is_fixed: Bools, scales: Floats)
     return WithRows(replace(network, rows=rows), centre)
 
 
-def _recentred_row(row: Row, centre: Floats, is_fixed: Bools, scale: float) -> Row:
+def _recentred_row(row: SideConstraint, centre: Floats, is_fixed: Bools, scale: float) -> SideConstraint:
     form = row.form
     if isinstance(form, ExactForm):
         exact = form.exact_monomials

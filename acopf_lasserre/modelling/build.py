@@ -18,7 +18,7 @@ from scipy import sparse
 from acopf_lasserre.arrays import Ints
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.build_network import Admittances, loss_network_of
-from acopf_lasserre.grid.network import Cost, Dispatch, Form, Network, Row
+from acopf_lasserre.grid.network import Cost, Dispatch, Form, Network, SideConstraint
 from acopf_lasserre.grid.objectives import objective_named
 from acopf_lasserre.modelling.columns import Columns, rounded
 from acopf_lasserre.modelling.controls import (
@@ -108,7 +108,7 @@ def _injections(statement: Statement, totals: Totals, columns: Columns, network:
 
 def _rows_with_injections(
     network: Network, parts: tuple[Part, ...], totals: Totals, columns: Columns
-) -> tuple[Row, ...]:
+) -> tuple[SideConstraint, ...]:
     """The network's rows, in which the flow through a rated coupler now counts what is injected beyond it."""
     rows = list(network.rows)
     for part in parts:

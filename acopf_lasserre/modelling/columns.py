@@ -16,7 +16,7 @@ import numpy as np
 
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.network import Form, Network, Row
+from acopf_lasserre.grid.network import Form, Network, SideConstraint
 from acopf_lasserre.modelling.controls import (
     CROSSES,
     INNER_VOLTAGE,
@@ -69,7 +69,7 @@ class Columns:
         self._auxiliary: dict[Quantity, Place] = {}
         self.places = places
         self.added: list[Column] = []
-        self.rows: list[Row] = []
+        self.rows: list[SideConstraint] = []
 
     def add_variable(self, name: str, domain: Variable, *, is_whole: bool) -> None:
         """An integer domain keeps the unit 1. A variable that only a constraint makes whole is scaled as any."""
@@ -97,7 +97,7 @@ class Columns:
         weights = [abs(c * self._unit_of(m)) for m, c in with_checkpoints(slack.terms.items()) if m]
         scale = max(weights, default=Fraction(1))
         form = self.form_of(slack / scale, name)
-        self.rows.append(Row(name, form, is_equation))
+        self.rows.append(SideConstraint(name, form, is_equation))
         return rounded(scale, name)
 
     def form_of(self, expression: Expression, where: str) -> Form:

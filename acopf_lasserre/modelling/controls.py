@@ -19,7 +19,7 @@ from scipy.special import cosdg, sindg
 
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.controls import is_free
-from acopf_lasserre.grid.in_service import InService, Rows, in_service
+from acopf_lasserre.grid.in_service import InService, TableView, in_service
 from acopf_lasserre.modelling.expression import Expression, Quantity, as_expression
 
 TAP = "branch.tap"
@@ -35,7 +35,7 @@ CROSS_IMAGINARY = "branch.cross_imaginary_pu"
 CROSSES: dict[str, complex] = {CROSS_REAL: 1, CROSS_IMAGINARY: -1j}  # each is Re(rotation · W)
 
 
-def rows_with(live: InService, kind: str) -> Rows:
+def rows_with(live: InService, kind: str) -> TableView:
     """The elements in service that can have this kind of control."""
     return live.own_bus if kind == SHUNT else live.branch
 

@@ -10,7 +10,7 @@ from acopf_lasserre.grid.build_couplers import PARTS, definition_name, rated_end
 from acopf_lasserre.grid.couplers import Couplers, Term
 from acopf_lasserre.grid.fusion import as_decimal
 from acopf_lasserre.grid.in_service import in_service
-from acopf_lasserre.grid.network import Form, Row
+from acopf_lasserre.grid.network import Form, SideConstraint
 from acopf_lasserre.modelling.controls import SHUNT_OUTPUT
 from acopf_lasserre.modelling.expression import Expression, Quantity, as_expression
 from acopf_lasserre.modelling.quantities import FLOWS, SQUARED_VOLTAGE
@@ -84,7 +84,7 @@ class CouplerFlows:
         return [(quantity(p), quantity(q))]
 
 
-def with_terms(row: Row, more: Form) -> Row:
+def with_terms(row: SideConstraint, more: Form) -> SideConstraint:
     """The row with another form added to its own."""
 
     def added(first: Mapping[Any, Any], second: Mapping[Any, Any]) -> dict[Any, Any]:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.network import Form, LimitMultipliers, Network, OperatingPoint, Row
+from acopf_lasserre.grid.network import Form, LimitMultipliers, Network, OperatingPoint, SideConstraint
 from acopf_lasserre.modelling.expression import qualified
 
 Record = TypeVar("Record")
@@ -97,7 +97,7 @@ def _moved(part: Part) -> Network:
         stem, bracket, label = name.partition("[")
         return f"{stem}[{qualified(part.name, label)}" if bracket else qualified(part.name, name)
 
-    rows = [Row(renamed(r.name), _moved_form(r.form, part), r.is_equation) for r in network.rows]
+    rows = [SideConstraint(renamed(r.name), _moved_form(r.form, part), r.is_equation) for r in network.rows]
     return replace(
         network,
         buses=replace(buses, island=buses.island + first_bus),

@@ -12,7 +12,7 @@ from acopf_lasserre.grid.columns import BusType
 from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.grid.graph import islands
 from acopf_lasserre.grid.in_service import hosts, in_service
-from acopf_lasserre.grid.rows import Rows
+from acopf_lasserre.grid.table_view import TableView
 from acopf_lasserre.models.common import buses_in_words
 
 
@@ -74,7 +74,7 @@ def _island_by_bus(case: Case) -> pd.Series:
 def _has_load(case: Case) -> Bools:
     """By row of the bus table. A negative demand is generation, which trips like any unit."""
     live = in_service(case)
-    bus = Rows.every(case.name, "bus", case.bus)
+    bus = TableView.every(case.name, "bus", case.bus)
     load_mw, load_mvar = bus["PD"] - bus["PD_FIXED"], bus["QD"] - bus["QD_FIXED"]
     draws_power = (load_mw > 0) | (bus["PD"] > 0) | ((load_mw == 0) & (load_mvar != 0))
     is_dispatchable_load = (live.gen["PMIN"] < 0) & (live.gen["PMAX"] <= 0)

@@ -20,7 +20,7 @@ from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.controls import free_controls, with_settings, without_controls
 from acopf_lasserre.grid.feasibility import FEASIBILITY_TOLERANCE
-from acopf_lasserre.grid.in_service import Rows, in_service
+from acopf_lasserre.grid.in_service import TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.tables import has_labels, row_name
 from acopf_lasserre.local.polar import PolarProblem
@@ -154,8 +154,8 @@ def _dispatch(case: Case, state: State, numbers: dict[int, int]) -> Floats:
 
 
 def _matched(
-    ours: Rows,
-    theirs: Rows,
+    ours: TableView,
+    theirs: TableView,
     bus_columns: list[str],
     powers: Floats,
     numbers: dict[int, int],
@@ -185,8 +185,8 @@ def _matched(
 
 
 def _partners_by_bus(
-    ours: Rows,
-    theirs: Rows,
+    ours: TableView,
+    theirs: TableView,
     our_terminals: list[Terminals],
     their_terminals: list[Terminals],
 ) -> Ints:
@@ -206,7 +206,7 @@ def _partners_by_bus(
     return np.array([partner[row] for row in ours.row.tolist()], dtype=np.int64)
 
 
-def _in_turn(rows: Rows, by_index: bool) -> list[int]:
+def _in_turn(rows: TableView, by_index: bool) -> list[int]:
     """The rows in service: in the table's order, or by the index in their (kind, index) labels."""
     if by_index:
         return sorted(rows.row.tolist(), key=lambda row: rows.table.index[row][::-1])

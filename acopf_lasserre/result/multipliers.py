@@ -12,7 +12,7 @@ import pandas as pd
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.grid.feasibility import tightest_voltage_limits
-from acopf_lasserre.grid.in_service import InService, Rows
+from acopf_lasserre.grid.in_service import InService, TableView
 from acopf_lasserre.grid.network import LimitMultipliers, Network, OperatingPoint
 
 _KEY = ["element", "index", "limit"]
@@ -61,7 +61,7 @@ def _of_couplings(live: InService, network: Network, multipliers: LimitMultiplie
     """A side of a PQ curve that is outside the box of P and Q limits has no coupling."""
     by_name = dict(zip(network.couplings.names, multipliers.couplings, strict=True))
 
-    def named(stem: str, rows: Rows) -> Floats:
+    def named(stem: str, rows: TableView) -> Floats:
         return np.array([by_name.get(f"{stem}[{row + 1}]", 0.0) for row in rows.row.tolist()])
 
     for limit in ("pq_curve_min", "pq_curve_max"):
@@ -99,12 +99,12 @@ def _of_couplers(
         yield _one_side(rated, limit, slope * of_rows)
 
 
-def _both_sides(rows: Rows, quantity: str, signed: Floats) -> Iterator[pd.DataFrame]:
+def _both_sides(rows: TableView, quantity: str, signed: Floats) -> Iterator[pd.DataFrame]:
     yield _one_side(rows, f"{quantity}_min", -signed)
     yield _one_side(rows, f"{quantity}_max", signed)
 
 
-def _one_side(rows: Rows, limit: str, values: Floats) -> pd.DataFrame:
+def _one_side(rows: TableView, limit: str, values: Floats) -> pd.DataFrame:
     index = rows["BUS_I"].astype(np.int64) if rows.name == "bus" else rows.row + 1
     mu = np.where(values > 0, values, 0.0)
     return pd.DataFrame({"element": rows.name, "index": index, "limit": limit, "mu": mu})

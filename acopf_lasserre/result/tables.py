@@ -16,7 +16,7 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CONTROLS
 from acopf_lasserre.grid.controls import has_limits, settled, without_controls
 from acopf_lasserre.grid.feasibility import branch_flows, coupler_flows, dispatched, violations
-from acopf_lasserre.grid.in_service import InService, Rows, in_service
+from acopf_lasserre.grid.in_service import InService, TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.result.multipliers import mu_of
 
@@ -159,7 +159,7 @@ def _binding_table(case: Case, network: Network, point: OperatingPoint) -> pd.Da
     return table.sort_values(["element", "index"], ignore_index=True)
 
 
-def _settings(rows: Rows) -> dict[str, Floats]:
+def _settings(rows: TableView) -> dict[str, Floats]:
     """A column for each kind of control that has limits in some row, with the setting of every row."""
     return {
         name: rows.table[control].to_numpy()
@@ -178,13 +178,13 @@ def _end_powers(at_from: Complexes, at_to: Complexes) -> dict[str, Floats]:
     }
 
 
-def _identity(rows: Rows, **bus_columns: str) -> pd.DataFrame:
+def _identity(rows: TableView, **bus_columns: str) -> pd.DataFrame:
     """Where each row of a table is connected, and whether it takes part."""
     buses = {name: rows.table[column].to_numpy(dtype=np.int64) for name, column in bus_columns.items()}
     return pd.DataFrame({**buses, "in_service": rows.mask})
 
 
-def _spread(rows: Rows, columns: dict[str, Floats], fill: float) -> pd.DataFrame:
+def _spread(rows: TableView, columns: dict[str, Floats], fill: float) -> pd.DataFrame:
     """Columns of the in-service rows, extended to the whole table."""
     every_row = pd.RangeIndex(len(rows.table))
     return pd.DataFrame(columns, index=rows.row).reindex(every_row, fill_value=fill)

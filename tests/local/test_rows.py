@@ -8,7 +8,7 @@ from scipy import sparse
 
 import acopf_lasserre as al
 from acopf_lasserre.formulation import problem_of
-from acopf_lasserre.grid.network import Form, Row
+from acopf_lasserre.grid.network import Form, SideConstraint
 from acopf_lasserre.local.rows import polar_problem
 
 FORM = Form(
@@ -20,7 +20,7 @@ FORM = Form(
 
 @pytest.fixture(scope="module")
 def network():
-    rows = (Row("mixed", FORM), Row("linear", Form({(2,): 1.0}), is_equation=True))
+    rows = (SideConstraint("mixed", FORM), SideConstraint("linear", Form({(2,): 1.0}), is_equation=True))
     return replace(al.formulate("case9").network, rows=rows, extra_cost=FORM)
 
 

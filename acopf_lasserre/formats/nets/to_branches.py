@@ -7,12 +7,12 @@ from pandapower.auxiliary import pandapowerNet
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.network import Branches
-from acopf_lasserre.grid.rows import UNLIMITED_RATING_MVA, Rows
+from acopf_lasserre.grid.table_view import UNLIMITED_RATING_MVA, TableView
 
 
-def add_branches(net: pandapowerNet, case: Case, live: Branches, couplers: Rows) -> None:
+def add_branches(net: pandapowerNet, case: Case, live: Branches, couplers: TableView) -> None:
     """Add every branch to a net that has the case's buses."""
-    every = Rows.every(case.name, "branch", case.branch)
+    every = TableView.every(case.name, "branch", case.branch)
     is_on = np.isin(every.row, live.row)
     from_kv, to_kv = _base_kv(net, every)
     is_impedance = is_on & ((every["BR_R_ASYM"] != 0) | (every["BR_X_ASYM"] != 0))
@@ -31,20 +31,20 @@ def add_branches(net: pandapowerNet, case: Case, live: Branches, couplers: Rows)
         _add_charging(net, "switch", couplers, np.ones(len(couplers)), np.ones(len(couplers), bool))
 
 
-def _base_kv(net: pandapowerNet, branch: Rows) -> list[Floats]:
+def _base_kv(net: pandapowerNet, branch: TableView) -> list[Floats]:
     return [net.bus["vn_kv"][buses].to_numpy() for buses in _ends(branch)]
 
 
-def _ends(branch: Rows) -> list[Ints]:
+def _ends(branch: TableView) -> list[Ints]:
     return [branch[end].astype(np.int64) for end in ("F_BUS", "T_BUS")]
 
 
-def _rating_mva(branch: Rows) -> Floats:
+def _rating_mva(branch: TableView) -> Floats:
     """NaN where there is no limit."""
     return np.where(np.isfinite(branch.ratings), branch.ratings, np.nan)
 
 
-def _add_lines(net: pandapowerNet, branch: Rows, is_on: Bools) -> None:
+def _add_lines(net: pandapowerNet, branch: TableView, is_on: Bools) -> None:
     kv, _ = _base_kv(net, branch)
     rating = _rating_mva(branch)
     ohm = kv**2 / net.sn_mva
@@ -63,7 +63,7 @@ def _add_lines(net: pandapowerNet, branch: Rows, is_on: Bools) -> None:
     )
 
 
-def _add_trafos(net: pandapowerNet, branch: Rows, is_on: Bools) -> None:
+def _add_trafos(net: pandapowerNet, branch: TableView, is_on: Bools) -> None:
     """The from end is the `hv_bus`."""
     from_kv, to_kv = _base_kv(net, branch)
     rating = _rating_mva(branch)
@@ -89,7 +89,7 @@ def _add_trafos(net: pandapowerNet, branch: Rows, is_on: Bools) -> None:
     _add_charging(net, "trafo", branch, tap, is_on)
 
 
-def _add_charging(net: pandapowerNet, element: str, branch: Rows, tap: Floats, is_on: Bools) -> None:
+def _add_charging(net: pandapowerNet, element: str, branch: TableView, tap: Floats, is_on: Bools) -> None:
     """pandapower's transformers and switches cannot be capacitive, so shunts hold their charging."""
     half = (branch["BR_G"] + 1j * branch["BR_B"]) / 2
     at_from = half / tap**2
@@ -102,7 +102,7 @@ def _add_charging(net: pandapowerNet, element: str, branch: Rows, tap: Floats, i
             pp.create_shunts(net, buses[keep], power.imag, power.real, name=names)
 
 
-def _add_impedances(net: pandapowerNet, branch: Rows, admittance: Complexes) -> None:
+def _add_impedances(net: pandapowerNet, branch: TableView, admittance: Complexes) -> None:
     """An impedance has four free admittances, per unit of its limit `sn_mva`."""
     ratings = np.nan_to_num(_rating_mva(branch), nan=UNLIMITED_RATING_MVA)
     columns = branch.row, branch["F_BUS"], branch["T_BUS"], ratings, admittance

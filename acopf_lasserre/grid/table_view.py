@@ -14,7 +14,7 @@ UNLIMITED_RATING_MVA = 1e10
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class TableView:
     """The rows `row` of the table `name`. Indexing gives a column, of zeros if the table lacks it."""
 
     case_name: str
