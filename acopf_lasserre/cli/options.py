@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from acopf_lasserre import interrupts, limits
+from acopf_lasserre import budget, interrupts
 from acopf_lasserre.cli.exit_codes import UsageError
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.files import write_atomically
@@ -59,20 +59,20 @@ def add_width_option(parser: argparse.ArgumentParser) -> None:
 
 
 def fraction(text: str) -> float:
-    return _checked(text, limits.check_gap, "a fraction of at least 0, such as 1e-4")
+    return _checked(text, budget.check_gap, "a fraction of at least 0, such as 1e-4")
 
 
 def seconds(text: str) -> float:
-    return _checked(text, limits.check_seconds, "a positive number of seconds")
+    return _checked(text, budget.check_seconds, "a positive number of seconds")
 
 
 def gigabytes(text: str) -> float:
-    return _checked(text, limits.check_gigabytes, "a positive number of GB, such as 1.5")
+    return _checked(text, budget.check_gigabytes, "a positive number of GB, such as 1.5")
 
 
 def factor(text: str) -> float:
     """A factor has the range of a gap: finite, and from 0."""
-    return _checked(text, limits.check_gap, "a factor of at least 0, such as 1.1")
+    return _checked(text, budget.check_gap, "a factor of at least 0, such as 1.1")
 
 
 def inches(text: str) -> float:
@@ -85,7 +85,7 @@ def inches(text: str) -> float:
 def positive_integer(text: str) -> int:
     with _expecting("a whole number of at least 1", text):
         count = int(text)
-        limits.check_count(count, "count")
+        budget.check_count(count, "count")
     return count
 
 

@@ -6,8 +6,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from acopf_lasserre.branching import confirm
 from acopf_lasserre.budget import Budget
-from acopf_lasserre.hierarchy import confirm, minimize, variables
+from acopf_lasserre.hierarchy import minimize, variables
 from acopf_lasserre.hierarchy.general import search
 
 x, y = variables(2)
