@@ -19,8 +19,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
-from acopf_lasserre.certificate.enclosure import FLOOR, Enclosure, check_size, enclosed, monomial_sizes
+from acopf_lasserre.certificate.enclosure import Enclosure, check_size, enclosed, monomial_sizes
 from acopf_lasserre.certificate.proof import Chart, Part, Proof, Squares, Transfer
+from acopf_lasserre.polynomial.allowances import EPSILON, FLOOR, RADIUS_UP
 from acopf_lasserre.polynomial.letters import (
     ONE,
     REAL,
@@ -33,10 +34,8 @@ from acopf_lasserre.polynomial.letters import (
 )
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Problem
-from acopf_lasserre.polynomial.rounded import EPSILON
 from acopf_lasserre.polynomial.terms import Terms
 
-_OUTWARD = 1 + 1e-12  # covers the rounding in a radius
 _LARGEST_RATIO = 1e50
 _MARKS_PER_TERM = 64  # single bytes that take the memory of one term
 
@@ -125,7 +124,7 @@ class _Facts:
         centres = np.where(self._is_complex, 0.0, proof.centres)
         scales = np.where(self._is_complex, 1.0, proof.scales)
         scaled_ranges = (ranges - centres[:, None]) / scales[:, None]
-        self.radii = _OUTWARD * np.abs(scaled_ranges).max(axis=1) + FLOOR
+        self.radii = RADIUS_UP * np.abs(scaled_ranges).max(axis=1) + FLOOR
 
         polynomials = [*(c.polynomial for c in constraints), objective]
         unscaled = enclosed(polynomials, radii=np.abs(ranges).max(axis=1))
@@ -164,7 +163,7 @@ class _Facts:
             ratios.imag[np.abs(ratios.imag) < FLOOR] = 0
             if (np.abs(ratios) < _LARGEST_RATIO).all():
                 radii = np.minimum(radii, self._anchored_radii(chart, anchor, ratios))
-        return _OUTWARD * radii + FLOOR
+        return RADIUS_UP * radii + FLOOR
 
     def _anchored_radii(self, chart: Chart, anchor: int, ratios: Complexes) -> Floats:
         """|Σ F_j z_j| ≤ Σ |F_j| |z_j - ρ_j z_a| + |Σ F_j ρ_j| |z_a|, for the anchor a and any ratios ρ."""

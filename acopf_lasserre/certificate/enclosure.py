@@ -21,16 +21,13 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.errors import CertificateError
+from acopf_lasserre.polynomial.allowances import EPSILON, FLOOR, SAFETY, TERM_ERROR
 from acopf_lasserre.polynomial.letters import ONE, distinct_rows, ordered, variable_of
 from acopf_lasserre.polynomial.polynomial import Polynomial
-from acopf_lasserre.polynomial.rounded import EPSILON
 from acopf_lasserre.polynomial.terms import Terms
 
-FLOOR = 1e-140
 MOST_TERMS = 50_000_000
 _USUAL_WIDTH = 8  # a longer monomial counts as several terms
-_PRODUCT = 2 * EPSILON  # the relative error of one complex multiplication
-_BOUNDS = 1 + 1e-6  # covers the rounding in sizes and errors, which are sums of positive numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +77,7 @@ class Enclosure:
         term_count = int(np.diff(self.terms.starts) @ np.diff(other.terms.starts))
         check_size(term_count, self._width + other._width)
         error = self.error * (other.sizes + other.error)
-        error += self.sizes * (other.error + _PRODUCT * other.sizes)
+        error += self.sizes * (other.error + TERM_ERROR * other.sizes)
         return Enclosure(self.terms * other.terms, error, self.radii)
 
     def __add__(self, other: Enclosure) -> Enclosure:
@@ -111,7 +108,7 @@ class Enclosure:
         """The weighted sum of each of `count` groups. Group -1 is the last."""
         groups = groups % max(count, 1)
         weights = np.broadcast_to(weights, len(self))
-        errors = (np.abs(weights) + FLOOR) * (self.error + _PRODUCT * self.sizes)
+        errors = (np.abs(weights) + FLOOR) * (self.error + TERM_ERROR * self.sizes)
         owner = self.terms.owner
         values = self.terms.values * weights[owner]
         return self._added_up(groups[owner], values, np.bincount(groups, errors, count))
@@ -171,7 +168,7 @@ class Enclosure:
         constant = float(total.terms.values[is_constant].real.sum())
         other_terms = total.term_sizes[~is_constant].sum()
         deviation = other_terms + total.error[0] + EPSILON * abs(constant) + FLOOR
-        return constant - _BOUNDS * float(deviation)
+        return constant - SAFETY * float(deviation)
 
     @property
     def _width(self) -> int:

@@ -18,15 +18,13 @@ from scipy import sparse
 from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.certificate.checker import BoundOf, Mismatch, proved_bound
 from acopf_lasserre.certificate.deductions import CONSTANT, BoxCut, Inequality, Sums
-from acopf_lasserre.certificate.enclosure import FLOOR, Enclosure, check_size
+from acopf_lasserre.certificate.enclosure import Enclosure, check_size
 from acopf_lasserre.certificate.propagation import Box
 from acopf_lasserre.certificate.quantities import Quantities, matrix_of
+from acopf_lasserre.polynomial.allowances import EPSILON, FLOOR, SAFETY
 from acopf_lasserre.polynomial.letters import ONE
 from acopf_lasserre.polynomial.polynomial import Polynomial
-from acopf_lasserre.polynomial.rounded import EPSILON
 from acopf_lasserre.polynomial.terms import Terms
-
-_OUTWARD = 1 + 1e-6  # covers the rounding in sums of positive numbers
 
 
 class Least(NamedTuple):
@@ -57,7 +55,7 @@ def least_of(
         sizes = (np.abs(matrix.data) + FLOOR) * moduli[matrix.row] * moduli[matrix.col]
         kept = _in_variables(matrix, is_kept, quantities)
         rounding += float(kept.error[0])
-        loss = _OUTWARD * (rounding + float(sizes[~is_kept].sum()))
+        loss = SAFETY * (rounding + float(sizes[~is_kept].sum()))
     if not (math.isfinite(loss) and np.isfinite(kept.terms.values).all()):
         return Least(-math.inf, 0.0)
     bound = bound_of(quantities.problem, inequality.proof, _polynomial(kept.terms))

@@ -17,12 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.arrays import Floats, Ints
-from acopf_lasserre.certificate.enclosure import FLOOR
-from acopf_lasserre.polynomial.rounded import EPSILON
+from acopf_lasserre.polynomial.allowances import DOWN, EPSILON, FLOOR, UP
 
 MOST_PASSES = 200
-_UP = 1 + 32 * EPSILON  # covers a few operations on positive numbers
-_DOWN = 1 - 32 * EPSILON
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,15 +70,15 @@ class Ends:
     def narrowed(self, box: Box) -> Box:
         flows = np.stack([self.p, self.q])
         lower, upper = box.lower[flows], box.upper[flows]
-        least = _DOWN * np.maximum(np.maximum(lower, -upper), 0.0) ** 2 - FLOOR
-        most = _UP * np.maximum(-lower, upper) ** 2 + FLOOR
-        least_u = np.maximum(_DOWN * self.factor * box.lower[self.w] - FLOOR, 0.0)
-        most_u = _UP * self.factor * box.upper[self.w] + FLOOR
+        least = DOWN * np.maximum(np.maximum(lower, -upper), 0.0) ** 2 - FLOOR
+        most = UP * np.maximum(-lower, upper) ** 2 + FLOOR
+        least_u = np.maximum(DOWN * self.factor * box.lower[self.w] - FLOOR, 0.0)
+        most_u = UP * self.factor * box.upper[self.w] + FLOOR
 
-        least_current = _DOWN * least.sum(axis=0) / most_u - FLOOR
-        most_current = _UP * most.sum(axis=0) / least_u + FLOOR
-        most_power = _UP * most_u * box.upper[self.current] + FLOOR
-        reach = _UP * np.sqrt(np.maximum(most_power - least[::-1], 0.0)).ravel()
+        least_current = DOWN * least.sum(axis=0) / most_u - FLOOR
+        most_current = UP * most.sum(axis=0) / least_u + FLOOR
+        most_power = UP * most_u * box.upper[self.current] + FLOOR
+        reach = UP * np.sqrt(np.maximum(most_power - least[::-1], 0.0)).ravel()
         return box.within(
             np.append(self.current, flows),
             np.append(least_current, -reach),

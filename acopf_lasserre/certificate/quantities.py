@@ -21,8 +21,9 @@ from scipy import sparse
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.certificate.checker import Mismatch
 from acopf_lasserre.certificate.deductions import Sums
-from acopf_lasserre.certificate.enclosure import FLOOR, Enclosure, enclosed
+from acopf_lasserre.certificate.enclosure import Enclosure, enclosed
 from acopf_lasserre.certificate.propagation import Box, Ends, Relations
+from acopf_lasserre.polynomial.allowances import FLOOR, RANGE_UP
 from acopf_lasserre.polynomial.letters import (
     ONE,
     PLAIN,
@@ -38,7 +39,6 @@ from acopf_lasserre.polynomial.terms import Terms
 OBJECTIVE = 0
 NO_SUMS = Sums(np.zeros((0, 0), np.int64), np.zeros((0, 0)))
 _LARGEST = 1e100
-_OUTWARD = 1 + 1e-9  # covers the rounding in a sum of positive numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,21 +98,21 @@ class Quantities:
     def first_box(self) -> Box:
         """Each function is at most the size of its terms; the variables and ℓ have better ranges."""
         sizes = self.functions.sizes + self.functions.error
-        upper = _OUTWARD * (abs(self.expansion) @ sizes)[:-1] + FLOOR
+        upper = RANGE_UP * (abs(self.expansion) @ sizes)[:-1] + FLOOR
         lower = -upper
 
         least, most = self._ranges.T
         least_square, most_square = self._ranges.clip(min=0).T ** 2
         variables = of_variable(np.arange(len(least)))
-        lower[variables] = np.where(self.is_complex, least_square * (1 / _OUTWARD) - FLOOR, least)
-        upper[variables] = np.where(self.is_complex, most_square * _OUTWARD + FLOOR, most)
+        lower[variables] = np.where(self.is_complex, least_square * (1 / RANGE_UP) - FLOOR, least)
+        upper[variables] = np.where(self.is_complex, most_square * RANGE_UP + FLOOR, most)
 
         corridors = self.problem.corridors
         spreads = [
             self.problem.spread(corridor.second, corridor.first, corridor.ratio) for corridor in corridors
         ]
         lower[self.corridors.current] = 0.0
-        upper[self.corridors.current] = _OUTWARD * np.abs(self.corridors.admittance * spreads) ** 2 + FLOOR
+        upper[self.corridors.current] = RANGE_UP * np.abs(self.corridors.admittance * spreads) ** 2 + FLOOR
         box = Box(lower, upper)
         if not (box.moduli < _LARGEST).all():
             raise Mismatch("a quantity has no finite range")
@@ -136,7 +136,7 @@ class Quantities:
         zeros = Enclosure.constants(np.zeros(identities.shape[0]), self._radii)
         known = Enclosure.joined([stated, zeros])
         remainder = (self.functions.combined(matrix) - known).collected()
-        slack = _OUTWARD * (remainder.sizes + remainder.error)
+        slack = RANGE_UP * (remainder.sizes + remainder.error)
         is_equation = np.ones(len(slack), np.bool_)
         is_equation[: len(constraints)] = [c.kind is Kind.ZERO for c in constraints]
 
