@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.certificate.propagation import passes
+from acopf_lasserre.certificate.propagation import fbbt
 from acopf_lasserre.certificate.quantities import OBJECTIVE, Quantities
 from acopf_lasserre.formulation import problem_of
 from acopf_lasserre.modelling.model import instance_of
@@ -11,7 +11,7 @@ from tests.boxes import holds, planted_problem, three_bus_feeder, values_at
 
 def propagated(quantities, cutoff=np.inf):
     root = quantities.first_box().within(OBJECTIVE, -np.inf, cutoff)
-    *_, box = passes(root, quantities.relations, quantities.ends)
+    *_, box = fbbt(root, quantities.relations, quantities.ends)
     return box
 
 
