@@ -144,3 +144,8 @@ def _from_pandapower(branch: TableView) -> Complexes:
         padded[:, getattr(idx_brch, column)] = branch[column]
     to_to, from_from, from_to, to_from = branch_vectors(padded, len(branch))
     return np.column_stack([from_from, from_to, to_from, to_to])
+
+
+def pandapower_admittances(case: Case) -> Complexes:
+    """The 2 × 2 admittances of each branch of the case's network, as pandapower computes them."""
+    return _finite_admittances(without_free_parts(in_service(case)).branch, _from_pandapower)
