@@ -4,6 +4,8 @@ import errno
 import os
 import shutil
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 _CHUNK_BYTES = 1 << 16
@@ -28,6 +30,19 @@ def read_bounded(path: str | os.PathLike[str], max_bytes: int) -> bytes:
                 raise _too_large(path, max_bytes)
             chunks.append(chunk)
     return b"".join(chunks)
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str], error: type[ValueError]) -> Iterator[None]:
+    """Raise whatever stops the file from being read as `error`, with the path in front."""
+    try:
+        yield
+    except OSError as fault:
+        raise error(f"{path}: {fault.strerror}") from None
+    except MemoryError:
+        raise error(f"{path}: too large for the memory available") from None
+    except error as fault:
+        raise error(f"{path}: {fault}") from None
 
 
 def _too_large(path: str | os.PathLike[str], max_bytes: int) -> OSError:

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Discriminator, StrictBool, Tag, TypeAdapter, ValidationError
+from pydantic import Discriminator, StrictBool, Tag
 
 from acopf_lasserre.certificate.deductions import Tree
 from acopf_lasserre.certificate.json_types import ComplexArray, FloatArray, Number, array_document
 from acopf_lasserre.certificate.proof import Proof
 from acopf_lasserre.certificate.shapes import ANY_LENGTH, check_proof, check_shape
 from acopf_lasserre.errors import CertificateError
-from acopf_lasserre.files import read_bounded, write_atomically
+from acopf_lasserre.files import read_bounded, reading, write_atomically
+from acopf_lasserre.json_input import parse_json, validated
 
 FORMAT = 3  # which has the keys of format 2, and is about cases as they are read since release 0.3.0
 OLDEST_FORMAT = 1  # which is format 2 without trees
@@ -61,14 +62,11 @@ def write_certificate(certificate: Certificate, path: str | os.PathLike[str]) ->
 
 def read_certificate(path: str | os.PathLike[str]) -> Certificate:
     """Raises CertificateError unless every field has its type and every array its shape."""
-    try:
-        return _certificate(_read_json(Path(path)))
-    except MemoryError:
-        raise CertificateError(f"{path}: too large for the memory available") from None
-    except OSError as error:
-        raise CertificateError(f"{path}: {error.strerror}") from None
-    except CertificateError as error:
-        raise CertificateError(f"{path}: {error}") from None
+    file = Path(path)
+    with reading(path, CertificateError):
+        if file.exists() and not file.is_file():  # a pipe or a device may never end
+            raise CertificateError("not a regular file")
+        return _certificate(parse_json(read_bounded(file, MOST_BYTES), CertificateError))
 
 
 def _document(value: Any) -> Any:
@@ -81,24 +79,9 @@ def _document(value: Any) -> Any:
     return value
 
 
-def _read_json(path: Path) -> object:
-    if path.exists() and not path.is_file():  # a pipe or a device may never end
-        raise CertificateError("not a regular file")
-    content = read_bounded(path, MOST_BYTES)
-    try:
-        return json.loads(content)
-    except (ValueError, RecursionError) as error:
-        raise CertificateError(f"not JSON, or cut short ({error})") from None
-
-
 def _certificate(document: object) -> Certificate:
     _check_format(document)
-    try:
-        certificate = TypeAdapter(Certificate).validate_python(document)
-    except ValidationError as error:
-        first = error.errors()[0]
-        where = ".".join(str(key) for key in first["loc"] if key not in (_SINGLE, _TREE))
-        raise CertificateError(f"{where}: {first['msg']}") from None
+    certificate = validated(Certificate, document, error=CertificateError)
     if certificate.point:
         check_shape(certificate.point.voltage, "point.voltage", ANY_LENGTH)
         check_shape(certificate.point.dispatch, "point.dispatch", ANY_LENGTH)

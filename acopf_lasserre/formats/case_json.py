@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel, StrictBool
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.nets.json_file import net_from_json, net_to_json
@@ -14,8 +15,26 @@ from acopf_lasserre.grid.columns import LAYOUTS
 from acopf_lasserre.grid.tables import has_labels, label_index
 from acopf_lasserre.grid.user_constraints import USER_TABLE
 
-if TYPE_CHECKING:
-    from acopf_lasserre.formats.case_schema import StoredCase
+
+class StoredCase(BaseModel):
+    """The record's shape. `Case` checks the tables, and names the row of a fault."""
+
+    name: str
+    base_mva: Any
+    bus: Any
+    gen: Any
+    branch: Any
+    gencost: Any
+    dcline: Any
+    dclinecost: Any
+    user_constraints: Any = []
+    bus_names: list[str] | None
+    extensions: dict[str, dict[str, list[float]]] = {}  # by table, then by column
+    labels: dict[str, list[tuple[str, int]]] = {}  # by table: each row's element and index
+    coordinates: dict[str, list[int | float]] | None = None  # the columns bus, x and y
+    source_net: str | None = None  # pandapower's JSON
+    other_fields: dict[str, Any] = {}
+    max_of_segments: StrictBool = False
 
 
 def case_to_dict(case: Case) -> dict[str, Any]:
@@ -47,14 +66,8 @@ def case_to_dict(case: Case) -> dict[str, Any]:
     return record
 
 
-def case_from_dict(record: object) -> Case:
+def case_from_stored(stored: StoredCase) -> Case:
     """The inverse of `case_to_dict`. The case is validated again."""
-    from acopf_lasserre.formats.case_schema import validated
-
-    return case_from_stored(validated(record))
-
-
-def case_from_stored(stored: "StoredCase") -> Case:
     tables = {table: getattr(stored, table) for table in (*LAYOUTS, USER_TABLE)}
     names = None if stored.bus_names is None else tuple(stored.bus_names)
     try:
@@ -110,7 +123,7 @@ def _field_from_json(value: Any) -> Any:
 
 
 def _pandapower_fields(
-    stored: "StoredCase",
+    stored: StoredCase,
     tables: dict[str, pd.DataFrame],
 ) -> dict[str, Any]:
     """The fields of the case that differ from what MATPOWER's columns give."""

@@ -1,13 +1,21 @@
 """Read a JSON file: a pandapower net, or a saved result."""
 
-import json
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from acopf_lasserre.errors import CaseError, HoldsModelError
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.files import reading
 from acopf_lasserre.formats.case_file import CaseFile
 from acopf_lasserre.formats.nets.json_file import net_from_document
-from acopf_lasserre.formats.saved_result import case_of_result, is_saved_result, refuse_model
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.json_input import parse_json
+
+
+class SavedModel(NamedTuple):
+    """The parsed JSON of a saved result that holds a model."""
+
+    path: Path
+    document: dict[str, Any]
 
 
 def is_json_file(file: CaseFile) -> bool:
@@ -16,20 +24,18 @@ def is_json_file(file: CaseFile) -> bool:
 
 def holds_saved_result(file: CaseFile) -> bool:
     """Raises `CaseError` for damaged JSON."""
-    return is_json_file(file) and is_saved_result(_parse(file.text))
+    return is_json_file(file) and _is_saved_result(parse_json(file.text))
 
 
-def read_json_file(file: CaseFile) -> Case:
-    try:
-        document = _parse(file.text)
-        if is_saved_result(document):
-            refuse_model(document, file.path)
-            return case_of_result(document)
+def read_json_file(file: CaseFile) -> Case | SavedModel:
+    from acopf_lasserre.formats.migrations import case_of_result  # pydantic loads slowly
+
+    with reading(file.path, CaseError):
+        document = parse_json(file.text)
+        if _is_saved_result(document):
+            has_model = document.get("model") is not None
+            return SavedModel(file.path, document) if has_model else case_of_result(document)
         net = net_from_document(document)
-    except HoldsModelError:
-        raise
-    except CaseError as error:
-        raise CaseError(f"{file.path}: {error}") from None
     if '"p_kw' in file.text and (len(net.poly_cost) or len(net.pwl_cost)):
         raise CaseError(
             f"{file.path}: pandapower 1.x counts generation as negative, and its conversion can flip the "
@@ -40,13 +46,5 @@ def read_json_file(file: CaseFile) -> Case:
     return case_from_net(net, str(file.path)).replace(name=file.path.stem)
 
 
-def _parse(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except RecursionError:
-        raise CaseError("the JSON is nested too deeply") from None
-    except json.JSONDecodeError as error:
-        found = repr(text[error.pos : error.pos + 12]) if error.pos < len(text) else "the end"
-        raise CaseError(f"this is not valid JSON, or is cut short: {error}, at {found}") from None
-    except ValueError as error:
-        raise CaseError(f"this is not valid JSON: {error}") from None
+def _is_saved_result(document: object) -> bool:
+    return isinstance(document, dict) and {"format", "status"} <= document.keys()

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
-from acopf_lasserre.errors import CaseError
+from acopf_lasserre.errors import CaseError, HoldsModelError, warn
 from acopf_lasserre.files import read_bounded
 from acopf_lasserre.formats.case_file import CaseFile
 from acopf_lasserre.formats.catalogue import find_case, list_cases
 from acopf_lasserre.formats.foreign import is_pypsa_folder, refuse_foreign_file, refuse_foreign_folder
-from acopf_lasserre.formats.json_file import is_json_file, read_json_file
+from acopf_lasserre.formats.json_file import SavedModel, is_json_file, read_json_file
 from acopf_lasserre.formats.matpower.m_file import read_m_file
 from acopf_lasserre.formats.matpower.mat_file import is_mat_file, read_mat_file
 from acopf_lasserre.formats.matpower.mpc import case_from_mpc
@@ -37,7 +37,7 @@ class Reader:
     """
 
     suffix: str
-    read: Callable[[CaseFile], Case]
+    read: Callable[[CaseFile], Case | SavedModel]
     recognises: Callable[[CaseFile], bool] = lambda _: False
     names_case: bool = False
 
@@ -63,6 +63,19 @@ def load_case(source: CaseSource) -> Case:
     Raises:
         CaseError: The case cannot be found or read.
     """
+    found = read_source(source)
+    if isinstance(found, SavedModel):
+        error = HoldsModelError(
+            f"{found.path}: this result holds a model, and only a plain case will do here; "
+            "to leave the model out, use load_result(path).case"
+        )
+        error.document = found.document
+        raise error
+    return found
+
+
+def read_source(source: CaseSource) -> Case | SavedModel:
+    """As `load_case`, but a saved result may hold a model."""
     if isinstance(source, Case):
         return source.replace()
     if _is_net(source):
@@ -113,7 +126,7 @@ def _refuse_name_with_suffix(missing: Path) -> None:
             raise CaseError(f"{missing}: no such file; {advice}")
 
 
-def _read_file(path: Path) -> Case:
+def _read_file(path: Path) -> Case | SavedModel:
     refuse_foreign_folder(path)
     file = CaseFile(path, read_bounded(path, MAX_FILE_BYTES))
     if not file.content:
@@ -124,4 +137,8 @@ def _read_file(path: Path) -> Case:
     except CaseError:
         refuse_foreign_file(file)
         raise
+    if isinstance(case, SavedModel):
+        return case
+    if any("\N{REPLACEMENT CHARACTER}" in name for name in case.bus_names or ()):
+        warn(str(path), "some letters of the bus names cannot be read; save the file as UTF-8")
     return case if reader.names_case else case.replace(name=path.stem)

@@ -1,4 +1,4 @@
-"""What files in formats 1 and 2 meant, said in today's terms.
+"""The case of a saved result. What formats 1 and 2 meant is said in today's terms.
 
 Format 3 kept their keys, and changed what some tables mean:
 
@@ -12,32 +12,43 @@ A migration changes the tables so that they state the problem that was solved. I
 variables and constraints keep their names, so the certificate saved with it still fits.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 
-from acopf_lasserre.formats.case_json import case_from_dict, case_from_stored
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.formats.case_json import StoredCase, case_from_stored
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CONTROLS, FIXED_INJECTIONS
 from acopf_lasserre.grid.costs import has_concave_cost
-
-if TYPE_CHECKING:
-    from acopf_lasserre.formats.case_schema import StoredCase
+from acopf_lasserre.json_input import validated
 
 SAME_MEANING_SINCE = 3  # the first format, of results and of certificates, that needs no migration
 
 _RANGES = [(table, f"{name}_MIN", f"{name}_MAX") for table, names in CONTROLS.items() for name in names]
 _STEPPED = ("trafo", "trafo3w", "shunt")
+NEWEST_RESULT_FORMAT = 3
 
 
-def migrated_case(record: object, format_number: int) -> Case:
-    """The case that `case_to_dict` stored in a result of this format."""
-    from acopf_lasserre.formats.case_schema import validated  # pydantic loads slowly
+def format_of_result(document: object) -> int:
+    number = document.get("format") if isinstance(document, dict) else None
+    if not isinstance(number, int | float) or isinstance(number, bool) or number < 1:
+        raise CaseError("not a saved result: it has no format number")
+    if number not in range(1, NEWEST_RESULT_FORMAT + 1):
+        known = f"this version reads up to {NEWEST_RESULT_FORMAT}; upgrade acopf_lasserre"
+        raise CaseError(f"the result has format {number!r:.20}, and {known}")
+    return int(number)
 
+
+def case_of_result(document: Mapping[str, Any]) -> Case:
+    return migrated_case(document.get("case_data"), format_of_result(document))
+
+
+def migrated_case(record: object, format_number: int, place: str = "case_data") -> Case:
+    """The case that `case_to_dict` stored at `place` in a result of this format."""
+    stored = validated(StoredCase, record, place)
     if format_number >= SAME_MEANING_SINCE:
-        return case_from_dict(record)
-    stored = validated(record)
+        return case_from_stored(stored)
     _blank_idle_ranges(stored)
     case = _with_empty_fused_buses(case_from_stored(stored))
     _hold_steps(case)

@@ -1,20 +1,19 @@
 """A statement as the entry `model` of a saved result, in the format that docs/formats.md describes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from datetime import datetime
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.case_json import case_to_dict
-from acopf_lasserre.formats.migrations import migrated_case
-from acopf_lasserre.formats.saved_result import case_of_result
+from acopf_lasserre.formats.migrations import case_of_result, migrated_case
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.json_input import validated
 from acopf_lasserre.modelling.controls import controls_in
 from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Quantity, Relation
+from acopf_lasserre.modelling.json_schema import StoredModel, StoredStructure, StoredTerms
 from acopf_lasserre.modelling.quantities import KINDS, SQUARED_VOLTAGE, table_of
 from acopf_lasserre.modelling.statement import (
     ONLY_NETWORK,
@@ -24,9 +23,6 @@ from acopf_lasserre.modelling.statement import (
     check_network_name,
 )
 from acopf_lasserre.modelling.structure import Structure
-
-if TYPE_CHECKING:
-    from acopf_lasserre.modelling.json_schema import StoredModel, StoredStructure, StoredTerms
 
 
 def statement_to_dict(statement: Statement) -> dict[str, Any]:
@@ -53,12 +49,13 @@ def statement_to_dict(statement: Statement) -> dict[str, Any]:
 
 def statement_from_document(document: Mapping[str, Any], prefix: str = "") -> Statement:
     """That of a saved result with a model. Raises CaseError, which starts with `prefix`."""
-    from acopf_lasserre.modelling.json_schema import validated  # pydantic loads slowly
-
     try:
         first_case = case_of_result(document)
-        stored = validated(document["model"])
-        other_cases = [migrated_case(record, document["format"]) for record in stored.other_cases]
+        stored = validated(StoredModel, document["model"], "model")
+        other_cases = [
+            migrated_case(record, document["format"], f"model.other_cases[{index}]")
+            for index, record in enumerate(stored.other_cases)
+        ]
         return _statement(stored, [first_case, *other_cases])
     except (ValueError, OverflowError) as error:
         raise CaseError(f"{prefix}{error}") from None

@@ -1,11 +1,10 @@
-"""The shape of a stored model. Only reading imports this, since pydantic loads slowly."""
+"""The shape of a stored model."""
 
 from datetime import datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field, StrictBool, StrictFloat, StrictInt, StrictStr, ValidationError
+from pydantic import BaseModel, Field, StrictBool, StrictFloat, StrictInt, StrictStr
 
-from acopf_lasserre.errors import CaseError
 from acopf_lasserre.modelling.expression import MAX_DEGREE, Sense
 
 Finite = Annotated[StrictFloat, Field(allow_inf_nan=False)]
@@ -47,12 +46,3 @@ class StoredModel(BaseModel, extra="forbid"):
     objective: StoredTerms | None
     maximises: StrictBool
     structure: StoredStructure = StoredStructure()
-
-
-def validated(record: object) -> StoredModel:
-    try:
-        return StoredModel.model_validate(record)
-    except ValidationError as error:
-        fault = error.errors()[0]
-    place = ".".join(map(str, ("model", *fault["loc"])))
-    raise CaseError(f"the stored {place} is malformed: {fault['msg']}")

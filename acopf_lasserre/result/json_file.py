@@ -20,13 +20,13 @@ import numpy as np
 import pandas as pd
 
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.files import read_bounded, write_atomically
+from acopf_lasserre.files import read_bounded, reading, write_atomically
 from acopf_lasserre.formats.case_json import case_to_dict
-from acopf_lasserre.formats.migrations import migrated_case
-from acopf_lasserre.formats.saved_result import NEWEST_RESULT_FORMAT
+from acopf_lasserre.formats.migrations import NEWEST_RESULT_FORMAT, format_of_result, migrated_case
 from acopf_lasserre.formats.size_limits import MAX_NESTING
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.json_input import parse_json, validated
 from acopf_lasserre.modelling.json_file import statement_from_document, statement_to_dict
 from acopf_lasserre.modelling.statement import ONLY_NETWORK
 from acopf_lasserre.result.model_point import ConstraintState, ModelPoint
@@ -42,7 +42,6 @@ FORMAT = NEWEST_RESULT_FORMAT
 MAX_RESULT_BYTES = 1 << 30
 
 _PACKAGES = ("numpy", "scipy", "numba", "pandapower", "pounce-solver", "clarabel")
-_TOO_DEEP = f"not a saved result: it is nested more than {MAX_NESTING} levels deep"
 
 
 def write_result(result: Result, path: str | os.PathLike[str]) -> None:
@@ -131,28 +130,10 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         CaseError: The file is missing, damaged, over 1 GiB, not a result, or in a newer
             format.
     """
-    try:
-        document = _parse(read_bounded(path, MAX_RESULT_BYTES))
+    with reading(path, CaseError):
+        document = parse_json(read_bounded(path, MAX_RESULT_BYTES))
         _check_nesting(document)
-        _check_format(document)
-        return _read_result(document)
-    except OSError as error:
-        raise CaseError(f"{path}: {error.strerror}") from None
-    except MemoryError:
-        raise CaseError(f"{path}: the result is too large for the memory available") from None
-    except CaseError as error:
-        raise CaseError(f"{path}: {error}") from None
-
-
-def _parse(content: bytes) -> object:
-    try:
-        return json.loads(content)
-    except RecursionError:
-        raise CaseError(_TOO_DEEP) from None
-    except ValueError as error:
-        if content.lstrip().startswith(b"{"):
-            raise CaseError(f"the JSON is damaged or cut short ({error})") from None
-        raise CaseError(f"not a saved result: it is not JSON ({error})") from None
+        return _read_result(document, format_of_result(document))
 
 
 def _check_nesting(document: object) -> None:
@@ -166,22 +147,12 @@ def _check_nesting(document: object) -> None:
                 deeper.extend(value)
         level = deeper
     if level:
-        raise CaseError(_TOO_DEEP)
+        raise CaseError(f"not a saved result: it is nested more than {MAX_NESTING} levels deep")
 
 
-def _check_format(document: object) -> None:
-    number = document.get("format") if isinstance(document, dict) else None
-    if type(number) is not int or number < 1:
-        raise CaseError("not a saved result: it has no format number")
-    if number > FORMAT:
-        raise CaseError(
-            f"the result has format {number}, and this version reads up to {FORMAT}; upgrade acopf_lasserre"
-        )
-
-
-def _read_result(document: Any) -> Result:
+def _read_result(document: Any, format_number: int) -> Result:
     """A maximised result is read as the minimum of the negative, and then turned."""
-    from acopf_lasserre.result.json_schema import StoredCaseData, StoredNetwork, StoredSolve, validated
+    from acopf_lasserre.result.json_schema import StoredNetwork, StoredSolve
 
     solve = validated(StoredSolve, document)
     claims_no_point = solve.status in (Status.INFEASIBLE, Status.UNKNOWN)
@@ -190,7 +161,7 @@ def _read_result(document: Any) -> Result:
 
     point = None
     if document.get("model") is None:
-        case = migrated_case(validated(StoredCaseData, document).case_data, document["format"])
+        case = migrated_case(document.get("case_data"), format_number)
         tables = _read_tables(validated(StoredNetwork, document), case)
     else:
         point = _read_model_point(document)
@@ -244,7 +215,7 @@ def _read_round(stored: StoredRound, maximises: bool, null_bound: float) -> Roun
 
 
 def _read_model_point(document: Any) -> ModelPoint:
-    from acopf_lasserre.result.json_schema import StoredModelPoint, StoredNetwork, validated
+    from acopf_lasserre.result.json_schema import StoredModelPoint, StoredNetwork
 
     statement = statement_from_document(document)
     stored = validated(StoredModelPoint, document)

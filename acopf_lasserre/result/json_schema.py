@@ -1,4 +1,4 @@
-"""What a saved result must hold, and errors that name the field at fault.
+"""What a saved result must hold.
 
 Unknown keys are ignored and a field with a default may be absent, so an addition to the
 format needs no migration.
@@ -7,9 +7,8 @@ format needs no migration.
 import inspect
 import math
 import re
-import reprlib
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar, get_type_hints
+from typing import Annotated, Any, get_type_hints
 
 import pandas as pd
 from pydantic import (
@@ -20,20 +19,16 @@ from pydantic import (
     StrictFloat,
     StrictInt,
     StrictStr,
-    TypeAdapter,
-    ValidationError,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     create_model,
 )
 
-from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.network import BusLabel
+from acopf_lasserre.json_input import validated
 from acopf_lasserre.result.model_point import ConstraintState
 from acopf_lasserre.result.records import Conflict, RoundRecord
 from acopf_lasserre.status import Status, StopReason
-
-T = TypeVar("T")
 
 
 def _null_as_nan(value: object) -> object:
@@ -54,19 +49,6 @@ Finite = Annotated[StrictFloat, Field(allow_inf_nan=False)]
 Rows = list[dict[str, Any]]
 
 _TYPE_OF_DTYPE_KIND = {"f": Number, "i": Integer, "b": StrictBool}
-# By pydantic's name for the error.
-_EXPECTED = {
-    "float_type": "a number",
-    "finite_number": "a finite number",
-    "int_type": "a whole number",
-    "int_parsing": "a whole number",
-    "bool_type": "true or false",
-    "string_type": "text",
-    "list_type": "a list",
-    "tuple_type": "a list",
-    "dict_type": "an object",
-    "model_type": "an object",
-}
 # By the type of a record's field.
 _STORED_TYPES: dict[object, object] = {
     bool: StrictBool,
@@ -116,10 +98,6 @@ class StoredSolve(BaseModel):
     explanation: StrictStr = ""
 
 
-class StoredCaseData(BaseModel):
-    case_data: dict[str, Any]
-
-
 class StoredNetwork(BaseModel):
     """An operating point. The tables' columns depend on the case: see `table_like`."""
 
@@ -143,21 +121,6 @@ class StoredModelPoint(BaseModel):
     constraints: dict[str, StoredConstraintState]
 
 
-def validated(schema: type[T], value: object, place: str = "") -> T:
-    """`value` as `schema` describes it. Raises CaseError for the first field that does not fit."""
-    try:
-        return TypeAdapter(schema).validate_python(value)
-    except ValidationError as errors:
-        error = errors.errors()[0]
-    field = _path(place, error["loc"])
-    if error["type"] == "missing":
-        raise CaseError(f"not a whole result: it has no {field}")
-    found = f"{field} is {reprlib.repr(error['input'])}"
-    if error["type"] in _EXPECTED:
-        raise CaseError(f"{found}; expected {_EXPECTED[error['type']]}")
-    raise CaseError(f"{found}, which is not valid there")
-
-
 def table_like(blank: pd.DataFrame, rows: Rows, name: str) -> pd.DataFrame:
     """The stored rows of the table `name`, with the columns and types of `blank`."""
     dtypes = {str(column): dtype for column, dtype in blank.dtypes.items()}
@@ -172,10 +135,3 @@ def table_like(blank: pd.DataFrame, rows: Rows, name: str) -> pd.DataFrame:
         for column, dtype in dtypes.items()
     }
     return pd.DataFrame(columns)
-
-
-def _path(place: str, steps: tuple[int | str, ...]) -> str:
-    """Such as `rounds[0].number`."""
-    for step in steps:
-        place += f"[{step}]" if isinstance(step, int) else f".{step}"
-    return place.removeprefix(".").removesuffix(".[key]")

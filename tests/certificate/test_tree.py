@@ -126,7 +126,7 @@ def test_wrong_multipliers_prove_nothing_false(certificate, factor):
             lambda step: step["inequality"]["proof"].update(parts=[]),
             r"inequality\.proof\.parts must not be empty",
         ),
-        (lambda step: step.update(empties=1), r"proof\.nodes\.0\.steps\.1\.empties: "),
+        (lambda step: step.update(empties=1), r"proof\.nodes\[0\]\.steps\[1\]\.empties is 1"),
     ],
 )
 def test_an_error_names_the_field_of_a_step(change, message, tmp_path):

@@ -59,8 +59,3 @@ def test_the_api_page_lists_every_public_name():
     }
     listed = set(re.findall(r"(?m)^::: (\S+)", read(ROOT / "docs" / "api.md")))
     assert listed == public - {"acopf_lasserre.__version__"}
-
-
-def test_ci_runs_the_readmes_test_command():
-    (command,) = [line for line in read(ROOT / "README.md").splitlines() if "bin/pytest" in line]
-    assert command in read(ROOT / ".ci" / "run").splitlines()

@@ -5,7 +5,8 @@ import pytest
 from scipy.io import loadmat
 
 import acopf_lasserre as al
-from acopf_lasserre.formats.case_json import case_from_dict, case_to_dict
+from acopf_lasserre.formats.case_json import case_to_dict
+from acopf_lasserre.formats.migrations import NEWEST_RESULT_FORMAT, migrated_case
 
 FIELDS = """
 mpc.areas = [1 5; 2 NaN];
@@ -47,7 +48,7 @@ def test_scipy_reads_them(path):
 
 
 def test_a_saved_result_keeps_them(path):
-    assert_has_the_fields(case_from_dict(case_to_dict(al.load_case(path))))
+    assert_has_the_fields(migrated_case(case_to_dict(al.load_case(path)), NEWEST_RESULT_FORMAT))
 
 
 def test_a_name_is_never_written_as_code(path):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from acopf_lasserre import CaseError, load_case
+from acopf_lasserre import CaseError, CaseWarning, load_case
 from acopf_lasserre.formats import load
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
@@ -69,7 +69,7 @@ FORMS = {
     "other struct name": NAMED.replace("mpc", "s") + "end\n",
     "descriptive fields": NAMED + "mpc.areas = [1 1]; mpc.source.year = 2020; mpc.A = [];",
     "big-endian mark": codecs.BOM_UTF16_BE + NAMED.encode("utf-16-be"),
-    **{code: NAMED.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")},
+    **{code: NAMED.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32")},
 }
 
 
@@ -96,6 +96,12 @@ def test_a_comment_in_another_code_page_does_no_harm(read, comment, encoding):
 @pytest.mark.parametrize("padding", ["", "\n"])
 def test_a_banner_and_a_lone_no_break_space(read, banner, padding):
     assert read(f"%{banner}\n{BASE}\xa0{padding}") == read(BASE)
+
+
+def test_names_in_a_code_page_earn_a_warning_and_leave_the_numbers_alone(read):
+    with pytest.warns(CaseWarning, match="save the file as UTF-8"):
+        case = read(NAMED.encode("cp1252"))
+    assert case == read(NAMED).replace(bus_names=("Z\ufffdrich", "Gen\ufffdve", "Chur", "St. Gallen"))
 
 
 def test_a_byte_order_mark_before_a_comment_in_another_code_page(read):
@@ -125,7 +131,7 @@ FAULTS = {
     "bus row 2: BUS_TYPE is 7": BASE + "mpc.bus(2, 2) = 7;",
     "gen row 2: GEN_BUS names bus 9": BASE + "mpc.gen(2, 1) = 9;",
     "gen row 1: PMAX cannot be -inf": BASE + "mpc.gen(1, 9) = -Inf;",
-    "branch row 3: the impedance is zero": BASE + "mpc.branch(3, 3:4) = 0;",
+    "branch row 3: the impedance is zero": BASE + "mpc.branch(3, 3:4) = 0; mpc.branch(3, 9) = 1.05;",
     "branch row 1: RATE_A is -1": BASE + "mpc.branch(1, 6) = -1;",
     "branch row 2: version 1 would drop": BASE + "mpc.version = '1'; mpc.branch(2, 13) = 30;",
     "gencost has 1 rows and needs 2 or 4": BASE + "mpc.gencost(1, :) = [];",

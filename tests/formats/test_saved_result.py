@@ -29,7 +29,7 @@ def test_two_files_share_the_proof_for_an_edited_case(tmp_path):
     [
         ({"model": {}}, "holds a model"),
         ({"format": 4}, "has format 4"),
-        ({"case_data": None}, "stored case is not an object"),
+        ({"case_data": None}, "case_data is None; expected an object"),
     ],
 )
 def test_what_is_no_plain_case_is_refused(change, cause, tmp_path):

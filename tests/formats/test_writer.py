@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from acopf_lasserre import CaseError, load_case
-from acopf_lasserre.formats.case_json import case_from_dict, case_to_dict
+from acopf_lasserre.formats.case_json import case_to_dict
 from acopf_lasserre.formats.matpower.writer import format_case, write_case
+from acopf_lasserre.formats.migrations import NEWEST_RESULT_FORMAT, migrated_case
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 SAMPLES = ["a_bus_numbers", "a_dcline", "a_inf_limits", "a_names", "a_no_gencost", "a_pwl", "b_version1"]
@@ -20,7 +21,8 @@ def test_round_trip(name, tmp_path):
     case = load_case(INPUTS / f"{name}.m")
     write_case(case, tmp_path / f"{name}.m", comment="{\nmpc.baseMVA = 1;")
     assert load_case(tmp_path / f"{name}.m") == case
-    assert case_from_dict(json.loads(json.dumps(case_to_dict(case), allow_nan=False))) == case
+    record = json.loads(json.dumps(case_to_dict(case), allow_nan=False))
+    assert migrated_case(record, NEWEST_RESULT_FORMAT) == case
 
 
 @settings(derandomize=True, max_examples=30, deadline=None, database=None)

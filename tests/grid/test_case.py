@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from acopf_lasserre import CaseError, load_case
-from acopf_lasserre.formats.case_json import case_from_dict, case_to_dict
+from acopf_lasserre.formats.case_json import case_to_dict
+from acopf_lasserre.formats.migrations import NEWEST_RESULT_FORMAT, migrated_case
 
 BASE = Path(__file__).parents[1] / "data" / "inputs" / "a_base.m"
 
@@ -88,7 +89,7 @@ def test_malformed_dict(mpc, field, value):
 def test_malformed_record(case):
     for record in ([], {}, case_to_dict(case) | {"bus": "text"}, case_to_dict(case) | {"name": 1}):
         with pytest.raises(CaseError):
-            case_from_dict(record)
+            migrated_case(record, NEWEST_RESULT_FORMAT)
 
 
 def test_a_notebook_shows_the_load_and_the_name_stays_text():

@@ -65,13 +65,13 @@ def test_what_needs_a_plain_case_refuses_a_saved_model():
 
 
 DAMAGES = {
-    "model.extra is malformed": {"extra": 1},
+    "model.extra is 1": {"extra": 1},
     "one case for each network": {"other_cases": []},
     "names day:pv, which it does not have": {"variables": {}},
     "empty range": {"variables": {"day:pv": [1, 0]}},
     r"names day:gen.p_mw.iloc\[7\]": {"objective": [[1, [["gen.p_mw", "day", 7]]]]},
-    "model.objective.0.0": {"objective": [["1e999999999", []]]},
-    "model.objective.0.1": {"objective": [[1, [["gen.p_mw", "day", 0]] * 13]]},
+    "model.objective.0..0..* is '1e999": {"objective": [["1e999999999", []]]},
+    "model.objective.0..1. is .* at most 12": {"objective": [[1, [["gen.p_mw", "day", 0]] * 13]]},
     "constraints are not those": {"constraints": {}},
 }
 

@@ -96,9 +96,9 @@ def with_first_row(key, **changes):
 
 BAD_FILES = {
     "cut short": SAMPLE.read_text()[:500],
-    "not JSON": "function mpc = case9",
+    "not valid JSON": "function mpc = case9",
     "no format number": "[1]",
-    "nested more than": "[" * 100_000,
+    "nested too deeply": "[" * 100_000,
     "32 levels": "[" * 40 + "]" * 40,
     "format 4.*upgrade": '{"format": 4}',
     "expected a finite number": json.dumps(DOCUMENT | {"objective": float("nan")}),

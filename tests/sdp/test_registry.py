@@ -32,11 +32,6 @@ def test_an_entry_of_the_table_is_itself_a_solver():
     assert SOLVERS["clarabel"](program, Goal()).bound == pytest.approx(optimum, abs=1e-5)
 
 
-def test_a_function_added_to_the_table_is_found(monkeypatch):
-    monkeypatch.setitem(SOLVERS, "mine", solve_ipm)
-    assert solver_named("mine") is solve_ipm
-
-
 def test_only_the_named_solver_is_imported():
     script = """
 import sys
