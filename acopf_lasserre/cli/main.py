@@ -1,6 +1,8 @@
 """The `acopf-lasserre` command: choose the subcommand and turn errors into exit codes."""
 
 import argparse
+import atexit
+import gc
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
@@ -26,6 +28,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code."""
+    if argv is None:  # the process ends with the command, so a last search for garbage is wasted
+        atexit.register(gc.freeze)
     with interrupts.sigterm_as_interrupt():
         code = _run(argv)
         if code == ExitCode.INTERRUPTED and interrupts.is_terminated():
