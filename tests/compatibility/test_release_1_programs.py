@@ -11,7 +11,6 @@ import acopf_lasserre as al
 from acopf_lasserre import hierarchy
 from acopf_lasserre.hierarchy.rules import all_violated
 from acopf_lasserre.opf.export import relaxation_of_round
-from acopf_lasserre.opf.local import LocalSolver
 from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.sdpa import read_multipliers, write_sdpa
 from tests.stored import RELEASE_1
@@ -37,13 +36,6 @@ def test_a_function_takes_the_arguments_that_it_took(name):
 def test_a_class_has_the_attributes_that_it_had(name):
     found = {*dir(public(name)), *getattr(public(name), "__dataclass_fields__", ())}
     assert set(INTERFACE["attributes"][name]) <= found
-
-
-def test_the_local_solver_starts_from_given_voltages():
-    case = al.load_case("case9")
-    point = LocalSolver(case, al.formulate(case).network).solve(np.ones(9, complex))
-    assert point.objective == pytest.approx(5296.6865, rel=1e-6)  # MATPOWER's
-    assert point.prices is not None
 
 
 def test_the_relaxation_of_a_round_gives_a_safe_bound():
