@@ -1,6 +1,7 @@
 """What a solve established, and why it ended."""
 
 from enum import StrEnum
+from typing import Protocol
 
 
 class Status(StrEnum):
@@ -24,6 +25,22 @@ class StopReason(StrEnum):
     MEMORY_LIMIT = "memory_limit"
     STALLED = "stalled"
     INTERRUPTED = "interrupted"
+
+
+class Bounded(Protocol):
+    """A proved bound in the objective's own sense: from below, or from above if that is maximised."""
+
+    @property
+    def bound(self) -> float: ...
+
+    @property
+    def maximises(self) -> bool: ...
+
+
+def gap_to_bound(objective: float, found: Bounded, floor: float) -> float:
+    """`relative_gap` in either sense."""
+    sign = -1 if found.maximises else 1
+    return relative_gap(sign * objective, sign * found.bound, floor)
 
 
 def relative_gap(objective: float, lower_bound: float, floor: float = 1.0) -> float:

@@ -15,15 +15,14 @@ from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.formats.migrations import SAME_MEANING_SINCE, changed_readings
 from acopf_lasserre.formulation import OpfProblem, problem_of
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.feasibility import branch_admittances
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.objectives import COST, EVERY_OBJECTIVE, LOSSES, MAXIMISED, MINIMISED, OBJECTIVES
-from acopf_lasserre.modelling.build import build_instance
-from acopf_lasserre.modelling.instance import Instance
+from acopf_lasserre.modelling.inverse import Inverse
+from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import ModelSource, statement_of, with_flow_limit
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.polynomial.polynomial import as_polynomial
-from acopf_lasserre.status import relative_gap
+from acopf_lasserre.status import gap_to_bound
 
 _COST_TOLERANCE = 1e-9  # relative; for the rounding in a point's stated cost
 _CONGESTION = 100.0  # how far a limit's multiplier is taken to exceed every marginal cost
@@ -90,8 +89,7 @@ class Verification:
         """Between the recomputed cost and the proved bound, as for a result."""
         if self.objective is None:
             return None
-        gap = relative_gap(self._sign * self.objective, self._sign * self.bound, self.gap_floor)
-        return max(gap, 0.0)
+        return max(gap_to_bound(self.objective, self, self.gap_floor), 0.0)
 
     def __bool__(self) -> bool:
         return self.verified
@@ -134,10 +132,10 @@ def verification_of(case: Case | Statement, certificate: Certificate) -> Verific
         failure = f"the certificate is of a problem that {theirs}, and this one {ours}"
         claim = _claimed_bound(certificate)
         return _in_own_sense(Verification(claim, -math.inf, None, (failure,), certificate.minimises))
-    instance = build_instance(statement, branch_admittances)
-    problem = problem_of(instance.network) if certificate.proof else None
+    network, inverse = lower(statement)
+    problem = problem_of(network) if certificate.proof else None
     bound, bound_failure = _check_bound(problem, certificate)
-    cost, point_failure = _check_point(instance, certificate)
+    cost, point_failure = _check_point(inverse, certificate)
     failures = tuple(failure for failure in (bound_failure, point_failure) if failure)
     if failures and certificate.format < SAME_MEANING_SINCE:
         failures += _changes_since(statement)
@@ -210,24 +208,23 @@ def _proved_bound(problem: OpfProblem | None, certificate: Certificate) -> float
     return proved_bound(problem, proof, problem.objective)
 
 
-def _check_point(instance: Instance, certificate: Certificate) -> tuple[float | None, str | None]:
+def _check_point(inverse: Inverse, certificate: Certificate) -> tuple[float | None, str | None]:
     """The recomputed objective of a feasible point, and what is wrong with the point if anything is."""
-    point, network = certificate.point, instance.network
+    point, network = certificate.point, inverse.network
     if point is None:
         return None, None
     sizes = len(network.buses.number), len(network.dispatch.names)
     if (len(point.voltage), len(point.dispatch)) != sizes:
         return None, "the case has other buses, generators or variables than the point"
     stated = OperatingPoint(point.voltage, point.dispatch, point.objective)
-    found = instance.violations(stated)
+    found = inverse.violations(stated)
     if not found.is_feasible:
         worst = found.violated.iloc[0]
         excess = f"{worst.violation:.3g} per unit"
         is_own = worst.element in ("constraint", "variable")
         limit = f"the {worst.element} {worst.limit!r}" if is_own else f"{worst.limit} at bus {worst.bus}"
         return None, f"the point breaks {limit} by {excess}"
-    is_plain_losses = instance.is_plain and certificate.minimises == LOSSES.name
-    cost = _linear_objective(network, point) if is_plain_losses else found.cost
+    cost = found.cost
     marginal_cost = _largest_marginal_cost(network, point)
     rounding = _COST_TOLERANCE * max(abs(cost), min(marginal_cost, 1.0))
     if not abs(cost - point.objective) <= rounding:
@@ -253,9 +250,3 @@ def _largest_marginal_cost(network: Network, point: Point) -> float:
         slopes.append(abs(weight) * len(monomial) * float(outputs.prod()))
     slopes += map(abs, (*extra.squares.values(), *extra.flows.values()))
     return max(slopes)
-
-
-def _linear_objective(network: Network, point: Point) -> float:
-    """For the losses, which no cost table states."""
-    slopes = [cost.coefficients[1] if cost.coefficients else 0.0 for cost in network.dispatch.costs]
-    return network.fixed_cost + float(np.dot(slopes, point.dispatch))

@@ -20,7 +20,7 @@ from acopf_lasserre.result.wording import (
 
 if TYPE_CHECKING:
     from acopf_lasserre.grid.objectives import Objective
-    from acopf_lasserre.result.result import RoundRecord
+    from acopf_lasserre.result.records import RoundRecord
 
 _ROW = "{:>5}  {:>13}  {:>13}  {:>9}  {:>7}  {}"
 _COMPILING = "Compiling the solver, once. This does not count against the time limit."
@@ -58,7 +58,7 @@ def _round_line(record: RoundRecord) -> str:
     buses = format_buses(record.added_buses, _BUS_LIST_WIDTH)
     return _ROW.format(
         record.number,
-        format_bound(record.bound, record.maximises),
+        format_bound(record),
         format_number(record.objective),
         format_gap(record.gap),
         f"{record.elapsed:.1f}",

@@ -83,7 +83,7 @@ def _facts(found: Verification) -> list[tuple[str, str]]:
 
     objective = EVERY_OBJECTIVE[found.minimises]
     unit = f" {objective.amount}" if objective.unit else ""
-    side = f"{bound_side(found.maximises)} bound"
+    side = f"{bound_side(found)} bound"
     if found.infeasible:
         facts = [("infeasible", MEANINGS[Status.INFEASIBLE])]
     elif math.isfinite(found.bound):

@@ -1,15 +1,6 @@
 """What a solve can minimise."""
 
 from dataclasses import dataclass
-from typing import Protocol
-
-from acopf_lasserre.grid.build_network import Admittances, loss_network_of, network_of
-from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.network import Network
-
-
-class NetworkBuilder(Protocol):
-    def __call__(self, case: Case, admittances: Admittances | None = None) -> Network: ...
 
 
 @dataclass(frozen=True)
@@ -20,13 +11,11 @@ class Objective:
         name: As the `objective` option and stored files spell it.
         unit: Empty for a cost, whose currency the case does not state.
         amount: What a value counts, as in "price (MW of losses per MW)".
-        network_of: Builds a case's network with this objective.
     """
 
     name: str
     unit: str
     amount: str
-    network_of: NetworkBuilder
 
     def heading(self, quantity: str | None = None) -> str:
         """A column or axis label, such as "losses (MW)", "bound (MW)" or "cost"."""
@@ -37,13 +26,13 @@ class Objective:
         return f"{number} {self.unit}" if self.unit else number
 
 
-COST = Objective("cost", unit="", amount="cost", network_of=network_of)
-LOSSES = Objective("losses", unit="MW", amount="MW of losses", network_of=loss_network_of)
+COST = Objective("cost", unit="", amount="cost")
+LOSSES = Objective("losses", unit="MW", amount="MW of losses")
 OBJECTIVES = {objective.name: objective for objective in (COST, LOSSES)}
 
-# A model's own objective. Its network comes from the model; a case alone gives the constraints.
-MINIMISED = Objective("objective", unit="", amount="objective", network_of=loss_network_of)
-MAXIMISED = Objective("-objective", unit="", amount="objective", network_of=loss_network_of)
+# A model's own objective.
+MINIMISED = Objective("objective", unit="", amount="objective")
+MAXIMISED = Objective("-objective", unit="", amount="objective")
 EVERY_OBJECTIVE = OBJECTIVES | {objective.name: objective for objective in (MINIMISED, MAXIMISED)}
 
 

@@ -20,21 +20,21 @@ from acopf_lasserre.grid.network import Form, Network, OperatingPoint, SideConst
 from acopf_lasserre.local.decisions import without_effect
 from acopf_lasserre.local.rows import WithRows
 from acopf_lasserre.modelling.columns import ExactForm
-from acopf_lasserre.modelling.instance import Instance
+from acopf_lasserre.modelling.inverse import Inverse
 
 _Monomials = Mapping[tuple[int, ...], Fraction]
 
 _ROOM = 100.0  # the solver's tolerance is 1000 times finer than the check's
 
 
-def row_scales(instance: Instance, point: OperatingPoint) -> Floats:
+def row_scales(inverse: Inverse, point: OperatingPoint) -> Floats:
     """For each row, how large it is near the point, up to 1."""
-    scales = np.ones(len(instance.network.rows))
-    if not instance.rows:
+    scales = np.ones(len(inverse.network.rows))
+    if not inverse.rows:
         return scales
-    reading = instance.reading(point)
-    for name, (position, whole_scale) in instance.rows.items():
-        relation = instance.statement.constraints[name]
+    reading = inverse.reading(point)
+    for name, (position, whole_scale) in inverse.rows.items():
+        relation = inverse.statement.constraints[name]
         steepest, finest = reading.scales_of(relation)
         size = max(min(steepest, _ROOM * finest), abs(relation.slack.value(reading)))
         if 0 < size < whole_scale:
@@ -42,13 +42,13 @@ def row_scales(instance: Instance, point: OperatingPoint) -> Floats:
     return scales
 
 
-def in_broken_constraints(instance: Instance, point: OperatingPoint) -> set[int]:
+def in_broken_constraints(inverse: Inverse, point: OperatingPoint) -> set[int]:
     """The positions of the variables in the user's constraints that a point with integers breaks."""
-    if not instance.statement.integers:
+    if not inverse.statement.integers:
         return set()
-    broken = instance.violations(point).violated.query("element == 'constraint'")["limit"]
+    broken = inverse.violations(point).violated.query("element == 'constraint'")["limit"]
     forms = (
-        instance.network.rows[instance.rows[name].position].form for name in broken if name in instance.rows
+        inverse.network.rows[inverse.rows[name].position].form for name in broken if name in inverse.rows
     )
     return {position for form in forms for monomial in form.monomials for position in monomial}
 

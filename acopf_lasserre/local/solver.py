@@ -19,7 +19,8 @@ from acopf_lasserre.local.pounce import ADAPTIVE, NEARBY, POLISH, STANDARD, Last
 from acopf_lasserre.local.recentring import in_broken_constraints, recentred, row_scales
 from acopf_lasserre.local.rows import polar_problem
 from acopf_lasserre.local.starts import Start, flat_start, joined_start, random_start, start_at, stored_start
-from acopf_lasserre.modelling.instance import Instance
+from acopf_lasserre.modelling.inverse import Inverse
+from acopf_lasserre.modelling.lowering import with_pandapower_admittances
 
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 _COST_ROUNDING = 1e-11
@@ -43,9 +44,9 @@ class _Attempt(NamedTuple):
 class LocalSolver:
     """Finds local optima of one network, and returns only points that pass the case's own check."""
 
-    def __init__(self, case: Case | Instance, network: Network) -> None:
-        self._instance = Instance.of(case, network)
-        self._network = network
+    def __init__(self, network: Network, inverse: Inverse) -> None:
+        self._inverse = inverse
+        self._network = network = with_pandapower_admittances(network, inverse)
         self._problem = polar_problem(network)
         self._decisions = Decisions(network)
         self._whole_box = Box(network.dispatch.lower, network.dispatch.upper)
@@ -95,19 +96,17 @@ class LocalSolver:
 
     def is_polished(self, point: OperatingPoint) -> bool:
         """Whether a point from elsewhere is as feasible as this solver's own, so that its cost compares."""
-        return (
-            self._decisions.are_made(point.dispatch) and self._instance.violations(point).worst <= _POLISHED
-        )
+        return self._decisions.are_made(point.dispatch) and self._inverse.violations(point).worst <= _POLISHED
 
     def worth_of_violations(self, point: OperatingPoint) -> float:
         """About how much of the objective a point saves by missing the user's own constraints.
 
         Without multipliers, a multiple of the largest marginal cost stands in for them.
         """
-        constraints = self._instance.statement.constraints
+        constraints = self._inverse.statement.constraints
         if not constraints:
             return 0.0
-        reading = self._instance.reading(point)
+        reading = self._inverse.reading(point)
         broken = {name: by for name, relation in constraints.items() if (by := reading.excess_of(relation))}
         if point.multipliers:
             return _MARGIN * sum(abs(reading.mu_of(name)) * by for name, by in broken.items())
@@ -189,7 +188,7 @@ class LocalSolver:
         return float(np.abs(drawn - network.dispatch.injection @ start.dispatch).sum())
 
     def _start(self, of_case: Callable[[Case, Network], Start]) -> Start:
-        starts = [of_case(part.case, part.network) for part in self._instance.parts]
+        starts = [of_case(part.case, part.network) for part in self._inverse.parts]
         return joined_start(starts, self._network)
 
     def _descend(
@@ -200,7 +199,7 @@ class LocalSolver:
             return None
         problem = self._undecided if attempt.defers_decisions else self._problem
         found = run_pounce(problem, z, problem.bounds_within(z, *box), attempt.options, should_stop)
-        if self._instance.is_plain or not np.isfinite(found.z).all():
+        if not self._inverse.has_stated_rows or not np.isfinite(found.z).all():
             return self._point_at(found)
         points = [self._refined(found, decided, should_stop) for decided in self._roundings(found.z, box)]
         return min(filter(None, points), key=lambda point: point.objective, default=None)
@@ -214,7 +213,7 @@ class LocalSolver:
         nearest = self._decisions.made(dispatch, box)
         yield nearest
         rounded = OperatingPoint(voltage, nearest.nearest(dispatch), np.nan)
-        other = self._decisions.made(dispatch, box, other_way=in_broken_constraints(self._instance, rounded))
+        other = self._decisions.made(dispatch, box, other_way=in_broken_constraints(self._inverse, rounded))
         if not np.array_equal(other, nearest):
             yield other
 
@@ -234,7 +233,7 @@ class LocalSolver:
             if is_stuck or solves == _MOST_SOLVES or not np.isfinite(found.z).all():
                 break
             centre = box.nearest(dispatch)
-            wanted = row_scales(self._instance, OperatingPoint(voltage, centre, np.nan))
+            wanted = row_scales(self._inverse, OperatingPoint(voltage, centre, np.nan))
             wanted[list(self._decisions.zero_products)] = 1.0
             is_resolved = (scales <= _COARSEST * wanted).all()
             if should_stop() or (point and is_resolved and (solves > 1 or self._holds_closely(point))):
@@ -263,8 +262,6 @@ class LocalSolver:
         if not np.isfinite(z).all():
             return None
         voltage, dispatch = self._problem.unpack(z)
-        point = OperatingPoint(voltage, dispatch, self._problem.cost(dispatch))
-        found = self._instance.violations(point)
-        if not found.is_feasible:
-            return None
-        return point if self._instance.is_plain else replace(point, objective=found.cost)
+        point = OperatingPoint(voltage, dispatch, np.nan)
+        found = self._inverse.violations(point)
+        return replace(point, objective=found.cost) if found.is_feasible else None

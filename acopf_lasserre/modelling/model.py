@@ -16,9 +16,7 @@ import pandas as pd
 
 from acopf_lasserre.errors import CaseError, HoldsModelError
 from acopf_lasserre.formats.load import CaseSource, load_case
-from acopf_lasserre.grid.build_network import Admittances
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.modelling.build import build_instance
 from acopf_lasserre.modelling.controls import check_shift_use
 from acopf_lasserre.modelling.expression import (
     COST,
@@ -31,7 +29,6 @@ from acopf_lasserre.modelling.expression import (
     as_expression,
     qualified,
 )
-from acopf_lasserre.modelling.instance import Instance
 from acopf_lasserre.modelling.json_file import statement_from_document
 from acopf_lasserre.modelling.statement import (
     ONLY_NETWORK,
@@ -289,13 +286,6 @@ def statement_of(source: ModelSource | Statement) -> Statement:
         return Statement({ONLY_NETWORK: load_case(source)})
     except HoldsModelError as saved:
         return statement_from_document(saved.document, f"{source}: ")
-
-
-def instance_of(
-    source: ModelSource | Statement, objective: str = "cost", admittances: Admittances | None = None
-) -> Instance:
-    """What to solve for a model or a case, under the option `objective`."""
-    return build_instance(statement_of(source).with_objective(objective), admittances)
 
 
 def with_flow_limit(statement: Statement, flow_limit: str | None) -> Statement:

@@ -85,6 +85,10 @@ class Statement:
         has_additions = self.networks or self.variables or self.injections or self.constraints
         return not has_additions and self.objective_name in objectives.OBJECTIVES
 
+    def in_own_sense(self, minimum: float) -> float:
+        """A value of `minimised` as one of `goal`."""
+        return -minimum if self.maximises else minimum
+
     def total(self, kind: str, owner: object = None) -> Expression:
         """COST or LOSSES, summed over the networks."""
         return Expression({(Quantity(kind, name),): Fraction(1) for name in self.cases}, owner)

@@ -11,9 +11,9 @@ from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.load import CaseSource
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import Violations, violations
-from acopf_lasserre.grid.objectives import objective_named
 from acopf_lasserre.local.repair import repaired
-from acopf_lasserre.modelling.model import statement_of
+from acopf_lasserre.modelling.lowering import lower, with_pandapower_admittances
+from acopf_lasserre.modelling.model import statement_of, with_flow_limit
 from acopf_lasserre.opf.match_point import given_point
 from acopf_lasserre.opf.read_point import PointSource
 from acopf_lasserre.opf.solve import solve
@@ -172,9 +172,9 @@ def check(
     statement = statement_of(case).with_objective(objective)
     if not statement.is_plain:
         raise CaseError("check judges a point of a plain case, not of a model; use solve(model, start=point)")
-    case = statement.first_case.with_flow_limit(options.pop("flow_limit", None))
-    objective = statement.objective_name
-    network = objective_named(objective).network_of(case)
+    statement = with_flow_limit(statement, options.pop("flow_limit", None))
+    case = statement.first_case
+    network = with_pandapower_admittances(*lower(statement))
     given = given_point(case, network, point)
     found = violations(case, network, given)
 
@@ -187,7 +187,7 @@ def check(
 
     time_left = None if time_limit is None else budget.remaining
     options = {"start": feasible, **options}
-    result = solve(case, objective=objective, time_limit=time_left, **options)
+    result = solve(statement, time_limit=time_left, **options)
     return Check(
         violations=_in_physical_units(found, case),
         given_objective=given.objective,

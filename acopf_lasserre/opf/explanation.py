@@ -3,6 +3,8 @@
 import math
 
 from acopf_lasserre.hierarchy.stopping import Bracket
+from acopf_lasserre.modelling.inverse import Inverse
+from acopf_lasserre.opf.incumbent import Incumbent
 from acopf_lasserre.result.wording import format_gap, format_number
 from acopf_lasserre.status import StopReason
 
@@ -29,19 +31,23 @@ def open_explanation(bracket: Bracket, reason: StopReason) -> str:
     return f"A better point may exist, by at most {format_gap(bracket.gap)}. To close the gap, {remedy}."
 
 
-def edge_explanation(bound: float, objective: float, violation: float, *, maximises: bool = False) -> str:
-    """For a point that misses the limits by `violation`, and whose objective is below the bound.
+def edge_explanation(inverse: Inverse, incumbent: Incumbent, bound: float) -> str:
+    """Why the incumbent's objective is below the bound; nothing if it is not.
 
     A bound speaks of points that meet every limit exactly, and a checked point may miss each
     by a tolerance. So a case can be proved infeasible, or dearer than a point that passes.
     """
-    misses = f"misses no limit by more than {violation:.1e} per unit"
+    point = incumbent.best
+    if point is None or not incumbent.is_contradicted_by(bound):
+        return ""
+    misses = f"misses no limit by more than {inverse.violations(point).worst:.1e} per unit"
     if bound == math.inf:
+        objective = inverse.statement.in_own_sense(point.objective)
         return (
             f"{_EDGE}: no point meets its limits exactly, "
-            f"but one {misses}, at an objective of {format_number(-objective if maximises else objective)}."
+            f"but one {misses}, at an objective of {format_number(objective)}."
         )
     return (
         f"{_EDGE}: the reported point {misses}, "
-        f"and any that meets them exactly is worse by about {bound - objective:.2g} or more."
+        f"and any that meets them exactly is worse by about {bound - point.objective:.2g} or more."
     )

@@ -5,7 +5,8 @@ import os
 from acopf_lasserre.budget import Budget, check_count
 from acopf_lasserre.formulation import problem_of
 from acopf_lasserre.hierarchy.rules import Rule
-from acopf_lasserre.modelling.model import ModelSource, instance_of
+from acopf_lasserre.modelling.lowering import lower
+from acopf_lasserre.modelling.model import ModelSource, statement_of
 from acopf_lasserre.opf.solve import set_up
 from acopf_lasserre.relaxation.build import Relaxation
 from acopf_lasserre.sdp.sdpa import write_sdpa
@@ -40,16 +41,14 @@ def relaxation_of_round(
 ) -> Relaxation:
     """What `export_sdpa` writes. Its program is needed to turn another solver's answer into a proved bound."""
     check_count(rounds, "rounds")
-    instance = instance_of(case)
-    hierarchy, search = set_up(
-        instance,
-        problem_of(instance.network),
-        Budget(max_rounds=rounds),
-        rule=rule,
-        uses_ranges=False,
-    )
+    statement = statement_of(case)
+    network, inverse = lower(statement)
+    budget = Budget(max_rounds=rounds)
+    hierarchy, incumbent = set_up(problem_of(network), inverse, budget, rule=rule, uses_ranges=False)
     solved = sum(1 for _ in hierarchy.rounds(before=rounds))
-    search.drop()
+    incumbent.drop()
     if reason := hierarchy.stop_reason:
-        raise ValueError(f"rounds is {rounds}, but {instance.case.name} ends after round {solved} ({reason})")
+        raise ValueError(
+            f"rounds is {rounds}, but {statement.first_case.name} ends after round {solved} ({reason})"
+        )
     return hierarchy.next_relaxation()

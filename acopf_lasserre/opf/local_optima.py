@@ -8,7 +8,8 @@ import pandas as pd
 
 from acopf_lasserre.budget import Budget, check_count
 from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.modelling.model import ModelSource, instance_of
+from acopf_lasserre.modelling.lowering import lower
+from acopf_lasserre.modelling.model import ModelSource, statement_of
 
 _SAME_OPTIMUM = 1e-6  # relative
 _WIDEST_ANGLE = 0.7  # radians; from farther away the solver seldom converges
@@ -37,8 +38,8 @@ def local_optima(
     check_count(starts, "starts")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise ValueError(f"seed must be a whole number from 0, not {seed!r}")
-    instance = instance_of(case, objective)
-    local = LocalSolver(instance, instance.network)
+    statement = statement_of(case).with_objective(objective)
+    local = LocalSolver(*lower(statement))
     random = np.random.default_rng(seed)
     budget = Budget()
     found = []
@@ -52,7 +53,7 @@ def local_optima(
             if point and point.prices is not None:
                 found.append(point.objective)
     optima = _counted(found)
-    return optima.assign(objective=-optima["objective"]) if instance.maximises else optima
+    return optima.assign(objective=optima["objective"].map(statement.in_own_sense))
 
 
 def _counted(objectives: list[float]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ else by position, since pandapower's copies of MATPOWER's cases count from 0.
 """
 
 from collections import defaultdict, deque
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,14 +25,37 @@ from acopf_lasserre.grid.in_service import TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.tables import has_labels, row_name
 from acopf_lasserre.local.polar import PolarProblem
-from acopf_lasserre.local.starts import start_at
-from acopf_lasserre.opf.read_point import PointSource, State, state_of
+from acopf_lasserre.local.starts import Start, joined_start, start_at
+from acopf_lasserre.modelling.expression import VARIABLE, Quantity
+from acopf_lasserre.modelling.inverse import Inverse
+from acopf_lasserre.opf.read_point import PointSource, State, as_result, state_of
 
 Terminals = tuple[int, ...]  # the buses of an element, by the source's numbers
 
 
 class _MisfitError(Exception):
     """Why a state does not belong to a case."""
+
+
+def starting_point(inverse: Inverse, source: PointSource | OperatingPoint) -> OperatingPoint:
+    """Every network starts at the source's point, or at that of its namesake in a result."""
+    if inverse.statement.is_plain:
+        return given_point(inverse.statement.first_case, inverse.network, source)
+    result = as_result(source)
+    starts = []
+    for part in inverse.parts:
+        own = result or source
+        if result and part.name in result.networks:
+            own = result[part.name]
+        point = given_point(part.case, part.network, own)
+        starts.append(Start(np.angle(point.voltage), np.abs(point.voltage), point.dispatch))
+    angle, magnitude, dispatch = joined_start(starts, inverse.network)
+    variables = result.variables.to_dict() if result else {}
+    for name, value in variables.items():
+        if place := inverse.places.get(Quantity(VARIABLE, str(name))):
+            dispatch[place.position] = value / place.unit
+    point = OperatingPoint(magnitude * np.exp(1j * angle), dispatch, np.nan)
+    return replace(point, objective=inverse.violations(point).cost)
 
 
 def given_point(case: Case, network: Network, source: PointSource | OperatingPoint) -> OperatingPoint:

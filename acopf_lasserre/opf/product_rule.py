@@ -23,13 +23,19 @@ _MOST_MOMENTS = 300
 _LOOSE = 1e-3  # in the scaled variables, which lie in [-1, 1]
 
 
+def opf_problem(iterate: Iterate) -> OpfProblem:
+    """A node's problem may differ from the root's, but has the same buses and dispatch."""
+    assert isinstance(iterate.problem, OpfProblem)
+    return iterate.problem
+
+
 def with_product_lifts(rule: Rule, problem: OpfProblem) -> Rule:
     """The rule, after the lifts of any loose products."""
     if not problem.network.has_products:
         return rule
 
     def extended(iterate: Iterate) -> list[Lift]:
-        groups = {_with_neighbours(iterate.scaled, group) for group in _loose_groups(iterate, problem)}
+        groups = {_with_neighbours(iterate.scaled, group) for group in _loose_groups(iterate)}
         lifts = (_next_lift(iterate, group) for group in sorted(groups, key=sorted))
         return [*filter(None, lifts), *rule(iterate)]
 
@@ -46,9 +52,9 @@ def relaxed_dispatch(iterate: Iterate) -> Floats | None:
     return np.array([relaxed.get(name, 0.0) for name in problem.network.dispatch.names])
 
 
-def _loose_groups(iterate: Iterate, problem: OpfProblem) -> Iterator[frozenset[int]]:
+def _loose_groups(iterate: Iterate) -> Iterator[frozenset[int]]:
     """The real variables of each violated nonlinear row, and of each loose term of the objective."""
-    scaled = iterate.scaled
+    scaled, problem = iterate.scaled, opf_problem(iterate)
     rows = {row.name for row in problem.network.rows}
     for index in np.flatnonzero(iterate.violations > VIOLATION).tolist():
         if problem.constraints[index].name in rows and scaled.degrees[index] > 2:

@@ -11,10 +11,10 @@ from scipy import sparse
 from acopf_lasserre.branching.confirm import confirmed_bound
 from acopf_lasserre.budget import DEFAULT_TIME_LIMIT, Budget
 from acopf_lasserre.formulation import OpfProblem, problem_of
-from acopf_lasserre.grid.feasibility import branch_admittances
 from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.modelling.instance import Instance
-from acopf_lasserre.modelling.model import ModelSource, instance_of
+from acopf_lasserre.modelling.inverse import Inverse
+from acopf_lasserre.modelling.lowering import lower
+from acopf_lasserre.modelling.model import ModelSource, statement_of
 from acopf_lasserre.opf.mismatch_rule import mismatch_of
 from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.cliques import Clique, cliques_of, moment_matrix
@@ -71,7 +71,7 @@ class SolvedRelaxation:
         return self.bound if self.maximises else math.inf
 
     def __repr__(self) -> str:
-        bound = f"{bound_side(self.maximises)}_bound={format_bound(self.bound, self.maximises)}"
+        bound = f"{bound_side(self)}_bound={format_bound(self)}"
         return (
             f"<SolvedRelaxation {self.level!r}: {bound}, "
             f"converged={self.converged}, cliques={len(self.cliques)}>"
@@ -107,11 +107,11 @@ def relax(
     _check_level(level)
     sdp_solver = solver_named(solver)  # imported before the clock starts
     budget = Budget(time_limit=time_limit)
-    instance = instance_of(case, objective, branch_admittances)
-    network = instance.network
+    statement = statement_of(case).with_objective(objective)
+    network, inverse = lower(statement)
     problem = problem_of(network)
     with budget.catching_interrupt():
-        iterate = _solved(instance, problem, level, sdp_solver, budget)
+        iterate = _solved(inverse, problem, level, sdp_solver, budget)
     bound = confirmed_bound(iterate).value
 
     buses = pd.Index(network.bus_names, name="bus")
@@ -119,8 +119,8 @@ def relax(
     mismatch = network.largest_by_label(network.base_mva * mismatch_of(iterate, problem))
     return SolvedRelaxation(
         level=level,
-        bound=-bound if instance.maximises else bound,
-        maximises=instance.maximises,
+        bound=statement.in_own_sense(bound),
+        maximises=statement.maximises,
         converged=_has_converged(iterate, bound),
         w=moment_matrix(cliques, len(buses)),
         buses=buses,
@@ -137,7 +137,7 @@ def _check_level(level: object) -> None:
 
 
 def _solved(
-    instance: Instance, problem: OpfProblem, level: str | int, solver: Solver, budget: Budget
+    inverse: Inverse, problem: OpfProblem, level: str | int, solver: Solver, budget: Budget
 ) -> Iterate:
     scaled = ScaledProblem(problem)
     levels = Levels(scaled)
@@ -149,7 +149,7 @@ def _solved(
 
     cost_size = float(scaled.cost_coefficients.sum())
     if lifts:  # their charts are accurate near a local optimum
-        point = LocalSolver(instance, problem.network).solve(should_stop=budget.is_reached)
+        point = LocalSolver(problem.network, inverse).solve(should_stop=budget.is_reached)
         if point:
             relaxer.centre_on(point.voltage)
     cost_scale = 2.0 ** round(math.log2(_COST_SIZE / (cost_size or 1.0)))

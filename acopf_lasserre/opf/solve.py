@@ -1,44 +1,35 @@
 """Solve a case: a feasible dispatch, and a proved bound on every other."""
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
 
 from acopf_lasserre.branching.confirm import Bound, Confirm, confirmed_bound
 from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Budget
-from acopf_lasserre.certificate.deductions import Tree
-from acopf_lasserre.certificate.file import Certificate, Point
-from acopf_lasserre.certificate.proof import Proof
 from acopf_lasserre.certificate.shapes import check_proof
 from acopf_lasserre.checkpoints import Stopped, stopping_on
 from acopf_lasserre.formulation import OpfProblem, problem_of
-from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.feasibility import branch_admittances
-from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.grid.objectives import objective_named
-from acopf_lasserre.hierarchy.loop import Hierarchy, Round
+from acopf_lasserre.hierarchy.loop import Hierarchy
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
-from acopf_lasserre.hierarchy.stopping import Bracket, UntilGapCloses
+from acopf_lasserre.hierarchy.stopping import UntilGapCloses
 from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.modelling.build import build_instance
-from acopf_lasserre.modelling.instance import Instance
-from acopf_lasserre.modelling.model import ModelSource, instance_of, statement_of, with_flow_limit
+from acopf_lasserre.modelling.inverse import Inverse
+from acopf_lasserre.modelling.lowering import lower, with_pandapower_admittances
+from acopf_lasserre.modelling.model import ModelSource, statement_of, with_flow_limit
 from acopf_lasserre.modelling.statement import Statement
-from acopf_lasserre.opf.conflicts import conflicts_of
-from acopf_lasserre.opf.explanation import edge_explanation, open_explanation
+from acopf_lasserre.opf.assembly import result_of, round_record, stated_record, unbuilt_result
 from acopf_lasserre.opf.incumbent import Incumbent
-from acopf_lasserre.opf.mismatch_rule import MismatchRule, cut_buses, lifted_buses, mismatch_of
-from acopf_lasserre.opf.product_rule import with_product_lifts
+from acopf_lasserre.opf.match_point import starting_point
+from acopf_lasserre.opf.mismatch_rule import MismatchRule
+from acopf_lasserre.opf.product_rule import opf_problem, with_product_lifts
 from acopf_lasserre.opf.read_point import PointSource
-from acopf_lasserre.opf.stated import starting_point, stated_record, stated_result
 from acopf_lasserre.relaxation.iterate import Iterate
+from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.result.html import notebook_progress
-from acopf_lasserre.result.model_point import ModelPoint
-from acopf_lasserre.result.result import Result, RoundRecord
+from acopf_lasserre.result.records import RoundRecord
+from acopf_lasserre.result.result import Result
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.sdp.solver import Solver
-from acopf_lasserre.status import Status, StopReason, relative_gap
+from acopf_lasserre.status import StopReason
 
 
 def solve(
@@ -98,65 +89,27 @@ def solve(
         "warm_start": warm_start,
     }
     callback = callback or notebook_progress()
-    records = []
     with budget.catching_interrupt():
         try:
             with stopping_on(budget.reason):
-                instance = build_instance(statement)
-                # The bound is on the very problem that `verify` rebuilds. Points come from a second
-                # opinion on its admittances, and are then checked against the case's tables.
-                problem = problem_of(build_instance(statement, branch_admittances).network)
-                hierarchy, search = set_up(
-                    instance,
+                network, inverse = lower(statement)
+                problem = problem_of(network)
+                hierarchy, incumbent = set_up(
                     problem,
+                    inverse,
                     budget,
                     rule=rule,
                     solver=sdp_solver,
                     warm_start=warm_start,
-                    start=None if start is None else starting_point(instance, start),
-                    network=instance.network,
+                    start=start,
                     confirm=_storable_bound,
                 )
         except Stopped as stop:
-            return _unbuilt(statement, stop.reason, settings, budget)
+            return unbuilt_result(statement, stop.reason, settings, budget)
         except MemoryError:
-            return _unbuilt(statement, StopReason.MEMORY_LIMIT, settings, budget)
-        try:
-            for finished in hierarchy.rounds():
-                bound = search.capped(finished.bracket.lower_bound)
-                records.append(_record(finished, problem, bound, budget.elapsed))
-                if callback:
-                    callback(stated_record(instance, records[-1]))
-            if hierarchy.stop_reason not in (StopReason.GAP, StopReason.INFEASIBLE):
-                search.collect()
-        finally:
-            search.drop()
-        best = hierarchy.tree.best
-        bound = search.capped(best.value)
-        point = None if bound == math.inf else search.best
-        solved = ModelPoint.of(instance, point)
-
-    assert hierarchy.stop_reason is not None
-    proved_by = best.iterate
-    bracket = Bracket(bound, point.objective if point else None, problem.gap_floor)
-    status, stop_reason = bracket.verdict(budget.gap, hierarchy.stop_reason)
-    minimum = Result(
-        case=instance.case,
-        status=status,
-        stop_reason=stop_reason,
-        objective=point.objective if point else None,
-        lower_bound=bound,
-        gap_floor=problem.gap_floor,
-        explanation=_edge(instance, search, best.value) or open_explanation(bracket, stop_reason),
-        check_seconds=best.seconds + hierarchy.tree.checker.seconds,
-        seconds=budget.elapsed,
-        settings=settings,
-        tables=solved.first_tables,
-        records=_confirmed_records(records, bound, problem.gap_floor),
-        conflicts=conflicts_of(proved_by, problem) if proved_by and bound == math.inf else (),
-        _certificate=certificate_of(instance.case, statement.objective_name, bound, best.proof, point),
-    )
-    return stated_result(instance, minimum, solved)
+            return unbuilt_result(statement, StopReason.MEMORY_LIMIT, settings, budget)
+        records = _run_rounds(hierarchy, incumbent, inverse, budget, callback)
+        return result_of(problem, inverse, hierarchy, incumbent, records, settings, budget)
 
 
 def formulate(case: ModelSource) -> OpfProblem:
@@ -167,34 +120,33 @@ def formulate(case: ModelSource) -> OpfProblem:
     Raises:
         CaseError: The case cannot be read, or holds something that is not modelled.
     """
-    return problem_of(instance_of(case).network)
+    return problem_of(with_pandapower_admittances(*lower(statement_of(case))))
 
 
 def set_up(
-    case: Case | Instance,
     problem: OpfProblem,
+    inverse: Inverse,
     budget: Budget,
     *,
     rule: str | Rule = "mismatch",
     solver: Solver | None = None,
     warm_start: bool = True,
     uses_ranges: bool = True,
-    start: OperatingPoint | None = None,
-    network: Network | None = None,
+    start: PointSource | None = None,
     confirm: Confirm = confirmed_bound,
 ) -> tuple[Hierarchy, Incumbent]:
-    """The hierarchy of a case's problem, ready for its rounds, and the search that holds its best point.
+    """The hierarchy of a problem, ready for its rounds, and the incumbent that it improves."""
+    first_point = None if start is None else starting_point(inverse, start)
+    incumbent = Incumbent(LocalSolver(problem.network, inverse), budget, first_point, problem)
 
-    Points are sought on `network`, by default the problem's own.
-    """
-    local = LocalSolver(case, network or problem.network)
-    search = Incumbent(local, budget, start, problem)
-    by_mismatch = MismatchRule(problem, best_point=lambda: search.best)
+    def by_mismatch(iterate: Iterate) -> list[Lift]:
+        return MismatchRule(opf_problem(iterate), best_point=lambda: incumbent.best)(iterate)
+
     mismatch_rule = with_product_lifts(by_mismatch, problem)
     hierarchy = Hierarchy(
         problem,
         rule=rule_named(rule, {"mismatch": mismatch_rule, **RULES}),
-        search=search,
+        search=incumbent,
         stopping=UntilGapCloses(budget),
         solver=solver or solver_named("auto"),
         budget=budget,
@@ -202,20 +154,29 @@ def set_up(
         uses_ranges=uses_ranges and rule == "mismatch",
         confirm=confirm,
     )
-    return hierarchy, search
+    return hierarchy, incumbent
 
 
-def certificate_of(
-    case: Case, minimises: str, bound: float, proof: Proof | Tree | None, point: OperatingPoint | None
-) -> Certificate:
-    return Certificate(
-        case=case.name,
-        minimises=minimises,
-        infeasible=bound == math.inf,
-        lower_bound=bound if math.isfinite(bound) else None,
-        point=Point(point.voltage, point.dispatch, point.objective) if point else None,
-        proof=proof,
-    )
+def _run_rounds(
+    hierarchy: Hierarchy,
+    incumbent: Incumbent,
+    inverse: Inverse,
+    budget: Budget,
+    callback: Callable[[RoundRecord], object] | None,
+) -> list[RoundRecord]:
+    """Run the search to its end, and leave no local solve running."""
+    records = []
+    try:
+        for finished in hierarchy.rounds():
+            bound = incumbent.capped(finished.bracket.lower_bound)
+            records.append(round_record(finished, bound, budget.elapsed))
+            if callback:
+                callback(stated_record(inverse, records[-1]))
+        if hierarchy.stop_reason not in (StopReason.GAP, StopReason.INFEASIBLE):
+            incumbent.collect()
+    finally:
+        incumbent.drop()
+    return records
 
 
 def _storable_bound(iterate: Iterate) -> Bound:
@@ -224,75 +185,3 @@ def _storable_bound(iterate: Iterate) -> Bound:
     if bound.proof:
         check_proof(bound.proof)
     return bound
-
-
-def _unbuilt(statement: Statement, reason: StopReason, settings: dict[str, Any], budget: Budget) -> Result:
-    """For a problem that could not even be written down within the limits."""
-    case, unsolved = statement.first_case, ModelPoint.unsolved(statement)
-    minimum = Result(
-        case=case,
-        status=Status.UNKNOWN,
-        stop_reason=reason,
-        objective=None,
-        lower_bound=-math.inf,
-        explanation=open_explanation(Bracket(-math.inf, None), reason),
-        seconds=budget.elapsed,
-        settings=settings,
-        tables=unsolved.first_tables,
-        records=(),
-        _certificate=certificate_of(case, settings["objective"], -math.inf, None, None),
-        _model_point=None if statement.is_plain else unsolved,
-    )
-    return minimum._maximised() if statement.maximises else minimum
-
-
-def _edge(instance: Instance, search: Incumbent, bound: float) -> str:
-    point = search.best
-    if point is None or not search.is_contradicted_by(bound):
-        return ""
-    worst = instance.violations(point).worst
-    return edge_explanation(bound, point.objective, worst, maximises=instance.maximises)
-
-
-def _confirmed_records(records: list[RoundRecord], bound: float, floor: float) -> tuple[RoundRecord, ...]:
-    """The last round shows the confirmed bound, and no round more than that."""
-    confirmed = []
-    for record in records:
-        objective = record.objective
-        lower_bound = bound if record is records[-1] else min(record.lower_bound, bound)
-        gap = None if objective is None else relative_gap(objective, lower_bound, floor)
-        confirmed.append(replace(record, lower_bound=lower_bound, gap=gap))
-    return tuple(confirmed)
-
-
-def _record(finished: Round, problem: OpfProblem, bound: float, elapsed: float) -> RoundRecord:
-    iterate, tally = finished.iterate, finished.tally
-    objective = None if bound == math.inf else finished.bracket.objective
-    program = iterate.relaxation.program
-    numbers = problem.network.bus_labels
-    mismatch_mva = problem.network.base_mva * mismatch_of(iterate, problem)
-    added = {bus for lift in tally.added for bus in lifted_buses(lift, problem)}
-    orders: dict[BusLabel, int] = {}
-    for lift in sorted(iterate.lifts, key=lambda lift: lift.order):
-        orders |= {numbers[bus]: lift.order for bus in lifted_buses(lift, problem)}
-    return RoundRecord(
-        number=iterate.number,
-        lower_bound=bound,
-        objective=objective,
-        gap=None if objective is None else relative_gap(objective, bound, problem.gap_floor),
-        blocks=len(program.sizes),
-        moments=len(program.cost),
-        iterations=tally.iterations,
-        seconds=finished.seconds,
-        elapsed=elapsed,
-        added_buses=problem.network.labels_of(added),
-        added_blocks=sum(iterate.relaxation.lifts[lift].block_count for lift in tally.added),
-        mismatch_mva=problem.network.largest_by_label(mismatch_mva),
-        orders=dict(sorted(orders.items())),
-        action=tally.action,
-        solves=tally.solves,
-        tightened=tally.tightened,
-        open_boxes=finished.open_nodes,
-        rank_defect=iterate.rank_defect,
-        cut_buses=problem.network.labels_of(cut_buses(iterate.lifts, problem)),
-    )

@@ -1,15 +1,11 @@
 """What a picture says about its round."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
+from acopf_lasserre.result.records import RoundRecord
+from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.wording import counted, format_gap, format_step
-from acopf_lasserre.status import Status, relative_gap
-
-if TYPE_CHECKING:
-    from acopf_lasserre.result.result import Result, RoundRecord
+from acopf_lasserre.status import Status, gap_to_bound
 
 
 def record_of(result: Result, number: int | None) -> RoundRecord | None:
@@ -37,9 +33,7 @@ def is_tight(result: Result, record: RoundRecord | None) -> bool:
     """Whether the round's bound proves the returned point optimal."""
     if record is None or result.objective is None or result.status is not Status.OPTIMAL:
         return False
-    sign = -1 if result.maximises else 1
-    gap = relative_gap(sign * result.objective, sign * record.bound, result.gap_floor)
-    return gap <= (result.settings.get("gap") or 0)
+    return gap_to_bound(result.objective, record, result.gap_floor) <= (result.settings.get("gap") or 0)
 
 
 def round_caption(result: Result, record: RoundRecord | None) -> str:

@@ -1,18 +1,11 @@
 """The colour bar of a picture."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 
+from acopf_lasserre.plot.colouring import Colouring
 from acopf_lasserre.plot.fitting import PAD, Room, overhang, wrap
 from acopf_lasserre.plot.style import literal, plain_ticks
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from acopf_lasserre.plot.colouring import Colouring
 
 _THICKNESS = 7.0  # points
 _LONGEST = 220.0

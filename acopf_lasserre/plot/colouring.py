@@ -1,10 +1,7 @@
 """The quantity that colours a network, and its scale."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,15 +9,14 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
+from acopf_lasserre.arrays import Floats
 from acopf_lasserre.plot.captions import is_tight, proves_infeasible
+from acopf_lasserre.plot.diagram import Diagram
 from acopf_lasserre.plot.proof import proof_table
 from acopf_lasserre.plot.style import LEAST_SPAN, PALE
+from acopf_lasserre.result.records import RoundRecord
+from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import objective_of
-
-if TYPE_CHECKING:
-    from acopf_lasserre.arrays import Floats
-    from acopf_lasserre.plot.diagram import Diagram
-    from acopf_lasserre.result.result import Result, RoundRecord
 
 POINT_COLORS = ("voltage", "price", "loading")
 NEGLIGIBLE_MISMATCH = 1e-4  # per unit

@@ -1,24 +1,18 @@
 """The proved bound, the best point and the gap between them, against time."""
 
-from __future__ import annotations
-
 from itertools import groupby
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from acopf_lasserre.arrays import Floats
 from acopf_lasserre.plot.fitting import axes_for
 from acopf_lasserre.plot.panels import draw_gap_axis, say, stack_panels
 from acopf_lasserre.plot.style import BLUE, GREEN, INK, ORANGE, PURPLE, heading_name
+from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import name_of, objective_of
 from acopf_lasserre.result.wording import bound_side
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from acopf_lasserre.arrays import Floats
-    from acopf_lasserre.result.result import Result
 
 _SIZE = (6.4, 4.4)  # inches
 _SHADES = {"tighten": ("tightening", GREEN), "branch": ("branching", PURPLE)}
@@ -27,7 +21,7 @@ _SHADES = {"tighten": ("tightening", GREEN), "branch": ("branching", PURPLE)}
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     """Draw the bounds above and the gap below in the space of `ax`, and return it."""
     ax = axes_for(ax, _SIZE)
-    side = bound_side(result.maximises)
+    side = bound_side(result)
     rounds = result.rounds[["elapsed", "objective", f"{side}_bound", "gap"]]
     time, best, bound, gap = rounds.replace([np.inf, -np.inf], np.nan).to_numpy().T
     target_gap = result.settings.get("gap") or 0

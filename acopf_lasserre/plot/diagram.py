@@ -1,20 +1,15 @@
 """The buses and links of a case that a picture shows, and where."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import networkx as nx
 import pandas as pd
 
+from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.element_names import is_added_bus
 from acopf_lasserre.grid.in_service import hosts, in_service
 from acopf_lasserre.plot.layout import bus_positions
-
-if TYPE_CHECKING:
-    from acopf_lasserre.grid.case import Case
-    from acopf_lasserre.result.result import Result
+from acopf_lasserre.result.result import Result
 
 _ENDS = ["from_bus", "to_bus"]
 

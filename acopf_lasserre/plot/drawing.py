@@ -1,29 +1,24 @@
 """A `Picture` on matplotlib's axes. Each kind of mark is one artist, whose gid names it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 from scipy.spatial import KDTree
 
+from acopf_lasserre.arrays import Floats
 from acopf_lasserre.plot.fitting import Room
 from acopf_lasserre.plot.labels import draw_labels
 from acopf_lasserre.plot.marks import BUS, GENERATOR, Symbol
+from acopf_lasserre.plot.picture import Picture
 from acopf_lasserre.plot.style import POINTS_PER_INCH, literal, shortened
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from acopf_lasserre.arrays import Floats
-    from acopf_lasserre.plot.picture import Picture
 
 _NAME_LENGTH = 30
 _MARGIN = 13  # points around the buses, for their marks and labels

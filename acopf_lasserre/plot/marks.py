@@ -1,19 +1,15 @@
 """The symbols of a picture, and the buses and links that carry each."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from acopf_lasserre.plot.diagram import Diagram
 from acopf_lasserre.plot.style import BLUE, DARK_GREY, GREEN, GREY, INK, PURPLE, shortened
-
-if TYPE_CHECKING:
-    from acopf_lasserre.plot.diagram import Diagram
-    from acopf_lasserre.result.result import Result, RoundRecord
+from acopf_lasserre.result.records import RoundRecord
+from acopf_lasserre.result.result import Result
 
 
 @dataclass(frozen=True)

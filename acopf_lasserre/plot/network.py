@@ -1,11 +1,11 @@
 """One round on the network: title, colour bar, legend and, for a large network, a close-up."""
 
-from __future__ import annotations
-
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.patches import ConnectionPatch
 
 from acopf_lasserre.files import write_atomically
@@ -18,12 +18,7 @@ from acopf_lasserre.plot.layout import surroundings
 from acopf_lasserre.plot.networks import plot_networks
 from acopf_lasserre.plot.picture import Picture, picture_of
 from acopf_lasserre.plot.style import GREY, INK, encode_figure, heading_name, literal, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.colors import Colormap
-
-    from acopf_lasserre.result.result import Result
+from acopf_lasserre.result.result import Result
 
 _SHAPE = 0.8  # height over width, of a file whose width is given
 _LARGE = 150  # buses; a larger network gets a close-up

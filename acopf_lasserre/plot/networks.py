@@ -1,26 +1,20 @@
 """Dispatch, prices and the user's variables across the networks of a model."""
 
-from __future__ import annotations
-
 import math
 import re
 from functools import partial
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.plot.panels import say, stack_panels
 from acopf_lasserre.plot.style import BLUE, GREY, SERIES, heading_name, literal, new_figure, shortened
+from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import name_of, objective_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-    from acopf_lasserre.result.result import Result
 
 _MOST_FAMILIES = 4  # of variables, each in a panel
 _UNITS = {"mw": "MW", "mvar": "Mvar", "mva": "MVA", "mwh": "MWh", "pu": "p.u."}  # by a name's ending

@@ -1,14 +1,13 @@
 """Charts that share their x axis, stacked inside one axes with its title and a legend."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
+from acopf_lasserre.arrays import Floats
 from acopf_lasserre.plot.fitting import (
     PAD,
     Room,
@@ -21,11 +20,6 @@ from acopf_lasserre.plot.fitting import (
     wrap,
 )
 from acopf_lasserre.plot.style import GREY, LEAST_SPAN, plain_ticks
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from acopf_lasserre.arrays import Floats
 
 _BETWEEN = 10.0  # points
 _SMALLEST_GAP = 1e-7  # percent; a log scale has no place for zero

@@ -1,24 +1,19 @@
 """One picture of a network, described once for matplotlib and for the report."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
+import pandas as pd
 from matplotlib import colormaps
+from matplotlib.colors import Colormap
 
 from acopf_lasserre.plot.captions import is_tight, proves_infeasible, round_caption, round_work
 from acopf_lasserre.plot.colouring import Colouring, colouring_of
+from acopf_lasserre.plot.diagram import Diagram
 from acopf_lasserre.plot.marks import Marks, limit_marks, orders_of, rings, standing_marks
 from acopf_lasserre.plot.proof import proof_table
+from acopf_lasserre.result.records import RoundRecord
+from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import name_of
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.colors import Colormap
-
-    from acopf_lasserre.plot.diagram import Diagram
-    from acopf_lasserre.result.result import Result, RoundRecord
 
 WORST = 6  # buses that are singled out
 _HARMLESS = "the bound is already tight, so this mismatch is harmless"

@@ -1,18 +1,14 @@
 """A proof of infeasibility as a table, for its picture and the report."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from acopf_lasserre.grid.case import Case
 from acopf_lasserre.result.naming import describe_constraint
-
-if TYPE_CHECKING:
-    from acopf_lasserre.grid.case import Case
-    from acopf_lasserre.result.records import Conflict
-    from acopf_lasserre.result.result import Result
+from acopf_lasserre.result.records import Conflict
+from acopf_lasserre.result.result import Result
 
 _COLUMNS = ["words", "value", "share", "element", "index", "buses", "bus", "limit"]
 

@@ -1,15 +1,16 @@
 """The rounds of a solve on one colour scale: side by side, or as an animation."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.animation import FuncAnimation
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
+from matplotlib.figure import Figure
 
 from acopf_lasserre.plot.captions import record_of
 from acopf_lasserre.plot.colour_bar import fit_colour_bar
@@ -19,14 +20,8 @@ from acopf_lasserre.plot.fitting import PAD, Room, fit_legend, fit_title, keep_f
 from acopf_lasserre.plot.network import draw_picture, network_size
 from acopf_lasserre.plot.picture import Picture, picture_of
 from acopf_lasserre.plot.style import heading_name, literal, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-    from matplotlib.colors import Colormap
-    from matplotlib.figure import Figure
-
-    from acopf_lasserre.result.result import Result, RoundRecord
+from acopf_lasserre.result.records import RoundRecord
+from acopf_lasserre.result.result import Result
 
 _MOST_PANELS = 6
 _SMALL_PANEL = (3.2, 2.9)  # inches

@@ -7,7 +7,8 @@ from html import escape
 import pandas as pd
 
 from acopf_lasserre.grid.objectives import COST, Objective
-from acopf_lasserre.result.result import Result, RoundRecord
+from acopf_lasserre.result.records import RoundRecord
+from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import facts_of, meaning_of, name_of, objective_of
 from acopf_lasserre.result.wording import (
     bound_side,
@@ -75,10 +76,10 @@ def notebook_progress(objective: Objective = COST) -> Callable[[RoundRecord], No
 
 
 def _round_row(record: RoundRecord, objective: Objective) -> dict[str, object]:
-    side = bound_side(record.maximises)
+    side = bound_side(record)
     return {
         "round": record.number,
-        objective.heading(f"{side} bound"): format_bound(record.bound, record.maximises),
+        objective.heading(f"{side} bound"): format_bound(record),
         objective.heading("best point"): format_number(record.objective),
         "gap": format_gap(record.gap),
         "time (s)": f"{record.elapsed:.1f}",

@@ -16,7 +16,7 @@ from acopf_lasserre.grid.feasibility import branch_admittances, total_cost
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.network import BusLabel, OperatingPoint
 from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Quantity
-from acopf_lasserre.modelling.instance import Instance
+from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.quantities import OUTPUTS, SQUARED_VOLTAGE, table_of
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.result.tables import BINDING_TOLERANCE, OperatingTables, operating_tables
@@ -50,21 +50,21 @@ class ModelPoint:
     constraints: Mapping[str, ConstraintState]
 
     @classmethod
-    def of(cls, instance: Instance, point: OperatingPoint | None) -> "ModelPoint":
-        statement, parts = instance.statement, instance.parts
+    def of(cls, inverse: Inverse, point: OperatingPoint | None) -> "ModelPoint":
+        statement, parts = inverse.statement, inverse.parts
         if point is None:
-            return replace(cls.unsolved(statement), constraints=_constraint_states(instance, None))
+            return replace(cls.unsolved(statement), constraints=_constraint_states(inverse, None))
         tables = {
             part.name: operating_tables(part.case, part.network, own)
-            for part, own in zip(parts, instance.split(point), strict=True)
+            for part, own in zip(parts, inverse.split(point), strict=True)
         }
         if (base := statement.structure.base) is not None:
             tables[base] = _with_total_prices(tables[base], tables.values())
         variables = {}
         if statement.variables:
-            reading = instance.reading(point)
+            reading = inverse.reading(point)
             variables = {name: reading(Quantity(VARIABLE, name)) for name in statement.variables}
-        return cls(statement, tables, variables, _constraint_states(instance, point))
+        return cls(statement, tables, variables, _constraint_states(inverse, point))
 
     @classmethod
     def unsolved(cls, statement: Statement) -> "ModelPoint":
@@ -166,14 +166,14 @@ def _with_total_prices(base: OperatingTables, networks: Iterable[OperatingTables
     return replace(base, bus=base.bus.assign(**known))
 
 
-def _constraint_states(instance: Instance, point: OperatingPoint | None) -> dict[str, ConstraintState]:
-    relations = instance.statement.constraints
+def _constraint_states(inverse: Inverse, point: OperatingPoint | None) -> dict[str, ConstraintState]:
+    relations = inverse.statement.constraints
     if point is None or not relations:
-        return {name: ConstraintState(False, math.nan, instance.buses_of(name)) for name in relations}
-    reading = instance.reading(point)
+        return {name: ConstraintState(False, math.nan, inverse.buses_of(name)) for name in relations}
+    reading = inverse.reading(point)
     states = {}
     for name, relation in relations.items():
         binding = relation.slack.value(reading) <= BINDING_TOLERANCE * reading.scale_of(relation)
         mu = reading.mu_of(name) if binding else 0.0
-        states[name] = ConstraintState(bool(binding), mu, instance.buses_of(name))
+        states[name] = ConstraintState(bool(binding), mu, inverse.buses_of(name))
     return states

@@ -1,7 +1,5 @@
 """One network's share of a result, and the networks side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar

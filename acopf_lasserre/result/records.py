@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from acopf_lasserre.grid.network import BusLabel
+from acopf_lasserre.modelling.statement import Statement
 
 
 class Bracketed:
@@ -31,6 +32,10 @@ class Bracketed:
     def bound(self) -> float:
         """The proved one of `lower_bound` and `upper_bound`."""
         return self.upper_bound if self.maximises else self.lower_bound
+
+    def _in_sense_of(self, statement: Statement) -> Self:
+        """From the minimum that was found to the objective that was stated."""
+        return self._maximised() if statement.maximises else self
 
     def _maximised(self) -> Self:
         """From the minimum of the negative. Subtracting from 0 gives no negative zero."""

@@ -28,7 +28,7 @@ from acopf_lasserre.result.wording import (
     format_gap,
     format_number,
 )
-from acopf_lasserre.status import Status, StopReason, relative_gap
+from acopf_lasserre.status import Status, StopReason, gap_to_bound
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -109,10 +109,7 @@ class Result(Bracketed):
     @property
     def gap(self) -> float | None:
         """(upper_bound - lower_bound) / max(|objective|, gap_floor), or None without a feasible point."""
-        if self.objective is None:
-            return None
-        sign = -1 if self.maximises else 1
-        return relative_gap(sign * self.objective, sign * self.bound, self.gap_floor)
+        return None if self.objective is None else gap_to_bound(self.objective, self, self.gap_floor)
 
     @property
     def losses_mw(self) -> float | None:
@@ -360,7 +357,7 @@ class Result(Bracketed):
     def __repr__(self) -> str:
         objective = "None" if self.objective is None else format_number(self.objective)
         gap = "None" if self.gap is None else format_gap(self.gap)
-        bound = f"{bound_side(self.maximises)}_bound={format_bound(self.bound, self.maximises)}"
+        bound = f"{bound_side(self)}_bound={format_bound(self)}"
         name = f"of {len(self.networks)} networks" if self.networks else repr(self.case.name)
         figures = f"objective={objective}, {bound}, gap={gap}, rounds={len(self.records)}"
         return f"<Result {name}: {self.status}, {figures}>"

@@ -57,9 +57,9 @@ def _bounds(result: Result) -> dict[str, str]:
     facts = {}
     if result.objective is not None:
         facts[objective.name] = objective.with_unit(format_number(result.objective))
-    label = f"{bound_side(result.maximises)} bound"
+    label = f"{bound_side(result)} bound"
     if math.isfinite(result.bound):
-        facts[label] = objective.with_unit(format_bound(result.bound, result.maximises))
+        facts[label] = objective.with_unit(format_bound(result))
     elif result.status is not Status.INFEASIBLE:
         facts[label] = NO_BOUND
     if result.objective is not None:

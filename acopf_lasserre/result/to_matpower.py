@@ -155,7 +155,7 @@ def _with_capability_curves(gen: pd.DataFrame, point: OperatingTables) -> pd.Dat
 def _help(result: Result) -> str:
     solved = f"solved by acopf_lasserre {__version__}: {result.status}"
     objective = objective_of(result).name
-    bound = f"the proved {bound_side(result.maximises)} bound is {result.bound:.17g}"
+    bound = f"the proved {bound_side(result)} bound is {result.bound:.17g}"
     if result._model_point is None:
         return f"{result.case.name!a}, {solved}.\nmpc.f is the {objective}; {bound}."
     return (

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from acopf_lasserre.status import Status, StopReason
+from acopf_lasserre.status import Bounded, Status, StopReason
 
 if TYPE_CHECKING:
     from acopf_lasserre.result.records import RoundRecord
@@ -46,14 +46,14 @@ def format_upper_bound(value: float | None, spec: str = ".8g") -> str:
     return _format_rounded(value, spec, decimal.ROUND_CEILING)
 
 
-def format_bound(value: float | None, maximises: bool) -> str:
-    """The proved bound of an objective."""
-    return format_upper_bound(value) if maximises else format_lower_bound(value)
+def format_bound(found: Bounded) -> str:
+    """The proved bound, rounded so that it still holds."""
+    return format_upper_bound(found.bound) if found.maximises else format_lower_bound(found.bound)
 
 
-def bound_side(maximises: bool) -> str:
+def bound_side(found: Bounded) -> str:
     """Which bound is the proved one."""
-    return "upper" if maximises else "lower"
+    return "upper" if found.maximises else "lower"
 
 
 def _format_rounded(value: float | None, spec: str, rounding: str) -> str:

@@ -4,8 +4,6 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.certificate.propagation import fbbt
 from acopf_lasserre.certificate.quantities import OBJECTIVE, Quantities
-from acopf_lasserre.formulation import problem_of
-from acopf_lasserre.modelling.model import instance_of
 from tests.boxes import holds, planted_problem, three_bus_feeder, values_at
 
 
@@ -35,6 +33,6 @@ def test_a_leaf_receives_its_load_less_the_injections_of_a_model():
     case = three_bus_feeder()
     model = al.Model(case.replace(gen=case.gen.assign(PMAX=[100, 0, 0])))
     model.inject(3, p_mw=model.variable("pv", 2, 5))
-    quantities = Quantities(problem_of(instance_of(model).network))
+    quantities = Quantities(al.formulate(model))
     box, received = propagated(quantities), quantities.corridors.p_received[1]
     assert (box.lower[received], box.upper[received]) == pytest.approx(((1 - 5) / 10, (1 - 2) / 10))

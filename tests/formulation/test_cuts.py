@@ -7,10 +7,10 @@ import acopf_lasserre as al
 from acopf_lasserre.formulation.cuts import CUT_FAMILIES, current_cuts, injection_cuts, sector_cuts
 from acopf_lasserre.formulation.dispatch import DispatchModel
 from acopf_lasserre.formulation.elements import Bus, Elements, End, Sector, elements_of
-from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.polynomial.polynomial import as_polynomial
 from acopf_lasserre.polynomial.rounded import Rounded
 from tests.formulation.planted import planted, violation
+from tests.lowered import local_solver
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def point_with_free_ratios():
     ranges = {"TAP_MIN": 0.98, "TAP_MAX": 1.03, "SHIFT_MIN": np.arange(9) % 2 * -3.0, "SHIFT_MAX": 0.0}
     case = case.replace(branch=case.branch.assign(**ranges))
     network = al.formulate(case).network
-    return elements_of(network), LocalSolver(case, network).solve().voltage
+    return elements_of(network), local_solver(case).solve().voltage
 
 
 @pytest.mark.parametrize("family", CUT_FAMILIES)

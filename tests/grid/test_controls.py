@@ -11,13 +11,12 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.grid.build_controls import extended_point
-from acopf_lasserre.grid.build_network import network_of
 from acopf_lasserre.grid.controls import without_controls
 from acopf_lasserre.grid.feasibility import violations
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.network import OperatingPoint
-from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.result.networks import limits_that_matter
+from tests.lowered import local_solver
 
 RUNPF = """
 warning('off', 'all');
@@ -43,7 +42,7 @@ def freed(case, table, row, control, low, high):
 
 
 def local_cost(case):
-    point = LocalSolver(case, network_of(case)).solve()
+    point = local_solver(case).solve()
     return np.inf if point is None else point.objective
 
 
@@ -182,7 +181,7 @@ def test_every_constraint_and_cut_holds_at_any_setting(every_control, seed):
         low, high = case.tables[table].loc[row, [f"{control}_MIN", f"{control}_MAX"]]
         case = edited(case, table, row, **{control: random.choice([low, high, random.uniform(low, high)])})
     held = without_controls(case)
-    point = LocalSolver(held, network_of(held)).solve()
+    point = local_solver(held).solve()
 
     problem = al.formulate(case)
     voltage, dispatch = extended_point(problem.network, in_service(case), point.voltage, point.dispatch)

@@ -10,14 +10,14 @@ import acopf_lasserre as al
 from acopf_lasserre.branching.confirm import NO_BOUND, confirmed_bound
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.errors import CertificateError
-from acopf_lasserre.opf.solve import set_up
+from tests.lowered import search_of
 
 CASE9_COST = 5296.6865  # MATPOWER's
 
 
 def finished(case, confirm, max_rounds):
     case = al.load_case(case)
-    hierarchy, _ = set_up(case, al.formulate(case), Budget(max_rounds=max_rounds), confirm=confirm)
+    hierarchy, _ = search_of(case, al.formulate(case), Budget(max_rounds=max_rounds), confirm=confirm)
     return hierarchy, list(hierarchy.rounds())
 
 

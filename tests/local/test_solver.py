@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 from acopf_lasserre.formats.load import load_case
-from acopf_lasserre.grid.build_network import loss_network_of, network_of
+from acopf_lasserre.grid.build_network import network_of
 from acopf_lasserre.grid.feasibility import branch_flows, violations
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.local.polar import PolarProblem
-from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.local.starts import start_at
+from tests.lowered import local_solver
 
 DATA = Path(__file__).parents[1] / "data"
 INPUT_COSTS = {
@@ -33,12 +33,12 @@ def input_case(name):
 
 
 def solver_of(case):
-    return LocalSolver(case, network_of(case))
+    return local_solver(case)
 
 
 def assert_solves(case, cost, tolerance):
     network = network_of(case)
-    point = LocalSolver(case, network).solve()
+    point = local_solver(case).solve()
     check = violations(case, network, point)
     assert check.worst <= 1e-9
     assert point.objective == pytest.approx(check.cost, rel=1e-12)
@@ -73,7 +73,7 @@ def test_starts_lead_to_both_published_optima_of_wb5_and_stay_there():
 def test_a_start_is_rotated_island_by_island_and_gets_the_dispatch_it_needs():
     case = input_case("b_two_islands.m")
     network = network_of(case)
-    point = LocalSolver(case, network).solve()
+    point = local_solver(case).solve()
     start = start_at(network, point.voltage * np.exp(1j * np.array([3.1, -2.0]))[network.buses.island], None)
     assert start.angle == pytest.approx(np.angle(point.voltage))
     assert start.dispatch == pytest.approx(point.dispatch, abs=1e-8)
@@ -99,14 +99,14 @@ def test_a_current_limit_binds_on_the_current():
     case = input_case("a_base.m")
     case = case.replace(branch=case.branch.assign(RATE_IS_CURRENT=1.0))
     network = network_of(case)
-    voltage = LocalSolver(case, network).solve().voltage
+    voltage = local_solver(case).solve().voltage
     current = np.abs(branch_flows(in_service(case), voltage) / voltage[network.branches.ends])
     assert current[1].max() == pytest.approx(1.05)
 
 
 def test_the_loss_objective_is_generation_minus_load():
     case = input_case("a_no_gencost.m")
-    point = LocalSolver(case, loss_network_of(case)).solve()
+    point = local_solver(case, "losses").solve()
     assert point.objective == pytest.approx(100 * branch_flows(in_service(case), point.voltage).real.sum())
 
 
@@ -169,11 +169,10 @@ def test_the_allowance_covers_what_a_violation_saves():
 
 def test_the_solver_prints_nothing():
     script = (
-        "from acopf_lasserre.grid.build_network import network_of\n"
         "from acopf_lasserre.formats.load import load_case\n"
-        "from acopf_lasserre.local.solver import LocalSolver\n"
+        "from tests.lowered import local_solver\n"
         "for case in load_case('case89pegase'), load_case('case9').scale_loads(5):\n"
-        "    LocalSolver(case, network_of(case)).solve()\n"
+        "    local_solver(case).solve()\n"
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True, cwd=DATA.parents[1])
     assert (run.stdout, run.stderr) == (b"", b"")

@@ -5,8 +5,7 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.local.decisions import Box
-from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.modelling.model import instance_of
+from tests.lowered import local_solver
 
 WITH_THIRD_UNIT_AT_10_MW = 6529.69
 UNCONSTRAINED = 5296.69  # MATPOWER's optimum of case9
@@ -61,10 +60,10 @@ def test_a_factor_of_a_zero_product_is_exactly_zero():
 
 
 def test_the_local_solver_keeps_within_a_box():
-    instance = instance_of(big_m(300))
-    dispatch = instance.network.dispatch
+    model = big_m(300)
+    dispatch = al.formulate(model).network.dispatch
     lower = np.where(dispatch.step > 0, 1.0, dispatch.lower)
-    point = LocalSolver(instance, instance.network).solve(within=Box(lower, dispatch.upper))
+    point = local_solver(model).solve(within=Box(lower, dispatch.upper))
     assert point.objective == pytest.approx(UNCONSTRAINED + 5000, abs=0.01)
 
 

@@ -8,6 +8,7 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.opf.check import check
+from tests.lowered import local_solver
 
 CASE9_COST, WB5_GLOBAL = 5296.6865, 946.5835
 
@@ -144,7 +145,7 @@ def test_a_start_replaces_the_flat_start(monkeypatch):
 
 def test_a_start_is_priced_again():
     case = al.load_case("case9")
-    point = LocalSolver(case, al.formulate(case).network).solve()
+    point = local_solver(case).solve()
     result = al.solve(case, start=replace(point, objective=1.0), max_rounds=1)
     assert result.objective == pytest.approx(CASE9_COST, abs=1e-3)
 

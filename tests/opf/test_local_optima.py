@@ -7,9 +7,8 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.budget import Budget
-from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.opf.multistart import Multistart
-from acopf_lasserre.opf.solve import set_up
+from tests.lowered import local_solver, search_of
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 
@@ -43,9 +42,9 @@ def test_bad_options_are_named(options):
 def test_multistart_finds_the_global_optimum_of_case9mod():
     case = al.load_case("case9mod")
     problem = al.formulate(case)
-    hierarchy, _ = set_up(case, problem, Budget(max_rounds=1))
+    hierarchy, _ = search_of(case, problem, Budget(max_rounds=1))
     iterate = next(hierarchy.rounds()).iterate
-    multistart = Multistart(LocalSolver(case, problem.network))
+    multistart = Multistart(local_solver(case))
     assert multistart.best_of(4, iterate, lambda: True) is None
     assert multistart.best_of(4, iterate, lambda: False).objective == pytest.approx(3087.8422)
 

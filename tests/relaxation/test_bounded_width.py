@@ -9,10 +9,10 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.hierarchy import planning
-from acopf_lasserre.opf.solve import set_up
 from acopf_lasserre.relaxation import widths
 from acopf_lasserre.relaxation.bounded_width import bounded_cover
 from acopf_lasserre.relaxation.chordal import chordal_extension
+from tests.lowered import search_of
 
 
 @pytest.mark.parametrize("width", [2, 3, 4, 7, 40])
@@ -36,7 +36,7 @@ def first_order_bounds(budget):
         mock.patch.multiple(planning, FIRST_WIDTHS=(2,), WIDENED_SHARE=1),
         mock.patch.multiple(widths, WHOLE_FIRST_WORK=0, LEAST_SAVING=-1),
     ):
-        hierarchy, _ = set_up(case, al.formulate(case), budget)
+        hierarchy, _ = search_of(case, al.formulate(case), budget)
         return [finished.bracket.lower_bound for finished in hierarchy.rounds()]
 
 

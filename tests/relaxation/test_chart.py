@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.relaxation.chart import chart_of, spanning_tree
 from acopf_lasserre.relaxation.lift import Aggregate, Lift
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
+from tests.lowered import local_solver
 
 HUB = 3  # bus 4, with five neighbours
 IDLE = 6  # bus 7, with three neighbours and no injection
@@ -16,7 +16,7 @@ IDLE = 6  # bus 7, with three neighbours and no injection
 def solved():
     case = al.load_case("pglib_opf_case14_ieee")
     problem = al.formulate(case)
-    return ScaledProblem(problem), LocalSolver(case, problem.network).solve().voltage
+    return ScaledProblem(problem), local_solver(case).solve().voltage
 
 
 @pytest.mark.parametrize("bus", range(14))

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.chordal import chordal_extension
 from acopf_lasserre.relaxation.lift import Aggregate, Lift, merged
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
+from tests.lowered import local_solver
 from tests.relaxations import infeasibility, moments_of, problem_point
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
@@ -38,7 +38,7 @@ def random_lifts(problem, rng):
 def test_every_relaxation_admits_a_feasible_point_at_its_cost(name, seed):
     rng, case = np.random.default_rng(seed), al.load_case(name)
     problem = al.formulate(case)
-    optimum = LocalSolver(case, problem.network).solve()
+    optimum = local_solver(case).solve()
     point = problem_point(problem, optimum)
     relaxer = Relaxer(ScaledProblem(problem))
     relaxer.centre_on(optimum.voltage * np.exp(0.1j * rng.normal(size=len(optimum.voltage))))

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.lift import Lift, merged
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
@@ -15,6 +14,7 @@ from acopf_lasserre.sdp.external.clarabel import solve_clarabel
 from acopf_lasserre.sdp.ipm.method import solve_ipm
 from acopf_lasserre.sdp.operator import Operator
 from acopf_lasserre.sdp.solver import Goal, Start
+from tests.lowered import local_solver
 from tests.relaxations import infeasibility, moments_of
 
 
@@ -31,7 +31,7 @@ def stiffened(seed, factor):
 def with_all_cuts(case):
     """The first order with the cuts of every bus, and a feasible point."""
     problem = al.formulate(case)
-    optimum = LocalSolver(case, problem.network).solve()
+    optimum = local_solver(case).solve()
     lifts = merged((), [Lift(around, 1) for around in problem.neighbourhoods])
     relaxation = Relaxer(ScaledProblem(problem)).relaxation(lifts, cost_scale=2.0**-6)
     return relaxation, moments_of(problem.variables_at(optimum), relaxation)

@@ -8,7 +8,6 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.cli.main import main
 from acopf_lasserre.hierarchy import loop
-from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.levels import Levels
@@ -19,6 +18,7 @@ from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.ipm.method import solve_ipm
 from acopf_lasserre.sdp.operator import Operator
 from acopf_lasserre.sdp.solver import Goal
+from tests.lowered import local_solver
 from tests.relaxations import infeasibility
 
 
@@ -133,7 +133,7 @@ def test_admm_closes_case9mod_with_every_rule(rule):
 def test_a_start_from_the_best_point_is_feasible_at_its_cost(name):
     case = al.load_case(name)
     problem = al.formulate(case)
-    best = LocalSolver(case, problem.network).solve()
+    best = local_solver(case).solve()
     previous, new, _ = carried(name, 0, 2)
     y = lifted_start(previous, new, problem.variables_at(best)).feasible_y
     assert max(infeasibility(new.program, y)) < 1e-5

@@ -8,8 +8,8 @@ import pytest
 
 from acopf_lasserre.formats.load import load_case
 from acopf_lasserre.grid.build_network import network_of
-from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.result.tables import operating_tables
+from tests.lowered import local_solver
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 
@@ -17,7 +17,7 @@ INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 def solved(source):
     case = load_case(source)
     network = network_of(case)
-    return case, operating_tables(case, network, LocalSolver(case, network).solve())
+    return case, operating_tables(case, network, local_solver(case).solve())
 
 
 def test_case5_matches_matpower():
@@ -97,5 +97,5 @@ def test_without_a_point_the_tables_keep_their_shape(name):
 def test_unknown_prices_are_nan():
     case = load_case("case5")
     network = network_of(case)
-    point = replace(LocalSolver(case, network).solve(), prices=None)
+    point = replace(local_solver(case).solve(), prices=None)
     assert operating_tables(case, network, point).bus[["lam_p", "lam_q"]].isna().all(axis=None)

@@ -3,10 +3,8 @@
 A *place* is what can be selected: "bus:5", or a table and a row position, "branch:9".
 """
 
-from __future__ import annotations
-
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,13 +13,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.plot.colouring import POINT_COLORS, Colouring
+from acopf_lasserre.plot.diagram import Diagram
 from acopf_lasserre.plot.marks import BUS, GENERATOR, Marks
 from acopf_lasserre.plot.picture import WORST, Picture, picture_of
 from acopf_lasserre.plot.report.tables import round_columns
-
-if TYPE_CHECKING:
-    from acopf_lasserre.plot.diagram import Diagram
-    from acopf_lasserre.result.result import Result
+from acopf_lasserre.result.result import Result
 
 _CANVAS = 1000  # the longer side of the network, in the SVG's units
 _SHADES = 48  # of a colour bar

@@ -1,13 +1,12 @@
 """Fill the report's template and write it."""
 
-from __future__ import annotations
-
 import base64
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
 
 from acopf_lasserre import __version__
 from acopf_lasserre.files import write_atomically
@@ -21,12 +20,8 @@ from acopf_lasserre.plot.report.network import network_data, ranking
 from acopf_lasserre.plot.report.tables import Column, Table, model_tables, network_tables, words
 from acopf_lasserre.plot.style import encode_figure, new_figure
 from acopf_lasserre.result.html import WORDED_COLUMNS, rounds_table
+from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import facts_of, meaning_of, name_of, objective_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from acopf_lasserre.result.result import Result
 
 _WIDE = (8.5, 4.2)  # inches
 _PHONE_WIDTH = 3.8

@@ -1,25 +1,20 @@
 """The report's tables, as text under headings in words."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from acopf_lasserre.grid.element_names import element_name
+from acopf_lasserre.plot.diagram import Diagram
+from acopf_lasserre.plot.picture import Picture
 from acopf_lasserre.plot.proof import proof_table
 from acopf_lasserre.result.naming import describe_limit
+from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import objective_of
 from acopf_lasserre.result.wording import MISSING, format_buses
-
-if TYPE_CHECKING:
-    from acopf_lasserre.plot.diagram import Diagram
-    from acopf_lasserre.plot.picture import Picture
-    from acopf_lasserre.result.result import Result
 
 _DIGITS = 6  # of the largest number in a column
 _BUS_LIST_WIDTH = 48

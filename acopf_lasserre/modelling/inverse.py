@@ -1,4 +1,4 @@
-"""A statement with its network, and the check of a point against the statement itself.
+"""The way back from a point of the lowered network to what the user stated, and its check there.
 
 The check evaluates the user's own expressions from the cases' tables. It reads neither
 the network's rows nor its auxiliary variables, so it is a second opinion on them.
@@ -7,14 +7,13 @@ the network's rows nor its auxiliary variables, so it is a second opinion on the
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from acopf_lasserre.arrays import Complexes
-from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid import objectives
 from acopf_lasserre.grid.controls import settled
 from acopf_lasserre.grid.feasibility import Violations, branch_flows, coupler_flows, total_cost, violations
 from acopf_lasserre.grid.in_service import InService, in_service
@@ -22,8 +21,8 @@ from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.modelling.controls import CONTROL_COLUMNS, CROSS_REAL, SHIFT, TAP, rows_with, shifts_in
 from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Quantity, Relation, Sense
 from acopf_lasserre.modelling.quantities import FLOWS, SQUARED_VOLTAGE, Among, Place
-from acopf_lasserre.modelling.stack import Part, parts_of
-from acopf_lasserre.modelling.statement import ONLY_NETWORK, Statement
+from acopf_lasserre.modelling.stack import Part
+from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.modelling.tolerance import Scales, scales_of
 
 ROW_PREFIX = "constraint:"  # keeps a user's names apart from the standard ones
@@ -37,8 +36,10 @@ class RowPlace(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
-    """What is solved. `network` is always minimised, so it negates an objective that is maximised."""
+class Inverse:
+    """Where `lower` put each of a statement's networks, quantities and constraints in the one network."""
+
+    has_stated_rows: ClassVar[bool] = True
 
     statement: Statement
     network: Network
@@ -46,41 +47,18 @@ class Instance:
     places: Mapping[Quantity, Place] = field(default_factory=dict)
     rows: Mapping[str, RowPlace] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, subject: "Case | Instance", network: Network) -> "Instance":
-        """An instance as it is, or that of a case and its network."""
-        if isinstance(subject, Instance):
-            return subject
-        cases = {ONLY_NETWORK: subject}
-        return cls(Statement(cases), network, parts_of(cases, [network]))
-
-    @property
-    def case(self) -> Case:
-        """The first, if there are several."""
-        return self.statement.first_case
-
-    @property
-    def maximises(self) -> bool:
-        return self.statement.maximises
-
-    @cached_property
-    def is_plain(self) -> bool:
-        return self.statement.is_plain
-
     def reading(self, point: OperatingPoint) -> "Reading":
         return Reading(self, point)
 
     def split(self, point: OperatingPoint) -> list[OperatingPoint]:
         """The point of each part, with its injections."""
-        return [point] if self.is_plain else list(self.reading(point).points.values())
+        return list(self.reading(point).points.values())
 
     def violations(self, point: OperatingPoint) -> Violations:
-        """For a model, `cost` is the objective that the network minimises.
+        """`cost` is the objective that the network minimises.
 
         Every limit is checked with the integers rounded, and no integer is allowed to be far from that.
         """
-        if self.is_plain:
-            return violations(self.case, self.network, point)
         with np.errstate(all="ignore"):  # a wild point gets infinite violations
             as_given = self.reading(point)
             reading = self.reading(self.rounded(point)) if self.statement.integers else as_given
@@ -115,20 +93,37 @@ class Instance:
         return network.labels_of(buses)
 
 
+class CaseInverse(Inverse):
+    """For a plain case, whose network is its own: nothing was moved or added."""
+
+    has_stated_rows = False
+
+    def split(self, point: OperatingPoint) -> list[OperatingPoint]:
+        return [point]
+
+    def violations(self, point: OperatingPoint) -> Violations:
+        found = violations(self.statement.first_case, self.network, point)
+        if self.statement.objective_name == objectives.COST.name:
+            return found
+        # No cost table states the losses, which are linear in the dispatch.
+        slopes = [cost.coefficients[1] if cost.coefficients else 0.0 for cost in self.network.dispatch.costs]
+        return Violations(found.constraints, self.network.fixed_cost + float(np.dot(slopes, point.dispatch)))
+
+
 class Reading:
     """A point of a model, as a function from a quantity to its value."""
 
-    def __init__(self, instance: Instance, point: OperatingPoint) -> None:
-        self._instance = instance
+    def __init__(self, inverse: Inverse, point: OperatingPoint) -> None:
+        self._inverse = inverse
         self._point = point
-        self._parts = {part.name: part for part in instance.parts}
-        self._live = {part.name: in_service(part.case) for part in instance.parts}
+        self._parts = {part.name: part for part in inverse.parts}
+        self._live = {part.name: in_service(part.case) for part in inverse.parts}
         self._totals: dict[Quantity, float] = {}
-        base_mva = instance.network.base_mva
-        self.points = {part.name: part.point_of(point, base_mva) for part in instance.parts}
+        base_mva = inverse.network.base_mva
+        self.points = {part.name: part.point_of(point, base_mva) for part in inverse.parts}
         self._coupler_flows: dict[str, Complexes] = {}
         self._settled: dict[str, InService] = {}
-        self._flows = {part.name: self._flows_in(part) for part in instance.parts}
+        self._flows = {part.name: self._flows_in(part) for part in inverse.parts}
         self.points = self._with_injections()
 
     def __call__(self, quantity: Quantity) -> float:
@@ -139,9 +134,9 @@ class Reading:
         if quantity.kind in CONTROL_COLUMNS:
             rows = rows_with(self._settled[quantity.of], quantity.kind)
             return float(rows.table[CONTROL_COLUMNS[quantity.kind]].iloc[quantity.row])
-        if quantity.kind in FLOWS and quantity not in self._instance.places:
+        if quantity.kind in FLOWS and quantity not in self._inverse.places:
             return self._coupler_flow(quantity)
-        among, position, unit = self._instance.places[quantity]
+        among, position, unit = self._inverse.places[quantity]
         if among is Among.DISPATCH:
             return unit * self._point.dispatch.item(position)
         if among is Among.BUSES:
@@ -151,7 +146,7 @@ class Reading:
         return unit * float((rotation * self._flows[quantity.of][branch, end]).real)
 
     def scales_of(self, relation: Relation) -> Scales:
-        return scales_of(relation.slack, self, self._size, self._instance.statement.integers)
+        return scales_of(relation.slack, self, self._size, self._inverse.statement.integers)
 
     def scale_of(self, relation: Relation) -> float:
         """What 1 per unit is for a constraint, in judging whether it binds."""
@@ -164,23 +159,23 @@ class Reading:
 
     def mu_of(self, constraint: str) -> float:
         """What relaxing a user's constraint by one of its own units saves. NaN if that is not known."""
-        if constraint not in self._instance.rows:
+        if constraint not in self._inverse.rows:
             return 0.0
         if self._point.multipliers is None:
             return math.nan
-        position, scale = self._instance.rows[constraint]
+        position, scale = self._inverse.rows[constraint]
         mu = self._point.multipliers.rows.item(position) / scale
-        shifts = shifts_in(self._instance.statement.constraints[constraint].left)
+        shifts = shifts_in(self._inverse.statement.constraints[constraint].left)
         if not shifts:
             return mu
         # The row has Π |W| sin(angle) in place of an angle in degrees.
-        regulators = self._instance.network.regulators
-        at = [self._instance.places[shift._replace(kind=CROSS_REAL)].position for shift in shifts]
+        regulators = self._inverse.network.regulators
+        at = [self._inverse.places[shift._replace(kind=CROSS_REAL)].position for shift in shifts]
         magnitudes = np.abs(self._point.voltage[np.append(regulators.outer[at], regulators.inner[at])])
         return mu * math.radians(magnitudes.prod())
 
     def variable_limits(self) -> Iterator[dict[str, Any]]:
-        statement = self._instance.statement
+        statement = self._inverse.statement
         for name, (lower, upper, _) in statement.variables.items():
             quantity = Quantity(VARIABLE, name)
             value, scale = self(quantity), self._size(quantity)
@@ -188,7 +183,7 @@ class Reading:
             yield _limit("variable", name, value - upper, Sense.AT_MOST, upper, scale)
 
     def constraints(self) -> Iterator[dict[str, Any]]:
-        for name, relation in self._instance.statement.constraints.items():
+        for name, relation in self._inverse.statement.constraints.items():
             slack = relation.slack.value(self)
             above = slack if relation.sense is Sense.AT_LEAST else -slack
             scale = (
@@ -211,7 +206,7 @@ class Reading:
             return abs(self(quantity))
         if quantity.kind != VARIABLE:
             return self._parts[quantity.of].case.base_mva
-        unit = self._instance.places[quantity].unit
+        unit = self._inverse.places[quantity].unit
         return min(unit, max(abs(self(quantity)), 1.0))
 
     def _total(self, quantity: Quantity) -> float:
@@ -225,7 +220,7 @@ class Reading:
 
     def _with_injections(self) -> dict[str, OperatingPoint]:
         injected = {name: np.zeros(len(live.own_bus), np.complex128) for name, live in self._live.items()}
-        for name, row, p_mw, q_mvar in self._instance.statement.injections:
+        for name, row, p_mw, q_mvar in self._inverse.statement.injections:
             live = self._live[name]
             power = complex(p_mw.value(self), q_mvar.value(self))
             injected[name][np.searchsorted(live.own_bus.row, row)] += power / live.base_mva

@@ -4,6 +4,8 @@
 2. The user's variables join the dispatch, with their injections.
 3. Each constraint becomes a row.
 4. The objective, negated if it is maximised, replaces the costs.
+
+A plain case needs none of these steps.
 """
 
 import math
@@ -17,9 +19,10 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Ints
 from acopf_lasserre.checkpoints import with_checkpoints
-from acopf_lasserre.grid.build_network import Admittances, loss_network_of
+from acopf_lasserre.grid.build_network import loss_network_of, network_of, pandapower_admittances
+from acopf_lasserre.grid.feasibility import branch_admittances
 from acopf_lasserre.grid.network import Cost, Dispatch, Form, Network, SideConstraint
-from acopf_lasserre.grid.objectives import objective_named
+from acopf_lasserre.grid.objectives import COST
 from acopf_lasserre.modelling.columns import Columns, rounded
 from acopf_lasserre.modelling.controls import (
     check_shift_use,
@@ -30,7 +33,7 @@ from acopf_lasserre.modelling.controls import (
 )
 from acopf_lasserre.modelling.couplers import with_terms
 from acopf_lasserre.modelling.expression import VARIABLE, Expression, Monomial, Quantity, Sense
-from acopf_lasserre.modelling.instance import ROW_PREFIX, Instance, RowPlace
+from acopf_lasserre.modelling.inverse import ROW_PREFIX, CaseInverse, Inverse, RowPlace
 from acopf_lasserre.modelling.quantities import SQUARED_VOLTAGE, places_in
 from acopf_lasserre.modelling.stack import Part, parts_of, stacked
 from acopf_lasserre.modelling.statement import Statement
@@ -39,14 +42,28 @@ from acopf_lasserre.modelling.totals import Totals
 _Entry = tuple[int, int, complex]  # a bus, a variable, and what it injects there per unit
 
 
-def build_instance(statement: Statement, admittances: Admittances | None = None) -> Instance:
-    """Raises CaseError for a case, and ValueError for a statement, that cannot be modelled."""
-    if statement.is_plain:
-        objective = objective_named(statement.objective_name)
-        network = objective.network_of(statement.first_case, admittances)
-        return Instance(statement, network, parts_of(statement.cases, [network]))
+def lower(statement: Statement) -> tuple[Network, Inverse]:
+    """The network to minimise over, and the way back from its points.
 
-    networks = [loss_network_of(case, admittances) for case in with_checkpoints(statement.cases.values(), 1)]
+    Its admittances come from the checker's own formulas, so a solve bounds the very problem that
+    `verify` rebuilds. Raises CaseError for a case, and ValueError for a statement, that cannot be modelled.
+    """
+    if not statement.is_plain:
+        return _lower_model(statement)
+    build = network_of if statement.objective_name == COST.name else loss_network_of
+    network = build(statement.first_case, branch_admittances)
+    return network, CaseInverse(statement, network, parts_of(statement.cases, [network]))
+
+
+def with_pandapower_admittances(network: Network, inverse: Inverse) -> Network:
+    """The network on which points are sought, so that a point and its check rest on separate formulas."""
+    of_parts = [pandapower_admittances(part.case) for part in with_checkpoints(inverse.parts, 1)]
+    return replace(network, branches=replace(network.branches, admittance=np.concatenate(of_parts)))
+
+
+def _lower_model(statement: Statement) -> tuple[Network, Inverse]:
+    cases = with_checkpoints(statement.cases.values(), 1)
+    networks = [loss_network_of(case, branch_admittances) for case in cases]
     parts = parts_of(statement.cases, networks)
     network = stacked(parts)
     totals = Totals(statement)
@@ -69,7 +86,7 @@ def build_instance(statement: Statement, admittances: Admittances | None = None)
         rows=(*network.rows, *columns.rows),
         extra_cost=extra_cost,
     )
-    return Instance(statement, network, parts, places, rows)
+    return network, Inverse(statement, network, parts, places, rows)
 
 
 def _injections(statement: Statement, totals: Totals, columns: Columns, network: Network) -> Iterator[_Entry]:

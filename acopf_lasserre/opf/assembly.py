@@ -1,0 +1,175 @@
+"""From the outcome of a search to the records and the result, as the user stated the problem."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from acopf_lasserre.budget import Budget
+from acopf_lasserre.certificate.deductions import Tree
+from acopf_lasserre.certificate.file import Certificate, Point
+from acopf_lasserre.certificate.proof import Proof
+from acopf_lasserre.formulation import OpfProblem
+from acopf_lasserre.grid.network import BusLabel, OperatingPoint
+from acopf_lasserre.hierarchy.loop import Hierarchy, Round
+from acopf_lasserre.hierarchy.stopping import Bracket
+from acopf_lasserre.modelling.columns import VARIABLE_PREFIX
+from acopf_lasserre.modelling.inverse import ROW_PREFIX, Inverse
+from acopf_lasserre.modelling.statement import Statement
+from acopf_lasserre.opf.conflicts import conflicts_of
+from acopf_lasserre.opf.explanation import edge_explanation, open_explanation
+from acopf_lasserre.opf.incumbent import Incumbent
+from acopf_lasserre.opf.mismatch_rule import cut_buses, lifted_buses, mismatch_of
+from acopf_lasserre.opf.product_rule import opf_problem
+from acopf_lasserre.result.model_point import ModelPoint
+from acopf_lasserre.result.naming import describe_constraint
+from acopf_lasserre.result.records import Conflict, RoundRecord
+from acopf_lasserre.result.result import Result
+from acopf_lasserre.status import Status, StopReason, relative_gap
+
+
+def result_of(
+    problem: OpfProblem,
+    inverse: Inverse,
+    hierarchy: Hierarchy,
+    incumbent: Incumbent,
+    records: list[RoundRecord],
+    settings: dict[str, Any],
+    budget: Budget,
+) -> Result:
+    """The result of a search that has ended."""
+    assert hierarchy.stop_reason is not None
+    statement, best, floor = inverse.statement, hierarchy.tree.best, problem.gap_floor
+    bound = incumbent.capped(best.value)
+    point = None if bound == math.inf else incumbent.best
+    solved = ModelPoint.of(inverse, point)
+    bracket = Bracket(bound, point.objective if point else None, floor)
+    status, stop_reason = bracket.verdict(budget.gap, hierarchy.stop_reason)
+    conflicts = (
+        conflicts_of(best.iterate, opf_problem(best.iterate)) if best.iterate and bound == math.inf else ()
+    )
+    minimum = Result(
+        case=statement.first_case,
+        status=status,
+        stop_reason=stop_reason,
+        objective=bracket.objective,
+        lower_bound=bound,
+        gap_floor=floor,
+        explanation=edge_explanation(inverse, incumbent, best.value)
+        or open_explanation(bracket, stop_reason),
+        check_seconds=best.seconds + hierarchy.tree.checker.seconds,
+        seconds=budget.elapsed,
+        settings=settings,
+        tables=solved.first_tables,
+        records=tuple(stated_record(inverse, record) for record in _confirmed_records(records, bound, floor)),
+        conflicts=tuple(_stated_conflict(inverse, conflict) for conflict in conflicts),
+        _certificate=_certificate(statement, bound, best.proof, point),
+    )
+    return _stated_result(minimum, solved)
+
+
+def unbuilt_result(
+    statement: Statement, reason: StopReason, settings: dict[str, Any], budget: Budget
+) -> Result:
+    """For a problem that could not even be written down within the limits."""
+    unsolved = ModelPoint.unsolved(statement)
+    minimum = Result(
+        case=statement.first_case,
+        status=Status.UNKNOWN,
+        stop_reason=reason,
+        objective=None,
+        lower_bound=-math.inf,
+        explanation=open_explanation(Bracket(-math.inf, None), reason),
+        seconds=budget.elapsed,
+        settings=settings,
+        tables=unsolved.first_tables,
+        records=(),
+        _certificate=_certificate(statement, -math.inf, None, None),
+    )
+    return _stated_result(minimum, unsolved)
+
+
+def round_record(finished: Round, bound: float, elapsed: float) -> RoundRecord:
+    """Of the minimised network; `stated_record` gives it as the user stated the problem."""
+    iterate, tally = finished.iterate, finished.tally
+    problem = opf_problem(iterate)
+    objective = None if bound == math.inf else finished.bracket.objective
+    program = iterate.relaxation.program
+    numbers = problem.network.bus_labels
+    mismatch_mva = problem.network.base_mva * mismatch_of(iterate, problem)
+    added = {bus for lift in tally.added for bus in lifted_buses(lift, problem)}
+    orders: dict[BusLabel, int] = {}
+    for lift in sorted(iterate.lifts, key=lambda lift: lift.order):
+        orders |= {numbers[bus]: lift.order for bus in lifted_buses(lift, problem)}
+    return RoundRecord(
+        number=iterate.number,
+        lower_bound=bound,
+        objective=objective,
+        gap=None if objective is None else relative_gap(objective, bound, problem.gap_floor),
+        blocks=len(program.sizes),
+        moments=len(program.cost),
+        iterations=tally.iterations,
+        seconds=finished.seconds,
+        elapsed=elapsed,
+        added_buses=problem.network.labels_of(added),
+        added_blocks=sum(iterate.relaxation.lifts[lift].block_count for lift in tally.added),
+        mismatch_mva=problem.network.largest_by_label(mismatch_mva),
+        orders=dict(sorted(orders.items())),
+        action=tally.action,
+        solves=tally.solves,
+        tightened=tally.tightened,
+        open_boxes=finished.open_nodes,
+        rank_defect=iterate.rank_defect,
+        cut_buses=problem.network.labels_of(cut_buses(iterate.lifts, problem)),
+    )
+
+
+def stated_record(inverse: Inverse, record: RoundRecord) -> RoundRecord:
+    """In the user's sense, and with each mismatch on the base of its own network."""
+    network = inverse.network
+    mismatch = dict(record.mismatch_mva)
+    for part in inverse.parts:
+        if part.case.base_mva != network.base_mva:
+            for label in mismatch.keys() & network.bus_labels[part.buses]:
+                mismatch[label] *= part.case.base_mva / network.base_mva
+    record = replace(record, mismatch_mva=mismatch)
+    return record._in_sense_of(inverse.statement)
+
+
+def _stated_conflict(inverse: Inverse, conflict: Conflict) -> Conflict:
+    name = conflict.constraint
+    if name.startswith(ROW_PREFIX):
+        own_name = name.removeprefix(ROW_PREFIX)
+        return replace(conflict, constraint=own_name, description=f"the constraint {own_name!r}")
+    variable = name.removeprefix(VARIABLE_PREFIX).rpartition(".")[0]
+    if name.startswith(VARIABLE_PREFIX) and variable in inverse.statement.variables:
+        return replace(conflict, description=f"the range of the variable {variable!r}")
+    return replace(conflict, description=str(describe_constraint(inverse.statement.cases, name)))
+
+
+def _stated_result(minimum: Result, point: ModelPoint) -> Result:
+    result = minimum if point.statement.is_plain else replace(minimum, _model_point=point)
+    return result._in_sense_of(point.statement)
+
+
+def _confirmed_records(records: list[RoundRecord], bound: float, floor: float) -> tuple[RoundRecord, ...]:
+    """The last round shows the confirmed bound, and no round more than that."""
+    confirmed = []
+    for record in records:
+        objective = record.objective
+        lower_bound = bound if record is records[-1] else min(record.lower_bound, bound)
+        gap = None if objective is None else relative_gap(objective, lower_bound, floor)
+        confirmed.append(replace(record, lower_bound=lower_bound, gap=gap))
+    return tuple(confirmed)
+
+
+def _certificate(
+    statement: Statement, bound: float, proof: Proof | Tree | None, point: OperatingPoint | None
+) -> Certificate:
+    return Certificate(
+        case=statement.first_case.name,
+        minimises=statement.objective_name,
+        infeasible=bound == math.inf,
+        lower_bound=bound if math.isfinite(bound) else None,
+        point=Point(point.voltage, point.dispatch, point.objective) if point else None,
+        proof=proof,
+    )
