@@ -1,22 +1,25 @@
-"""Programs written against release 1's documents keep working."""
+"""Programs written against the manual of 0.2.0 keep working.
+
+The JSON file lists the functions of its API page, and the attributes that its pages and notebooks name.
+"""
 
 import inspect
 import json
 from operator import attrgetter
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre import hierarchy
+from acopf_lasserre import hierarchy, models
 from acopf_lasserre.hierarchy.rules import all_violated
 from acopf_lasserre.opf.export import relaxation_of_round
 from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.sdpa import read_multipliers, write_sdpa
-from tests.stored import RELEASE_1
 
-INTERFACE = json.loads((RELEASE_1 / "interface.json").read_text())
-MODULES = {"al": al, "hierarchy": hierarchy}
+INTERFACE = json.loads(Path(__file__).with_name("interface_0_2_0.json").read_text())
+MODULES = {"al": al, "hierarchy": hierarchy, "models": models}
 
 
 def public(name):
