@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from acopf_lasserre import interrupts
 from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Budget
-from acopf_lasserre.cli import options, pictures
+from acopf_lasserre.cli import options, pictures, startup
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 from acopf_lasserre.cli.progress import round_progress
 from acopf_lasserre.cli.summary import print_summary
@@ -119,7 +119,8 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> ExitCode:
     clock = Budget(time_limit=arguments.time_limit)
     outputs = _checked_outputs(arguments)
-    statement = _load(arguments)
+    with startup.importing():
+        statement = _load(arguments)
     messages = Terminal(stderr=True, quiet=arguments.quiet)
     summary = messages if arguments.json == options.STANDARD_OUTPUT else Terminal()
     writing = len(outputs) * min(_WRITING_SHARE * arguments.time_limit, _WRITING_SECONDS)
@@ -198,8 +199,9 @@ def _load(arguments: argparse.Namespace) -> Statement:
 
 def _solve(statement: Statement, arguments: argparse.Namespace, messages: Terminal, clock: Budget) -> Result:
     """In the time that is left. The result states the limit as it was given."""
-    from acopf_lasserre.grid.objectives import EVERY_OBJECTIVE
-    from acopf_lasserre.opf.solve import solve
+    with startup.importing():
+        from acopf_lasserre.grid.objectives import EVERY_OBJECTIVE
+        from acopf_lasserre.opf.solve import solve
 
     with round_progress(messages, EVERY_OBJECTIVE[statement.objective_name]) as report:
         result = solve(
