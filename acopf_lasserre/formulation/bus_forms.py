@@ -1,55 +1,79 @@
-"""Forms in each bus's current I = Σ y_k V_k and in its injection, for many buses at once.
+"""Forms in each bus's current I = Σ y_k V_k and in its injection, for all buses at once.
 
 A form is an array with a coefficient for each of some `Monomials`, so that a formula in
 forms is arithmetic on arrays. `polynomials` then splits the result by bus.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from acopf_lasserre.arrays import Bools, Ints
-from acopf_lasserre.formulation.elements import Bus
-from acopf_lasserre.polynomial.letters import Monomial, conjugate_letter, plain_letter
-from acopf_lasserre.polynomial.polynomial import Polynomial
-from acopf_lasserre.polynomial.rounded import UNDERFLOW, Rounded
-from acopf_lasserre.polynomial.rounded_array import RoundedArray
+from acopf_lasserre.formulation.dispatch import DispatchModel
+from acopf_lasserre.grid.network import Network
+from acopf_lasserre.polynomial.allowances import UNDERFLOW
+from acopf_lasserre.polynomial.letters import Monomial, conjugate_letter, letter_of, plain_letter
+from acopf_lasserre.polynomial.rounded_array import Monomials, RoundedArray
 
 # Re(rotation · S) is the active or the reactive part of a power S. Both products are exact.
 ROTATIONS: dict[str, complex] = {"p": 1.0, "q": -1j}
 
 
+def voltage_products(a: Ints, b: Ints) -> list[Monomial]:
+    """The monomials V_a conj(V_b)."""
+    plain, conjugate = plain_letter(a), conjugate_letter(b)
+    falling = np.maximum(plain, conjugate).tolist(), np.minimum(plain, conjugate).tolist()
+    return list(zip(*falling, strict=True))
+
+
+class Currents(NamedTuple):
+    """The entries of Y, sorted by bus. Each bus has its diagonal entry, even if that is zero."""
+
+    bus: Ints
+    column: Ints
+    y: RoundedArray
+
+
 @dataclass(frozen=True, eq=False)
-class Monomials:
-    """Distinct monomials for each of a list of buses. `owner` is the bus's position in that list."""
-
-    owner: Ints
-    monomials: list[Monomial]
-
-
-def constants(count: int) -> Monomials:
-    """The monomial 1, for each of so many buses."""
-    return Monomials(np.arange(count), [()] * count)
-
-
-@dataclass(frozen=True, eq=False)
-class InjectionTerms(Monomials):
-    """The terms of each bus's injection: a constant, and variables of the dispatch."""
+class Injections(Monomials):
+    """The terms of generation less load. Each monomial is 1 or a variable, and lies in [lower, upper]."""
 
     coefficients: RoundedArray
+    is_variable: Bools
+    lower: RoundedArray
+    upper: RoundedArray
 
     @classmethod
-    def of(cls, buses: Sequence[Bus]) -> Self:
-        owner, monomials, coefficients = [], [], []
-        for position, bus in enumerate(buses):
-            for monomial, coefficient in bus.injection.coefficients():
-                owner.append(position)
-                monomials.append(monomial)
-                coefficients.append(coefficient)
-        return cls(np.array(owner, np.int64), monomials, RoundedArray.of(coefficients))
+    def of(cls, network: Network, dispatch: DispatchModel) -> Self:
+        count = len(network.buses.load)
+        entries = dispatch.injection.tocoo()
+        outputs = [dispatch.outputs[dispatch.columns[k]] for k in entries.col.tolist()]
+        shares = RoundedArray.of_data(entries.data)
+        lower = RoundedArray.of([output.lower for output in outputs])
+        upper = RoundedArray.of([output.upper for output in outputs])
+        error = np.maximum(lower.error, upper.error)
+        lower, upper = replace(lower, error=error), replace(upper, error=error)
+        is_free = lower.value != upper.value
+
+        is_fixed = ~is_free & lower.may_be_nonzero
+        summands = (shares * lower)[is_fixed].append(RoundedArray.of_data(-network.buses.load))
+        constants = summands.sums(np.append(entries.row[is_fixed], np.arange(count)), count)
+        loaded = np.flatnonzero(constants.may_be_nonzero)
+        ones = RoundedArray.exact(np.ones(len(loaded)))
+        variables = [(letter_of(x, is_complex=False),) for output in outputs for x in output.value.variables]
+        return cls(
+            owner=np.append(entries.row[is_free], loaded),
+            monomials=[*variables, *[()] * len(loaded)],
+            coefficients=shares[is_free].append(constants[loaded]),
+            is_variable=np.arange(len(variables) + len(loaded)) < len(variables),
+            lower=lower[is_free].append(ones),
+            upper=upper[is_free].append(ones),
+        )
+
+    def exist(self, count: int) -> Bools:
+        """Whether each of the `count` buses has a term that is not zero."""
+        return np.bincount(self.owner[self.coefficients.value != 0], minlength=count) > 0
 
     def power(self, rotation: complex) -> RoundedArray:
         """Re(rotation · injection), for one of `ROTATIONS`."""
@@ -66,31 +90,28 @@ class VoltageProducts(Monomials):
     b_is_own: Bools
 
     @classmethod
-    def of_power(cls, buses: Sequence[Bus]) -> Self:
+    def of_power(cls, currents: Currents) -> Self:
         """Those that hold the bus's own voltage, which are enough for every form but |I|²."""
-        rows = _Rows(buses)
-        entries = np.arange(len(rows.owner))
-        own = np.flatnonzero(rows.is_own)[rows.owner]
-        is_far = ~rows.is_own
-        return cls._of(rows, np.append(own, entries[is_far]), np.append(entries, own[is_far]))
+        entries = np.arange(len(currents.bus))
+        is_far = currents.bus != currents.column
+        own = entries[~is_far][currents.bus]
+        return cls._of(currents, np.append(own, entries[is_far]), np.append(entries, own[is_far]))
 
     @classmethod
-    def of_current(cls, buses: Sequence[Bus]) -> Self:
-        """All of them."""
-        rows = _Rows(buses)
-        lengths = np.bincount(rows.owner)
+    def of_current(cls, currents: Currents, chosen: Bools) -> Self:
+        """All of them, at the chosen buses."""
+        lengths = np.bincount(currents.bus) * chosen
         owner = np.repeat(np.arange(len(lengths)), lengths**2)
-        first_entry = np.searchsorted(rows.owner, owner)
+        first_entry = np.searchsorted(currents.bus, owner)
         within_bus = np.arange(len(owner)) - np.searchsorted(owner, owner)
         a, b = np.divmod(within_bus, lengths[owner])
-        return cls._of(rows, first_entry + a, first_entry + b)
+        return cls._of(currents, first_entry + a, first_entry + b)
 
     @classmethod
-    def _of(cls, rows: "_Rows", a: Ints, b: Ints) -> Self:
-        plain, conjugate = plain_letter(rows.column[a]), conjugate_letter(rows.column[b])
-        falling = np.maximum(plain, conjugate).tolist(), np.minimum(plain, conjugate).tolist()
-        monomials: list[Monomial] = list(zip(*falling, strict=True))
-        return cls(rows.owner[a], monomials, rows.y[a], rows.y[b], rows.is_own[a], rows.is_own[b])
+    def _of(cls, currents: Currents, a: Ints, b: Ints) -> Self:
+        bus, column, y = currents
+        is_own = bus == column
+        return cls(bus[a], voltage_products(column[a], column[b]), y[a], y[b], is_own[a], is_own[b])
 
     def power(self, rotation: complex) -> RoundedArray:
         """Re(rotation · V conj I), for one of `ROTATIONS`.
@@ -116,37 +137,6 @@ class VoltageProducts(Monomials):
         real = a.real * b.real + a.imag * b.imag
         imaginary = a.imag * b.real - a.real * b.imag
         return replace(self.y_a * self.y_b.conjugate(), value=real + 1j * imaginary)
-
-
-def polynomials(count: int, *forms: tuple[Monomials, RoundedArray]) -> list[Polynomial]:
-    """For each of `count` buses, the sum of forms that have no monomial in common."""
-    owner = np.concatenate([basis.owner for basis, _ in forms])
-    by_bus = np.argsort(owner, kind="stable")
-    unsorted = [monomial for basis, _ in forms for monomial in basis.monomials]
-    monomials = [unsorted[k] for k in by_bus.tolist()]
-    values = np.concatenate([form.value for _, form in forms])[by_bus].tolist()
-    errors = np.concatenate([form.error for _, form in forms])[by_bus].tolist()
-    starts = np.searchsorted(owner[by_bus], np.arange(count + 1)).tolist()
-    return [
-        Polynomial(
-            dict(zip(monomials[start:end], values[start:end], strict=True)),
-            dict(zip(monomials[start:end], errors[start:end], strict=True)),
-        )
-        for start, end in pairwise(starts)
-    ]
-
-
-class _Rows:
-    """The buses' rows of Y, entry after entry. Each has its own entry, even if that is zero."""
-
-    def __init__(self, buses: Sequence[Bus]) -> None:
-        rows = [dict(bus.current) for bus in buses]
-        for bus, row in zip(buses, rows, strict=True):
-            row.setdefault(bus.index, Rounded(0j))
-        self.owner = np.array([position for position, row in enumerate(rows) for _ in row], np.int64)
-        self.column = np.array([column for row in rows for column in row], np.int64)
-        self.y = RoundedArray.of([y for row in rows for y in row.values()])
-        self.is_own = self.column == np.array([bus.index for bus in buses])[self.owner]
 
 
 def _rotated(numbers: RoundedArray, rotation: complex) -> RoundedArray:

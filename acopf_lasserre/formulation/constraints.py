@@ -4,56 +4,58 @@ Certificates cite a constraint by its name, so none may change its meaning or it
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from acopf_lasserre.formulation.bus_forms import ROTATIONS, InjectionTerms, VoltageProducts, polynomials
-from acopf_lasserre.formulation.elements import Bus, End, Sector
-from acopf_lasserre.formulation.forms import squared_voltage
-from acopf_lasserre.formulation.pairs import current_slacks, pair_forms, powers, sector_ends
+from acopf_lasserre.formulation.bus_forms import ROTATIONS, VoltageProducts, voltage_products
+from acopf_lasserre.formulation.elements import Elements, Ends, Sectors
+from acopf_lasserre.formulation.pair_forms import current_slacks, pair_forms, powers
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, limits
 from acopf_lasserre.polynomial.rounded import datum
-from acopf_lasserre.polynomial.rounded_array import RoundedArray
+from acopf_lasserre.polynomial.rounded_array import RoundedArray, polynomials
 
 LEAST_SPAN = 1e-2  # a narrower range is not scaled up any further
 _RIGHT_ANGLE = datum(math.pi / 2)
 
 
-def power_balances(buses: Sequence[Bus]) -> Iterator[Constraint]:
+def power_balances(elements: Elements) -> Iterator[Constraint]:
     """V conj(Y V) = generation - load: the real part at every bus, then the imaginary part."""
-    drawn = VoltageProducts.of_power(buses)
-    injected = InjectionTerms.of(buses)
+    names = elements.network.bus_names
+    drawn, injected = VoltageProducts.of_power(elements.currents), elements.injections
     for letter, rotation in ROTATIONS.items():
         forms = (drawn, drawn.power(rotation)), (injected, -injected.power(rotation))
-        for bus, mismatch in zip(buses, polynomials(len(buses), *forms), strict=True):
-            yield Constraint(f"{letter}_balance[{bus.number}]", Kind.ZERO, mismatch)
+        for name, mismatch in zip(names, polynomials(np.arange(len(names)), *forms), strict=True):
+            yield Constraint(f"{letter}_balance[{name}]", Kind.ZERO, mismatch)
 
 
-def voltage_limits(buses: Iterable[Bus]) -> Iterator[Constraint]:
+def voltage_limits(elements: Elements) -> Iterator[Constraint]:
     """vmin² ≤ |V|² ≤ vmax²."""
-    for bus in buses:
-        low, high = datum(bus.vmin) ** 2, datum(bus.vmax) ** 2
-        span = max(high.value - low.value, LEAST_SPAN)
-        lower = low if low.value > 0 else -math.inf
-        yield from limits(f"vm[{bus.number}]", squared_voltage(bus.index), lower, high, span)
+    names = elements.network.bus_names
+    low, high = elements.vmin * elements.vmin, elements.vmax * elements.vmax
+    spans = np.maximum(high.value - low.value, LEAST_SPAN)
+    lower = low.where(low.value > 0, -math.inf)
+    buses = np.arange(len(names))
+    for k, square in enumerate(voltage_products(buses, buses)):
+        yield from limits(
+            f"vm[{names[k]}]", Polynomial({square: 1.0}), lower.item(k), high.item(k), spans.item(k)
+        )
 
 
-def flow_limits(ends: Sequence[End]) -> Iterator[Constraint]:
+def flow_limits(ends: Ends) -> Iterator[Constraint]:
     """|V conj(I) / rating| ≤ 1, or 1 - |I|² / rating² ≥ 0 where the rating limits the current."""
-    on_current = [end for end in ends if end.limits_current]
-    ones = RoundedArray.exact(np.ones(len(on_current)))
-    slacks = iter(current_slacks(on_current, ones))
-    loadings = iter(powers([end for end in ends if not end.limits_current]))
-    for end in ends:
-        if end.limits_current:
-            yield Constraint(f"current_{end.label}", Kind.NONNEGATIVE, next(slacks), span=1.0)
+    on_current, on_power = ends.at(ends.limits_current), ends.at(~ends.limits_current)
+    slacks = iter(current_slacks(on_current, RoundedArray.exact(np.ones(len(on_current)))))
+    loadings = iter(powers(on_power, on_power.own / on_power.rating, on_power.mutual / on_power.rating))
+    for label, limits_current in zip(ends.label, ends.limits_current, strict=True):
+        if limits_current:
+            yield Constraint(f"current_{label}", Kind.NONNEGATIVE, next(slacks), span=1.0)
         else:
-            yield Constraint(f"flow_{end.label}", Kind.MODULUS, next(loadings))
+            yield Constraint(f"flow_{label}", Kind.MODULUS, next(loadings))
 
 
-def angle_limits(sectors: Sequence[Sector]) -> Iterator[Constraint]:
+def angle_limits(sectors: Sectors) -> Iterator[Constraint]:
     """Two half-planes for W = V_bus conj(V_far), whose angle is θ.
 
         |W| sin(θ - low) ≥ 0    and    |W| sin(high - θ) ≥ 0
@@ -61,21 +63,21 @@ def angle_limits(sectors: Sequence[Sector]) -> Iterator[Constraint]:
     A fixed angle has |W| sin(θ - low) = 0, with |W| cos(θ - low) ≥ 0 to exclude the
     opposite ray.
     """
-    low, high = sector_ends(sectors)
-    above_low = _projections(sectors, low + _RIGHT_ANGLE)
-    below_high = _projections(sectors, high - _RIGHT_ANGLE)
-    for sector, above, below in zip(sectors, above_low, below_high, strict=True):
-        label = sector.label
-        if sector.low == sector.high:
-            (along,) = _projections([sector], RoundedArray.of(sector.ends[:1]))
+    widths = sectors.high.value - sectors.low.value
+    rays = sectors.at(widths == 0)
+    along = iter(_projections(rays, rays.low))
+    above_low = _projections(sectors, sectors.low + _RIGHT_ANGLE)
+    below_high = _projections(sectors, sectors.high - _RIGHT_ANGLE)
+    for label, width, above, below in zip(sectors.label, widths.tolist(), above_low, below_high, strict=True):
+        if width == 0:
             yield Constraint(f"angle{label}", Kind.ZERO, above, span=1.0)
-            yield Constraint(f"angle_side{label}", Kind.NONNEGATIVE, along, span=1.0)
+            yield Constraint(f"angle_side{label}", Kind.NONNEGATIVE, next(along), span=1.0)
         else:
-            span = max(sector.high - sector.low, LEAST_SPAN)
+            span = max(width, LEAST_SPAN)
             yield Constraint(f"angle_min{label}", Kind.NONNEGATIVE, above, span)
             yield Constraint(f"angle_max{label}", Kind.NONNEGATIVE, below, span)
 
 
-def _projections(sectors: Sequence[Sector], direction: RoundedArray) -> list[Polynomial]:
+def _projections(sectors: Sectors, direction: RoundedArray) -> list[Polynomial]:
     """Re(W e^(-j direction)) = |W| cos(θ - direction)."""
     return pair_forms(sectors, across=(-direction).phasor())

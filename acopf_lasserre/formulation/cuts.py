@@ -14,11 +14,10 @@ import numpy as np
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.formulation.constraints import LEAST_SPAN
 from acopf_lasserre.formulation.elements import Cut, Elements
-from acopf_lasserre.formulation.forms import MARGIN, pair_form
-from acopf_lasserre.formulation.injection_cuts import injection_cuts
-from acopf_lasserre.formulation.pairs import current_slacks, pair_forms, sector_ends, voltage_ranges
+from acopf_lasserre.formulation.injection_cuts import MARGIN, injection_cuts
+from acopf_lasserre.formulation.pair_forms import current_slacks, pair_forms
 from acopf_lasserre.polynomial.problem import Constraint, Kind
-from acopf_lasserre.polynomial.rounded import cos, datum, phasor
+from acopf_lasserre.polynomial.rounded_array import RoundedArray
 
 CutFamily = Callable[[Elements], Iterable[Cut]]
 
@@ -41,9 +40,9 @@ def sector_cuts(elements: Elements) -> Iterator[Cut]:
             ± cos δ · c_i c_j (u_i u_j - l_i l_j) ≥ 0.
     """
     sectors = elements.sectors
-    l_i, u_i = voltage_ranges(elements.buses, [sector.bus for sector in sectors])
-    l_j, u_j = voltage_ranges(elements.buses, [sector.far for sector in sectors])
-    low, high = sector_ends(sectors)
+    l_i, u_i = elements.vmin[sectors.bus], elements.vmax[sectors.bus]
+    l_j, u_j = elements.vmin[sectors.far], elements.vmax[sectors.far]
+    low, high = sectors.low, sectors.high
     cosine = ((high - low) * 0.5).phasor().real
     sigma_i = l_i + u_i
     sigma_j = l_j + u_j
@@ -59,11 +58,11 @@ def sector_cuts(elements: Elements) -> Iterator[Cut]:
         )
         for corner, c_i, c_j, sign in [("high", u_i, u_j, 1.0), ("low", l_i, l_j, -1.0)]
     }
-    for k, sector in enumerate(sectors):
+    for k, buses in enumerate(sectors.buses):
         for corner, slack in slacks.items():
-            name = f"sector_cut_{corner}{sector.label}"
+            name = f"sector_cut_{corner}{sectors.label[k]}"
             constraint = Constraint(name, Kind.NONNEGATIVE, slack[k], spans.item(k))
-            yield Cut(constraint, (sector.bus, sector.far))
+            yield Cut(constraint, buses)
 
 
 def current_cuts(elements: Elements) -> Iterator[Cut]:
@@ -76,14 +75,16 @@ def current_cuts(elements: Elements) -> Iterator[Cut]:
 
     Without this cut, even the first order draws free power from a negative resistance.
     """
-    buses = elements.buses
-    ends = [end for end in elements.ends if not end.limits_current and buses[end.bus].vmin > 0]
-    vmin, vmax = voltage_ranges(buses, [end.bus for end in ends])
+    rated = elements.rated_ends
+    ends = rated.at(~rated.limits_current & (elements.vmin.value[rated.bus] > 0))
+    vmin, vmax = elements.vmin[ends.bus], elements.vmax[ends.bus]
     a, b = vmin * vmin, vmax * vmax
     intercept = (1 + MARGIN) * (1.0 / a + 1.0 / b)
-    for end, slack in zip(ends, current_slacks(ends, intercept, -1.0 / (a * b)), strict=True):
-        constraint = Constraint(f"current_cut_{end.label}", Kind.NONNEGATIVE, slack, span=1.0)
-        yield Cut(constraint, (end.bus, end.far), is_always_on=end.has_negative_resistance)
+    slacks = current_slacks(ends, intercept, -1.0 / (a * b))
+    has_negative_resistance = ends.own.value.real < 0
+    for k, buses in enumerate(ends.buses):
+        constraint = Constraint(f"current_cut_{ends.label[k]}", Kind.NONNEGATIVE, slacks[k], span=1.0)
+        yield Cut(constraint, buses, is_always_on=has_negative_resistance.item(k))
 
 
 def ratio_cuts(elements: Elements) -> Iterator[Cut]:
@@ -96,15 +97,15 @@ def ratio_cuts(elements: Elements) -> Iterator[Cut]:
 
     Without this cut, the first order could shrink W and so loosen every loop.
     """
-    for regulator in elements.regulators:
-        sector = regulator.sector
-        a, b = datum(regulator.tap_min), datum(regulator.tap_max)
-        low, high = sector.ends
-        cosine = cos((high - low) / 2.0)
-        across = (a + b) * phasor(-(low + high) / 2.0)
-        slack = pair_form(sector.bus, sector.far, across=across, at_i=-cosine, at_j=-cosine * a * b)
-        constraint = Constraint(f"ratio_cut{sector.label}", Kind.NONNEGATIVE, slack, LEAST_SPAN)
-        yield Cut(constraint, (sector.bus, sector.far), is_always_on=True)
+    regulators, count = elements.network.regulators, len(elements.sectors)
+    sectors = elements.sectors.at(np.arange(count - len(regulators.branch), count))
+    a, b = RoundedArray.of_data(regulators.tap_min), RoundedArray.of_data(regulators.tap_max)
+    cosine = ((sectors.high - sectors.low) * 0.5).phasor().real
+    across = (a + b) * ((sectors.low + sectors.high) * -0.5).phasor()
+    slacks = pair_forms(sectors, across=across, at_i=-cosine, at_j=-cosine * a * b)
+    for label, buses, slack in zip(sectors.label, sectors.buses, slacks, strict=True):
+        constraint = Constraint(f"ratio_cut{label}", Kind.NONNEGATIVE, slack, LEAST_SPAN)
+        yield Cut(constraint, buses, is_always_on=True)
 
 
 CUT_FAMILIES: tuple[CutFamily, ...] = (

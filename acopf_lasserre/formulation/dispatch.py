@@ -9,7 +9,7 @@ optimum:
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,10 +18,8 @@ from scipy import sparse
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.formulation import data
 from acopf_lasserre.formulation.dispatch_ranges import narrowed_ranges
-from acopf_lasserre.grid.network import Cost, Network
-from acopf_lasserre.polynomial.letters import Monomial, variable_of
+from acopf_lasserre.grid.network import Cost, Couplings, Network
 from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Variable, limits
 from acopf_lasserre.polynomial.rounded import Number, Rounded, as_rounded, datum, largest
@@ -54,7 +52,8 @@ class DispatchModel:
         buses: The bus of each variable.
         outputs: By position in the network's dispatch; merged ones share theirs.
         costs: The summands of the objective.
-        injections: The complex power that the dispatch puts into each bus that has any.
+        columns: The first position in the network's dispatch of each merged output.
+        injection: The complex power that each of `columns` puts into each bus.
         max_injections: For every bus, the largest moduli of its outputs, summed.
     """
 
@@ -64,8 +63,9 @@ class DispatchModel:
     outputs: dict[int, Output] = field(default_factory=dict)
     constraints: list[Constraint] = field(default_factory=list)
     costs: list[Polynomial] = field(default_factory=list)
-    injections: dict[int, Polynomial] = field(default_factory=dict)
-    max_injections: list[float] = field(default_factory=list)
+    columns: list[int] = field(default_factory=list)
+    injection: sparse.csr_array = field(default_factory=lambda: sparse.csr_array((0, 0)))
+    max_injections: Floats = field(default_factory=lambda: np.zeros(0))
 
     def add(self, name: str, bus: int, lower: Number, upper: Number, max_scale: float = math.inf) -> Output:
         """A new variable with its limits, or a constant if these are equal."""
@@ -83,21 +83,14 @@ class DispatchModel:
         return Output(name, bus, lower, upper, x)
 
     def add_cost(self, output: Output, cost: Cost) -> None:
-        self._add_polynomial_cost(output, data.cost_coefficients(cost))
+        self._add_polynomial_cost(output, _cost_coefficients(cost))
         if cost.lines:
-            self._add_piecewise_linear_cost(output, data.cost_lines(cost))
-
-    def ends_of(self, monomial: Monomial) -> tuple[Rounded, Rounded]:
-        """The range of a monomial that is 1 or one of the variables."""
-        if not monomial:
-            return Rounded(1.0), Rounded(1.0)
-        x = self.variables[variable_of(monomial[0]) - self.first]
-        return Rounded(x.lower, x.error), Rounded(x.upper, x.error)
+            self._add_piecewise_linear_cost(output, _cost_lines(cost))
 
     def _add_polynomial_cost(self, output: Output, coefficients: list[Rounded]) -> None:
         """Σ c_p x^p. A nonlinear cost brings (x - lower)(upper - x) ≥ 0, which bounds the moment of x²."""
         x = output.value
-        self.costs += [c * x**degree for degree, c in enumerate(coefficients)]
+        self.costs += [x**degree * c for degree, c in enumerate(coefficients) if c.value or c.error]
         if not output.is_fixed and any(c.value for c in coefficients[2:]):
             product = (x - output.lower) * (output.upper - x)
             self.constraints.append(Constraint(f"{output.name}.range", Kind.NONNEGATIVE, product))
@@ -133,25 +126,21 @@ def dispatch_model(network: Network) -> DispatchModel:
     columns = [group[0] for group in groups]  # the members of a group have equal columns
     injection = dispatch.injection[:, columns]
     coupling = couplings.matrix[:, columns]
-    stated_lower = [_total(dispatch.lower[group]) for group in groups]
-    stated_upper = [_total(dispatch.upper[group]) for group in groups]
+    stated_lower = [_total(dispatch.lower[group].tolist()) for group in groups]
+    stated_upper = [_total(dispatch.upper[group].tolist()) for group in groups]
     lower = np.array([end.value for end in stated_lower])
     upper = np.array([end.value for end in stated_upper])
     lower, upper = narrowed_ranges(network, injection, coupling, lower, upper)
 
-    model = DispatchModel(first=len(network.buses.number))
-    model.costs.append(as_polynomial(data.fixed_cost(network)))
+    max_injections = abs(injection) @ np.maximum(np.abs(lower), np.abs(upper))
+    model = DispatchModel(
+        len(network.buses.number), columns=columns, injection=injection, max_injections=max_injections
+    )
+    model.costs.append(as_polynomial(_datum(network.fixed_cost, network.fixed_cost_error)))
     ends = _narrowed(stated_lower, lower), _narrowed(stated_upper, upper)
     values = _add_outputs(model, network, groups, *ends)
-    shares = [[(column, datum(share)) for column, share in row] for row in sparse_rows(injection)]
-    for bus, total in enumerate(_linear_forms(shares, values)):
-        if total.terms or total.errors:
-            model.injections[bus] = total
-    moduli = np.maximum(np.abs(lower), np.abs(upper))
-    model.max_injections = (abs(injection) @ moduli).tolist()
-    weights = [data.coupling_weights(couplings, k, row) for k, row in enumerate(sparse_rows(coupling))]
-    for k, form in enumerate(_linear_forms(weights, values)):
-        model.constraints += limits(couplings.names[k], form, *data.coupling_limits(couplings, k))
+    for k, entries in with_checkpoints(enumerate(sparse_rows(coupling))):
+        model.constraints += _coupling_limits(couplings, k, [(values[column], w) for column, w in entries])
     return model
 
 
@@ -162,11 +151,10 @@ def sparse_rows(matrix: sparse.csr_array) -> Iterator[list[tuple[int, complex]]]
     return (entries[starts[row] : starts[row + 1]] for row in range(matrix.shape[0]))
 
 
-def _total(ends: Floats) -> Rounded:
+def _total(ends: list[float]) -> Rounded:
     """The limit of a sum of outputs."""
-    if not np.isfinite(ends).all():
-        return Rounded(float(ends.sum()))
-    return sum(map(datum, ends.tolist()), start=Rounded(0.0))
+    total = sum(map(datum, ends), start=Rounded(0.0))
+    return total if math.isfinite(total.value) else Rounded(total.value)
 
 
 def _narrowed(stated: list[Rounded], narrowed: Floats) -> list[Rounded]:
@@ -176,7 +164,7 @@ def _narrowed(stated: list[Rounded], narrowed: Floats) -> list[Rounded]:
 
 
 def _merged_outputs(network: Network) -> list[list[int]]:
-    """Group the outputs that inject alike, and have no coupling, no row and no cost but a constant.
+    """Group the outputs that inject alike, and have no coupling, no side constraint and no cost but a constant.
 
     Only their sum enters the problem, and every sum between the summed limits can be
     shared out.
@@ -219,9 +207,37 @@ def _add_outputs(
     return values
 
 
-def _linear_forms(
-    rows: Iterable[Sequence[tuple[int, Number]]], values: list[Polynomial]
-) -> Iterator[Polynomial]:
-    """The entries of matrix @ values, for the matrix with these rows."""
-    for entries in with_checkpoints(rows):
-        yield Polynomial.total(values[column] * weight for column, weight in entries)
+def _coupling_limits(
+    couplings: Couplings, k: int, terms: list[tuple[Polynomial, complex]]
+) -> list[Constraint]:
+    """Those of coupling k, whose `terms` are its outputs with their weights."""
+    of_weights, of_limits = (
+        0.0 if errors is None else errors.item(k)
+        for errors in (couplings.weight_errors, couplings.limit_errors)
+    )
+    value = Polynomial.total(output * _datum(weight, of_weights) for output, weight in terms)
+    lower, upper = _datum(couplings.lower.item(k), of_limits), _datum(couplings.upper.item(k), of_limits)
+    return limits(couplings.names[k], value, lower, upper)
+
+
+def _cost_coefficients(cost: Cost) -> list[Rounded]:
+    """That of x^p was multiplied by baseMVA^p. A cost of a single line has that line's errors."""
+    found = [_datum(c, p * datum(c).error) for p, c in enumerate(cost.coefficients)]
+    if cost.line_errors and not cost.lines:
+        ((slope_error, intercept_error),) = cost.line_errors
+        intercept, slope = [*found, Rounded(0.0), Rounded(0.0)][:2]
+        return [intercept + Rounded(0.0, intercept_error), slope + Rounded(0.0, slope_error)]
+    return found
+
+
+def _cost_lines(cost: Cost) -> list[tuple[Rounded, Rounded]]:
+    errors = cost.line_errors or [(0.0, 0.0)] * len(cost.lines)
+    return [
+        (_datum(slope, of_slope), _datum(intercept, of_intercept))
+        for (slope, intercept), (of_slope, of_intercept) in zip(cost.lines, errors, strict=True)
+    ]
+
+
+def _datum(value: complex, error: float) -> Rounded:
+    """A number of the case that took several steps, which added this error."""
+    return Rounded(value, datum(value).error + error)

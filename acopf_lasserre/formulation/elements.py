@@ -1,125 +1,87 @@
-"""A network as the records that constraints and cuts are written about. All are in per unit."""
+"""A network as the arrays that constraints and cuts are written in, all in per unit.
 
-import math
-from collections.abc import Iterator, Sequence
+A `RoundedArray` bounds the distance of each number from what the case's decimals give.
+"""
+
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from acopf_lasserre.arrays import Floats
-from acopf_lasserre.checkpoints import with_checkpoints
+from acopf_lasserre.arrays import Bools, Ints
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.formulation.data import TwoPort, branch_admittances, bus_currents
+from acopf_lasserre.formulation.bus_forms import Currents, Injections
 from acopf_lasserre.formulation.dispatch import DispatchModel, dispatch_model
-from acopf_lasserre.formulation.forms import Current
-from acopf_lasserre.grid.network import BusLabel, Network
-from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
+from acopf_lasserre.grid.network import Branches, Network
+from acopf_lasserre.polynomial.allowances import DATUM_ERROR, EPSILON
 from acopf_lasserre.polynomial.problem import Constraint
-from acopf_lasserre.polynomial.rounded import DATUM_ERROR, Rounded, datum
+from acopf_lasserre.polynomial.rounded_array import RoundedArray
+
+_ADMITTANCE_ERROR = 8 * EPSILON  # reading r, x and the tap, and two complex divisions
 
 
-@dataclass(frozen=True, slots=True)
-class Bus:
-    """A bus, at which V conj(current) = injection.
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Elements between two buses each, by position. `label` is an element's part of a name."""
+
+    label: NDArray[np.object_]
+    bus: Ints
+    far: Ints
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+    def at(self, chosen: Bools | Ints) -> Self:
+        return type(self)(**{name: column[chosen] for name, column in vars(self).items()})
+
+    @property
+    def buses(self) -> list[tuple[int, int]]:
+        return list(zip(self.bus.tolist(), self.far.tolist(), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Ends(Pairs):
+    """Ends of branches, where the current is `own` V_bus + `mutual` V_far."""
+
+    own: RoundedArray
+    mutual: RoundedArray
+    rating: RoundedArray
+    limits_current: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Sectors(Pairs):
+    """low ≤ arg(V_bus conj V_far) ≤ high, where high - low ≤ π."""
+
+    low: RoundedArray
+    high: RoundedArray
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """Everything that constraints and cuts may read. The voltage of bus i is variable i.
 
     Attributes:
-        index: Its position, and so the variable that is its voltage.
-        number: Its BUS_I, or what else `Network.bus_names` calls it.
-        current: What the branches and the shunt draw: the bus's row of Y.
-        injection: Generation less load, as a linear function of the dispatch.
-        max_current: The largest moduli of the terms of `current`, summed branch by branch.
-        max_dispatch: The largest moduli of the outputs at the bus, summed.
+        currents: What the branches and the shunt draw at each bus: V conj(current) = injection.
+        ends: The from and the to end of each branch in turn.
+        rated_ends: Without the ratings that the voltage limits imply, which only hamper a solver.
+        sectors: Of the branches, of further reference buses, and last of the regulators.
     """
 
-    index: int
-    number: BusLabel
-    vmin: float
-    vmax: float
-    current: Current
-    injection: Polynomial
-    max_current: float
-    max_dispatch: float
-
-    @property
-    def max_power(self) -> float:
-        """The size of the terms of the bus's balance before any of them cancel."""
-        return self.vmax * self.max_current + self.max_dispatch
-
-
-@dataclass(frozen=True, slots=True)
-class End:
-    """One end of a rated branch, where the current is `own` V_bus + `mutual` V_far."""
-
-    label: str
-    bus: int
-    far: int
-    own: Rounded
-    mutual: Rounded
-    rating: float
-    limits_current: bool
-
-    @property
-    def current(self) -> Current:
-        return [(self.bus, self.own), (self.far, self.mutual)]
-
-    @property
-    def has_negative_resistance(self) -> bool:
-        return bool(self.own.value.real < 0)
-
-
-@dataclass(frozen=True, slots=True)
-class Sector:
-    """low ≤ arg(V_bus conj V_far) ≤ high, where high - low ≤ π.
-
-    An end that is a difference of angles has `error` beyond that of a datum.
-    """
-
-    label: str
-    bus: int
-    far: int
-    low: float
-    high: float
-    error: float = 0.0
-
-    @property
-    def ends(self) -> tuple[Rounded, Rounded]:
-        """Each has the error of both, which covers an exact width just past 0 or π."""
-        error = self.error + DATUM_ERROR * (abs(self.low) + abs(self.high))
-        return Rounded(self.low, error), Rounded(self.high, error)
-
-    @property
-    def mid_angle(self) -> float:
-        return (self.low + self.high) / 2
-
-    @property
-    def half_angle(self) -> float:
-        return (self.high - self.low) / 2
-
-
-@dataclass(frozen=True, slots=True)
-class Regulator:
-    """A free ratio V_bus / V_far, whose angle lies in `sector` and its modulus between the taps."""
-
-    sector: Sector
-    tap_min: float
-    tap_max: float
-
-
-@dataclass(frozen=True)
-class Elements:
-    """Everything that constraints and cuts may read. `buses[i]` has the index i."""
-
-    buses: list[Bus]
-    ends: list[End]
-    sectors: list[Sector]
+    network: Network
     dispatch: DispatchModel
-    admittances: Sequence[TwoPort] = ()  # of each branch
-    regulators: Sequence[Regulator] = ()
+    vmin: RoundedArray
+    vmax: RoundedArray
+    currents: Currents
+    injections: Injections
+    ends: Ends
+    rated_ends: Ends
+    sectors: Sectors
 
 
-@dataclass(frozen=True, slots=True)
-class Cut:
-    """An inequality that the constraints imply, and the indices of the buses that it strengthens.
+class Cut(NamedTuple):
+    """An inequality that the constraints imply, and the positions of the buses that it strengthens.
 
     A cut enters a relaxation with the lifts that hold its variables. One that
     `is_always_on` joins the constraints instead.
@@ -132,104 +94,88 @@ class Cut:
 
 def elements_of(network: Network) -> Elements:
     """Raises CaseError if a voltage or an output has no finite range."""
-    unlimited = np.flatnonzero(~np.isfinite(network.buses.vmax))
+    buses = network.buses
+    unlimited = np.flatnonzero(~np.isfinite(buses.vmax))
     if len(unlimited):
         raise CaseError(f"bus {network.bus_labels[unlimited[0]]}: a proof needs a finite VMAX")
     dispatch = dispatch_model(network)
-    admittances = branch_admittances(network)
-    regulators = list(_regulators(network))
-    shifts = [regulator.sector for regulator in regulators]
+    ends = _ends(network)
     return Elements(
-        buses=list(_buses(network, dispatch, bus_currents(network, admittances))),
-        ends=list(_rated_ends(network, admittances)),
-        sectors=[*_branch_sectors(network), *_reference_sectors(network), *shifts],
+        network=network,
         dispatch=dispatch,
-        admittances=admittances,
-        regulators=regulators,
+        vmin=RoundedArray.of_data(buses.vmin),
+        vmax=RoundedArray.of_data(buses.vmax),
+        currents=_currents(network),
+        injections=Injections.of(network, dispatch),
+        ends=ends,
+        rated_ends=ends.at(_may_reach_rating(ends, network)),
+        sectors=_sectors(network),
     )
 
 
-def _buses(network: Network, dispatch: DispatchModel, currents: list[Current]) -> Iterator[Bus]:
-    buses = network.buses
-    max_currents = _max_currents(network)
-    for index, current in with_checkpoints(enumerate(currents)):
-        generation = dispatch.injections.get(index, as_polynomial(0.0))
-        yield Bus(
-            index=index,
-            number=network.bus_names[index],
-            vmin=buses.vmin.item(index),
-            vmax=buses.vmax.item(index),
-            current=current,
-            injection=generation - datum(buses.load.item(index)),
-            max_current=max_currents.item(index),
-            max_dispatch=dispatch.max_injections[index],
-        )
+def _admittances(branches: Branches) -> RoundedArray:
+    """Of each branch in turn: from-from, from-to, to-from and to-to."""
+    errors = _ADMITTANCE_ERROR * np.abs(branches.admittance)
+    if branches.admittance_error is not None:
+        errors = errors + branches.admittance_error
+    return RoundedArray(branches.admittance.ravel(), errors.ravel())
 
 
-def _max_currents(network: Network) -> Floats:
-    """|shunt| vmax + Σ (|own| vmax + |mutual| vmax_far), over the branch ends at each bus."""
-    buses, branches = network.buses, network.branches
-    terms = np.abs(branches.admittance) * buses.vmax[branches.ends][:, None]
-    total = np.abs(buses.shunt) * buses.vmax
-    np.add.at(total, branches.ends, terms.sum(axis=2))
-    return total
+def _currents(network: Network) -> Currents:
+    """The bus admittance matrix, summed from the shunts and the branches."""
+    ends, count = network.branches.ends, len(network.buses.number)
+    rows = np.append(np.arange(count), np.repeat(ends, 2, axis=1))
+    columns = np.append(np.arange(count), np.tile(ends, 2))
+    summands = RoundedArray.of_data(network.buses.shunt).append(_admittances(network.branches))
+    places, place_of = np.unique(rows * count + columns, return_inverse=True)
+    return Currents(*np.divmod(places, count), summands.sums(place_of, len(places)))
 
 
-def _rated_ends(network: Network, admittances: list[TwoPort]) -> Iterator[End]:
-    """Without the ratings that the voltage limits imply, which only hamper a solver."""
+def _ends(network: Network) -> Ends:
     branches = network.branches
-    vmax = network.buses.vmax.tolist()
-    for k, label in enumerate(network.branch_labels):
-        buses = branches.ends[k].tolist()
-        admittance = admittances[k]
-        for name, near, far in (("from", 0, 1), ("to", 1, 0)):
-            end = End(
-                label=f"{name}[{label}]",
-                bus=buses[near],
-                far=buses[far],
-                own=admittance[near][near],
-                mutual=admittance[near][far],
-                rating=branches.rating.item(k),
-                limits_current=branches.limits_current.item(k),
-            )
-            if end.rating < _max_flow(end, vmax):
-                yield end
+    labels = [f"{side}[{label}]" for label in network.branch_labels for side in ("from", "to")]
+    admittances = _admittances(branches)
+    entries = np.arange(len(admittances.value)).reshape(-1, 2, 2)
+    return Ends(
+        label=np.array(labels, object),
+        bus=branches.ends.ravel(),
+        far=branches.ends[:, ::-1].ravel(),
+        own=admittances[entries[:, [0, 1], [0, 1]].ravel()],
+        mutual=admittances[entries[:, [0, 1], [1, 0]].ravel()],
+        rating=RoundedArray.of_data(np.repeat(branches.rating, 2)),
+        limits_current=np.repeat(branches.limits_current, 2),
+    )
 
 
-def _max_flow(end: End, vmax: list[float]) -> float:
-    """The most that the voltage limits allow of what the end's rating limits."""
-    current: float = abs(end.own.value) * vmax[end.bus] + abs(end.mutual.value) * vmax[end.far]
-    return current if end.limits_current else current * vmax[end.bus]
+def _may_reach_rating(ends: Ends, network: Network) -> Bools:
+    """This decides which constraints exist, so it uses `hypot`, which is more accurate than `abs`."""
+    vmax = network.buses.vmax
+    own, mutual = (np.hypot(y.value.real, y.value.imag) for y in (ends.own, ends.mutual))
+    current = own * vmax[ends.bus] + mutual * vmax[ends.far]
+    return ends.rating.value < np.where(ends.limits_current, current, current * vmax[ends.bus])
 
 
-def _branch_sectors(network: Network) -> Iterator[Sector]:
-    """The angle limits. A range wider than π is not convex, and is left out."""
-    branches = network.branches
-    for k, label in enumerate(network.branch_labels):
-        low, high = branches.angle_min.item(k), branches.angle_max.item(k)
-        low = low if math.isfinite(low) else -math.pi
-        high = high if math.isfinite(high) else math.pi
-        if high - low <= math.pi:
-            bus, far = network.outer_ends[k].tolist()
-            yield Sector(f"[{label}]", bus, far, low, high)
+def _sectors(network: Network) -> Sectors:
+    """An angle limit wider than π is not convex, and is left out."""
+    buses, branches, regulators = network.buses, network.branches, network.regulators
+    low = np.where(np.isfinite(branches.angle_min), branches.angle_min, -np.pi)
+    high = np.where(np.isfinite(branches.angle_max), branches.angle_max, np.pi)
+    convex = np.flatnonzero(high - low <= np.pi)
 
+    # Each further reference of an island has a fixed angle to its first.
+    first = buses.first_references[buses.island]
+    further = np.flatnonzero(buses.is_reference & (first != np.arange(len(first))))
+    angles = RoundedArray.of_data(buses.reference_angle)
+    fixed = angles[further] - angles[first[further]]
 
-def _regulators(network: Network) -> Iterator[Regulator]:
-    found = network.regulators
-    for k, branch in enumerate(found.branch.tolist()):
-        label = f"_shift[{network.branch_labels[branch]}]"
-        angles = found.shift_min.item(k), found.shift_max.item(k)
-        sector = Sector(label, found.outer.item(k), found.inner.item(k), *angles)
-        yield Regulator(sector, found.tap_min.item(k), found.tap_max.item(k))
-
-
-def _reference_sectors(network: Network) -> Iterator[Sector]:
-    """The fixed angle between each further reference of an island and its first."""
-    buses = network.buses
-    first_references = buses.first_references
-    for bus in np.flatnonzero(buses.is_reference).tolist():
-        first = first_references.item(buses.island[bus])
-        if bus != first:
-            angle = datum(buses.reference_angle.item(bus)) - datum(buses.reference_angle.item(first))
-            label = f"_reference[{network.bus_labels[bus]}]"
-            yield Sector(label, bus, first, angle.value, angle.value, angle.error)
+    labels = [f"[{network.branch_labels[k]}]" for k in convex]
+    labels += [f"_reference[{network.bus_labels[k]}]" for k in further]
+    labels += [f"_shift[{network.branch_labels[k]}]" for k in regulators.branch]
+    bus = np.concatenate([network.outer_ends[convex, 0], further, regulators.outer])
+    far = np.concatenate([network.outer_ends[convex, 1], first[further], regulators.inner])
+    low = np.concatenate([low[convex], fixed.value, regulators.shift_min])
+    high = np.concatenate([high[convex], fixed.value, regulators.shift_max])
+    # Each end has the error of both, which covers an exact width just past 0 or π.
+    error = DATUM_ERROR * (np.abs(low) + np.abs(high))
+    error[len(convex) : len(convex) + len(further)] += fixed.error
+    return Sectors(np.array(labels, object), bus, far, RoundedArray(low, error), RoundedArray(high, error))

@@ -4,13 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from acopf_lasserre.formulation.dispatch import DispatchModel
 from acopf_lasserre.formulation.elements import Elements
-from acopf_lasserre.formulation.forms import current_form
-from acopf_lasserre.polynomial.polynomial import Polynomial
+from acopf_lasserre.polynomial.letters import plain_letter
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Separation
-from acopf_lasserre.polynomial.rounded import Rounded, datum, largest
-from acopf_lasserre.polynomial.rounded_array import RoundedArray
+from acopf_lasserre.polynomial.rounded_array import Monomials, RoundedArray, polynomials
 
 
 def zero_currents(elements: Elements) -> Iterator[Constraint]:
@@ -18,22 +15,17 @@ def zero_currents(elements: Elements) -> Iterator[Constraint]:
 
     An injection that only rounds to zero leaves |I| ≤ |injection| / vmin, as the error.
     """
-    for bus in elements.buses:
-        if bus.injection.terms or bus.vmin == 0:
-            continue
-        current = current_form(bus.current)
+    names, terms = elements.network.bus_names, elements.injections
+    buses = np.flatnonzero(~terms.exist(len(names)) & (elements.vmin.value != 0))
+    owner, column, y = elements.currents
+    voltages = Monomials(owner, [(letter,) for letter in plain_letter(column).tolist()])
+    at_ends = (terms.coefficients * terms.lower).real.maximum((terms.coefficients * terms.upper).real)
+    residues = at_ends.sums(terms.owner, len(names))
+    for bus, current in zip(buses.tolist(), polynomials(buses, (voltages, y)), strict=True):
         if current.terms:
-            residue = _residue(bus.injection, elements.dispatch)
-            form = current + residue / datum(bus.vmin) if residue.error else current
-            yield Constraint(f"zero_current[{bus.number}]", Kind.ZERO, form)
-
-
-def _residue(injection: Polynomial, dispatch: DispatchModel) -> Rounded:
-    """Zero, with an error that bounds the modulus of an injection whose coefficients round to zero."""
-    total = Rounded(0.0)
-    for monomial, coefficient in injection.coefficients():
-        total += largest(*(coefficient * end for end in dispatch.ends_of(monomial)))
-    return total
+            residue = residues.item(bus)
+            form = current + residue / elements.vmin.item(bus) if residue.error else current
+            yield Constraint(f"zero_current[{names[bus]}]", Kind.ZERO, form)
 
 
 def separations(elements: Elements) -> dict[tuple[int, int], Separation]:
@@ -44,10 +36,13 @@ def separations(elements: Elements) -> dict[tuple[int, int], Separation]:
     """
     known: dict[tuple[int, int], Separation] = {}
     unknown = Separation()
-    for sector in elements.sectors:
-        for a, b, sign in ((sector.bus, sector.far, 1), (sector.far, sector.bus, -1)):
-            if sector.half_angle < known.get((a, b), unknown).half_angle:
-                known[a, b] = Separation((), sign * sector.mid_angle, sector.half_angle)
+    sectors = elements.sectors
+    angles = zip(sectors.buses, sectors.low.value.tolist(), sectors.high.value.tolist(), strict=True)
+    for (bus, far), low, high in angles:
+        mid_angle, half_angle = (low + high) / 2, (high - low) / 2
+        for pair, sign in (((bus, far), 1), ((far, bus), -1)):
+            if half_angle < known.get(pair, unknown).half_angle:
+                known[pair] = Separation((), sign * mid_angle, half_angle)
     for pair, disc in _discs(elements):
         before = known.get(pair, unknown)
         known[pair] = Separation((*before.discs, disc), before.mid_angle, before.half_angle)
@@ -56,18 +51,16 @@ def separations(elements: Elements) -> dict[tuple[int, int], Separation]:
 
 def _discs(elements: Elements) -> Iterator[tuple[tuple[int, int], tuple[complex, float]]]:
     """Two for each rated end, where |I| ≤ rating, or |I| = |S| / |V| ≤ rating / vmin."""
-    buses = elements.buses
-    pairs, admittances, ratings, least_voltages = [], [], [], []
-    for end in elements.ends:
-        least_voltage = 1.0 if end.limits_current else buses[end.bus].vmin
-        if least_voltage > 0 and end.own.value and end.mutual.value:
-            pairs += [(end.bus, end.far), (end.far, end.bus)]
-            admittances += [(end.own, end.mutual), (end.mutual, end.own)]
-            ratings += [end.rating] * 2
-            least_voltages += [least_voltage] * 2
-    y_a, y_b = (RoundedArray.of([both[side] for both in admittances]) for side in (0, 1))
-    limit = RoundedArray.of_data(ratings) / RoundedArray.of_data(least_voltages)
-    vmax_b = RoundedArray.of_data([buses[b].vmax for _, b in pairs])
+    rated = elements.rated_ends
+    least_voltage = elements.vmin[rated.bus].where(~rated.limits_current, 1.0)
+    usable = (least_voltage.value > 0) & (rated.own.value != 0) & (rated.mutual.value != 0)
+    twice = np.repeat(np.flatnonzero(usable), 2)
+    ends = rated.at(twice)
+    from_bus = np.arange(len(ends)) % 2 == 0  # then from the far bus
+    a, b = np.where(from_bus, ends.bus, ends.far), np.where(from_bus, ends.far, ends.bus)
+    y_a, y_b = ends.own.where(from_bus, ends.mutual), ends.mutual.where(from_bus, ends.own)
+    limit = ends.rating / least_voltage[twice]
     centre = -y_b / y_a
-    radius = limit / abs(y_a) + RoundedArray(np.zeros(len(pairs)), centre.error) * vmax_b
+    radius = limit / abs(y_a) + RoundedArray(np.zeros(len(ends)), centre.error) * elements.vmax[b]
+    pairs = zip(a.tolist(), b.tolist(), strict=True)
     return zip(pairs, zip(centre.value.tolist(), radius.upper.tolist(), strict=True), strict=True)

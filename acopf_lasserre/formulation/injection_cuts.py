@@ -3,26 +3,19 @@
 Below, w = |V|² and ℓ = |I|². The secant of x² on [a, b] is (a + b) x - a b ≥ x².
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
-from acopf_lasserre.arrays import Bools, Ints
-from acopf_lasserre.formulation.bus_forms import (
-    ROTATIONS,
-    InjectionTerms,
-    VoltageProducts,
-    constants,
-    polynomials,
-)
-from acopf_lasserre.formulation.dispatch import DispatchModel
-from acopf_lasserre.formulation.elements import Bus, Cut, Elements
-from acopf_lasserre.formulation.forms import MARGIN
-from acopf_lasserre.formulation.pairs import voltage_ranges
+from acopf_lasserre.arrays import Bools, Floats, Ints
+from acopf_lasserre.formulation.bus_forms import ROTATIONS, VoltageProducts
+from acopf_lasserre.formulation.elements import Cut, Elements
+from acopf_lasserre.grid.network import Network
 from acopf_lasserre.polynomial.problem import Constraint, Kind, limits
-from acopf_lasserre.polynomial.rounded_array import RoundedArray
+from acopf_lasserre.polynomial.rounded_array import Monomials, RoundedArray, polynomials
+
+MARGIN = 1e-14  # relative; room that the definitions of some cuts include
 
 
 def injection_cuts(elements: Elements) -> list[Cut]:
@@ -30,9 +23,9 @@ def injection_cuts(elements: Elements) -> list[Cut]:
 
     A relaxation would otherwise inflate ℓ to burn power or to move it for free.
     """
-    buses = [bus for bus in elements.buses if bus.injection.terms]  # elsewhere a null form says I = 0
-    p, q = _parts(buses, elements.dispatch)
-    cuts = [*_range_limits(buses, p), *_range_limits(buses, q), *_current_bounds(buses, p, q)]
+    max_currents = _max_currents(elements.network)
+    p, q = _parts(elements, max_currents)
+    cuts = [*_range_limits(elements, p, q), *_current_bounds(elements, p, q, max_currents)]
     return sorted(cuts, key=lambda cut: cut.buses)
 
 
@@ -44,9 +37,6 @@ class _Part:
     low: RoundedArray
     high: RoundedArray
     outputs: Ints
-
-    def at(self, chosen: Bools) -> "_Part":
-        return _Part(self.letter, self.low[chosen], self.high[chosen], self.outputs[chosen])
 
     @property
     def least_square(self) -> RoundedArray:
@@ -65,35 +55,42 @@ class _Part:
         return slope[products.owner] * products.power(ROTATIONS[self.letter]), intercept
 
 
-def _parts(buses: Sequence[Bus], dispatch: DispatchModel) -> Iterator[_Part]:
+def _max_currents(network: Network) -> Floats:
+    """|shunt| vmax + Σ (|own| vmax + |mutual| vmax_far), over the branch ends at each bus."""
+    buses, branches = network.buses, network.branches
+    terms = np.abs(branches.admittance) * buses.vmax[branches.ends][:, None]
+    total = np.abs(buses.shunt) * buses.vmax
+    np.add.at(total, branches.ends, terms.sum(axis=2))
+    return total
+
+
+def _parts(elements: Elements, max_currents: Floats) -> Iterator[_Part]:
     """P, then Q. Each term of an injection is extreme at an end of its variable's range."""
-    terms = InjectionTerms.of(buses)
-    ranges = [dispatch.ends_of(monomial) for monomial in terms.monomials]
-    lower, upper = (RoundedArray.of([ends[side] for ends in ranges]) for side in (0, 1))
-    is_variable = np.array([bool(monomial) for monomial in terms.monomials], np.bool_)
-    margin = RoundedArray.exact([MARGIN * bus.max_power for bus in buses])
+    terms, count = elements.injections, len(max_currents)
+    size_of_terms = elements.vmax.value * max_currents + elements.dispatch.max_injections
+    margin = RoundedArray.exact(MARGIN * size_of_terms)
     for letter, rotation in ROTATIONS.items():
         weights = terms.power(rotation)
-        at_lower, at_upper = weights * lower, weights * upper
-        low = at_lower.minimum(at_upper).sums(terms.owner, len(buses))
-        high = at_lower.maximum(at_upper).sums(terms.owner, len(buses))
-        outputs = np.bincount(terms.owner[is_variable & (weights.value != 0)], minlength=len(buses))
+        at_lower, at_upper = weights * terms.lower, weights * terms.upper
+        low = at_lower.minimum(at_upper).sums(terms.owner, count)
+        high = at_lower.maximum(at_upper).sums(terms.owner, count)
+        outputs = np.bincount(terms.owner[terms.is_variable & (weights.value != 0)], minlength=count)
         yield _Part(letter, low - margin, high + margin, outputs)
 
 
-def _range_limits(buses: Sequence[Bus], part: _Part) -> Iterator[Cut]:
+def _range_limits(elements: Elements, *parts: _Part) -> Iterator[Cut]:
     """The limits of a sum of several outputs, for a lift that does not hold their variables."""
-    is_sum = part.outputs > 1
-    buses, part = list(compress(buses, is_sum)), part.at(is_sum)
-    products = VoltageProducts.of_power(buses)
-    values = polynomials(len(buses), (products, products.power(ROTATIONS[part.letter])))
-    for k, bus in enumerate(buses):
-        name = f"{part.letter}_range[{bus.number}]"
-        for constraint in limits(name, values[k], part.low.item(k), part.high.item(k)):
-            yield Cut(constraint, (bus.index,))
+    products = VoltageProducts.of_power(elements.currents)
+    for part in parts:
+        buses = np.flatnonzero(part.outputs > 1)
+        values = polynomials(buses, (products, products.power(ROTATIONS[part.letter])))
+        for bus, value in zip(buses.tolist(), values, strict=True):
+            name = f"{part.letter}_range[{elements.network.bus_names[bus]}]"
+            for constraint in limits(name, value, part.low.item(bus), part.high.item(bus)):
+                yield Cut(constraint, (bus,))
 
 
-def _current_bounds(buses: Sequence[Bus], p: _Part, q: _Part) -> Iterator[Cut]:
+def _current_bounds(elements: Elements, p: _Part, q: _Part, max_currents: Floats) -> Iterator[Cut]:
     """Two upper bounds on ℓ, from w ℓ = P² + Q².
 
     If P² + Q² is in [least, most], then ℓ is in [least / vmax², most / vmin²]. With (w₀,
@@ -106,27 +103,29 @@ def _current_bounds(buses: Sequence[Bus], p: _Part, q: _Part) -> Iterator[Cut]:
     give the same inequality. Both are left out if the voltage limits already bound ℓ as
     well as the box does, or if vmin = 0.
     """
-    most = p.most_square + q.most_square
-    helps = most.value < np.square([bus.vmin * bus.max_current for bus in buses])
-    varies = p.outputs + q.outputs > 0
-    for corner, chosen in (("low", helps), ("high", helps & varies)):
-        yield from _corner_cuts(corner, list(compress(buses, chosen)), p.at(chosen), q.at(chosen))
-
-
-def _corner_cuts(corner: str, buses: Sequence[Bus], p: _Part, q: _Part) -> Iterator[Cut]:
+    names = elements.network.bus_names
     least = p.least_square + q.least_square
     most = p.most_square + q.most_square
-    vmin, vmax = voltage_ranges(buses, range(len(buses)))
-    w_min, w_max = vmin * vmin, vmax * vmax
-    w_0, ell_0 = (w_min, least / w_max) if corner == "low" else (w_max, most / w_min)
+    helps = most.value < np.square(elements.vmin.value * max_currents)
+    helps &= elements.injections.exist(len(names))  # elsewhere a null form says I = 0
+    varies = p.outputs + q.outputs > 0
+    # The other buses get no cut, and a range that is safe to divide by.
+    w_min, w_max = ((v * v).where(helps, 1.0) for v in (elements.vmin, elements.vmax))
+    corners: list[tuple[str, Bools, RoundedArray, RoundedArray]] = [
+        ("low", helps, w_min, least / w_max),
+        ("high", helps & varies, w_max, most / w_min),
+    ]
 
-    products = VoltageProducts.of_current(buses)
+    products = VoltageProducts.of_current(elements.currents, helps)
+    constants = Monomials.one_each([()] * len(names))
     w, ell = products.squared_voltage(), products.squared_current()
     p_form, p_constant = p.secant(products)
     q_form, q_constant = q.secant(products)
-    form = p_form + q_form - w_0[products.owner] * ell - ell_0[products.owner] * w
-    constant = p_constant + q_constant + ell_0 * w_0
-    slacks = polynomials(len(buses), (constants(len(buses)), constant), (products, form))
-    for bus, slack, span in zip(buses, slacks, most.value.tolist(), strict=True):
-        name = f"injection_cut_{corner}[{bus.number}]"
-        yield Cut(Constraint(name, Kind.NONNEGATIVE, slack, span), (bus.index,))
+    for corner, chosen, w_0, ell_0 in corners:
+        form = p_form + q_form - w_0[products.owner] * ell - ell_0[products.owner] * w
+        constant = p_constant + q_constant + ell_0 * w_0
+        buses = np.flatnonzero(chosen)
+        slacks = polynomials(buses, (constants, constant), (products, form))
+        for bus, slack in zip(buses.tolist(), slacks, strict=True):
+            name = f"injection_cut_{corner}[{names[bus]}]"
+            yield Cut(Constraint(name, Kind.NONNEGATIVE, slack, most.value.item(bus)), (bus,))

@@ -6,7 +6,7 @@
                 |V_i conj(I)| ≤ rating,  or  |I| ≤ rating        at each rated end of a branch
                 low ≤ arg(V_i conj V_j) ≤ high                   in each sector
                 the limits and couplings of x
-                the further rows of a model
+                the side constraints of a model
 
 Everything is in per unit. No angle is fixed, so a common phase on the voltages changes
 nothing.
@@ -31,36 +31,42 @@ from acopf_lasserre.formulation.corridors import corridors_of
 from acopf_lasserre.formulation.cuts import cuts_of
 from acopf_lasserre.formulation.elements import elements_of
 from acopf_lasserre.formulation.implied import separations, zero_currents
-from acopf_lasserre.formulation.rows import polynomial_of, product_limits, row_constraints, shared_squares
+from acopf_lasserre.formulation.side_constraints import (
+    polynomial_of,
+    product_limits,
+    shared_squares,
+    side_constraints,
+)
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
+from acopf_lasserre.polynomial.allowances import DATUM_ERROR
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Corridor, Problem, Variable
-from acopf_lasserre.polynomial.rounded import DATUM_ERROR
 
 
 def problem_of(network: Network) -> "OpfProblem":
     """Raises CaseError if a voltage or an output has no finite range."""
     elements = elements_of(network)
-    buses, dispatch = elements.buses, elements.dispatch
+    buses, dispatch = network.buses, elements.dispatch
     cuts = cuts_of(elements)
 
     voltages = [
-        Variable(f"V[{b.number}]", b.vmin, b.vmax, is_complex=True, error=DATUM_ERROR * b.vmax) for b in buses
+        Variable(f"V[{name}]", vmin, vmax, is_complex=True, error=DATUM_ERROR * vmax)
+        for name, vmin, vmax in zip(network.bus_names, buses.vmin.tolist(), buses.vmax.tolist(), strict=True)
     ]
     variables = (*voltages, *dispatch.variables)
     families = chain(
-        power_balances(buses),
-        voltage_limits(buses),
-        flow_limits(elements.ends),
+        power_balances(elements),
+        voltage_limits(elements),
+        flow_limits(elements.rated_ends),
         angle_limits(elements.sectors),
         dispatch.constraints,
-        row_constraints(network, dispatch, elements.admittances),
+        side_constraints(elements),
         product_limits(network, dispatch),
         shared_squares(network, dispatch),
         (cut.constraint for cut in cuts if cut.is_always_on),
     )
     constraints = tuple(with_checkpoints(families))
-    extra_cost = polynomial_of(network.extra_cost, network, dispatch, elements.admittances)
+    extra_cost = polynomial_of(network.extra_cost, elements)
     optional_cuts = [cut for cut in cuts if not cut.is_always_on]
     return OpfProblem(
         variables=variables,
@@ -70,7 +76,7 @@ def problem_of(network: Network) -> "OpfProblem":
         null_forms=tuple(zero_currents(elements)),
         separations=separations(elements),
         network=network,
-        variable_buses=(*range(len(buses)), *dispatch.buses),
+        variable_buses=(*range(len(voltages)), *dispatch.buses),
         output_variables={k: v for k, output in dispatch.outputs.items() for v in output.value.variables},
         cut_buses=tuple(cut.buses for cut in optional_cuts),
     )

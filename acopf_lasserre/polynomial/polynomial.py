@@ -8,6 +8,7 @@ from math import prod
 from numbers import Integral
 from typing import Any
 
+from acopf_lasserre.polynomial.allowances import PRODUCT_ERROR, SUM_ERROR, UNDERFLOW
 from acopf_lasserre.polynomial.letters import (
     CONJUGATE,
     PLAIN,
@@ -18,16 +19,7 @@ from acopf_lasserre.polynomial.letters import (
     letter_of,
     variable_of,
 )
-from acopf_lasserre.polynomial.rounded import (
-    EXACT_FACTORS,
-    NUMBERS,
-    PRODUCT_ERROR,
-    SUM_ERROR,
-    UNDERFLOW,
-    Number,
-    Rounded,
-    as_rounded,
-)
+from acopf_lasserre.polynomial.rounded import EXACT_FACTORS, NUMBERS, Number, Rounded, as_rounded
 
 _LETTER_TEXTS = {PLAIN: "z{}", CONJUGATE: "conj(z{})", REAL: "x{}"}
 
@@ -46,7 +38,8 @@ class Polynomial:
     def __init__(
         self, terms: Mapping[Monomial, complex], errors: Mapping[Monomial, float] | None = None
     ) -> None:
-        self.terms: Mapping[Monomial, complex] = {m: c for m, c in terms.items() if c}
+        nonzero = dict(terms) if all(terms.values()) else {m: c for m, c in terms.items() if c}
+        self.terms: Mapping[Monomial, complex] = nonzero
         self.errors: Mapping[Monomial, float] = errors or {}
 
     @classmethod
@@ -186,7 +179,7 @@ class Polynomial:
     def __pow__(self, exponent: int) -> Polynomial:
         if not isinstance(exponent, Integral) or exponent < 0:
             raise ValueError(f"a polynomial's exponent must be a whole number from 0, not {exponent!r}")
-        return prod([self] * exponent, start=as_polynomial(1.0))
+        return prod([self] * (exponent - 1), start=self) if exponent else as_polynomial(1.0)
 
     def __repr__(self) -> str:
         monomials = sorted(self.terms, key=lambda monomial: (-len(monomial), monomial[::-1]))
@@ -195,7 +188,10 @@ class Polynomial:
 
 
 def as_polynomial(value: Polynomial | Number) -> Polynomial:
-    return value if isinstance(value, Polynomial) else Polynomial.sum_of([((), value)])
+    if isinstance(value, Polynomial):
+        return value
+    constant = as_rounded(value)
+    return Polynomial({(): constant.value}, {(): constant.error} if constant.error else None)
 
 
 def _term_text(monomial: Monomial, value: complex) -> str:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
+from acopf_lasserre.polynomial.allowances import SPREAD_ERROR
 from acopf_lasserre.polynomial.letters import Monomial, variable_of
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.rounded import Number, Rounded, as_rounded
 
-_OUTWARD = 1e-12  # covers the rounding in `spread`
 _FLOOR_SHARE = 1e-6  # of the objective's range
 
 
@@ -169,11 +169,11 @@ class Problem:
         """
         first, second = self.variables[a], self.variables[b]
         if a == b:
-            return (abs(1 - ratio) + _OUTWARD * (1 + abs(ratio))) * first.upper
+            return (abs(1 - ratio) + SPREAD_ERROR * (1 + abs(ratio))) * first.upper
         known = self.separations.get((a, b), Separation())
         bounds = [_spread_in_sector(first, second, ratio, known)]
         bounds += [radius + abs(centre - ratio) * second.upper for centre, radius in known.discs]
-        rounding = _OUTWARD * (first.upper + abs(ratio) * second.upper)
+        rounding = SPREAD_ERROR * (first.upper + abs(ratio) * second.upper)
         return min(bounds) + rounding
 
     def __repr__(self) -> str:

@@ -9,18 +9,19 @@ from __future__ import annotations
 
 import cmath
 import math
-import sys
 from numbers import Complex, Real
 from typing import Any
 
-EPSILON = sys.float_info.epsilon
-SAFETY = 1 + 1e-6
-SUM_ERROR = EPSILON / 2  # relative to the result, as the next four are
-PRODUCT_ERROR = 1.25 * EPSILON  # a complex product errs by at most √5 / 2 ε
-QUOTIENT_ERROR = 4 * EPSILON
-FUNCTION_ERROR = 2 * EPSILON  # of the library's sine and cosine
-DATUM_ERROR = 2 * EPSILON  # a decimal number, read and converted to per unit or radians
-UNDERFLOW = sys.float_info.min
+from acopf_lasserre.polynomial.allowances import (
+    DATUM_ERROR,
+    EPSILON,
+    PRODUCT_ERROR,
+    QUOTIENT_ERROR,
+    SAFETY,
+    SUM_ERROR,
+    UNDERFLOW,
+)
+
 EXACT_FACTORS = frozenset({0, 1, -1, 1j, -1j})
 
 
@@ -92,7 +93,8 @@ class Rounded:
         if least_divisor <= 0:
             return Rounded(quotient, math.inf)
         error = (self.error + other.error * abs(quotient)) / least_divisor
-        rounding = QUOTIENT_ERROR if isinstance(other.value, complex) else SUM_ERROR
+        # NumPy divides a complex number by a real as by a complex one.
+        rounding = QUOTIENT_ERROR if isinstance(quotient, complex) else SUM_ERROR
         return Rounded(quotient, error + rounding * abs(quotient) + UNDERFLOW)
 
     __radd__ = __add__
@@ -133,16 +135,6 @@ def as_rounded(number: Number) -> Rounded:
 def datum(value: complex) -> Rounded:
     """A number of a case, in per unit or radians. An infinite one is exact."""
     return Rounded(value, DATUM_ERROR * abs(value) if cmath.isfinite(value) else 0.0)
-
-
-def cos(angle: Number) -> Rounded:
-    return phasor(angle).real
-
-
-def phasor(angle: Number) -> Rounded:
-    """e^(j angle), which moves no faster than the angle."""
-    angle = as_rounded(angle)
-    return Rounded(cmath.rect(1.0, angle.value), angle.error + FUNCTION_ERROR)
 
 
 def largest(*numbers: Rounded) -> Rounded:

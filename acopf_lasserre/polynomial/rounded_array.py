@@ -14,19 +14,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
-from acopf_lasserre.polynomial.rounded import (
+from acopf_lasserre.polynomial.allowances import (
     DATUM_ERROR,
-    EPSILON,
     FUNCTION_ERROR,
+    MODULUS_ERROR,
     PRODUCT_ERROR,
     QUOTIENT_ERROR,
     SAFETY,
     SUM_ERROR,
     UNDERFLOW,
-    Rounded,
 )
-
-_MODULUS_ERROR = 4 * EPSILON
+from acopf_lasserre.polynomial.letters import Monomial
+from acopf_lasserre.polynomial.polynomial import Polynomial
+from acopf_lasserre.polynomial.rounded import Rounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +69,23 @@ class RoundedArray:
         return -(-self).maximum(-other)
 
     def sums(self, groups: Ints, count: int) -> RoundedArray:
-        """Of the real numbers in each of `count` groups. No partial sum exceeds that of the moduli."""
+        """Of the numbers in each of `count` groups. No partial sum exceeds that of the moduli."""
 
-        def summed(terms: Floats) -> Floats:
-            return np.bincount(groups, terms, count).astype(np.float64)
+        def summed(terms: NDArray[Any]) -> NDArray[Any]:
+            totals = np.zeros(count, terms.dtype)
+            np.add.at(totals, groups, terms)
+            return totals
 
-        additions = np.bincount(groups, minlength=count) - 1
+        additions = np.maximum(np.bincount(groups[self.value != 0], minlength=count) - 1, 0)
         rounding = additions * SUM_ERROR * summed(np.abs(self.value))
         return RoundedArray(summed(self.value), summed(self.error) + rounding)
+
+    def append(self, other: RoundedArray) -> RoundedArray:
+        return RoundedArray(np.append(self.value, other.value), np.append(self.error, other.error))
+
+    @property
+    def may_be_nonzero(self) -> Bools:
+        return np.logical_or(self.value != 0, self.error != 0)
 
     @property
     def real(self) -> RoundedArray:
@@ -96,7 +105,7 @@ class RoundedArray:
 
     def __abs__(self) -> RoundedArray:
         modulus = np.abs(self.value)
-        return RoundedArray(modulus, self.error + _MODULUS_ERROR * modulus)
+        return RoundedArray(modulus, self.error + MODULUS_ERROR * modulus)
 
     def __neg__(self) -> RoundedArray:
         return RoundedArray(-self.value, self.error)
@@ -138,3 +147,37 @@ Operand = RoundedArray | Rounded | float
 
 def _parts(operand: Operand) -> tuple[Any, Any]:
     return (operand, 0.0) if isinstance(operand, float | int) else (operand.value, operand.error)
+
+
+@dataclass(frozen=True, eq=False)
+class Monomials:
+    """Those of many polynomials. `owner` numbers the polynomial that each belongs to."""
+
+    owner: Ints
+    monomials: list[Monomial]
+
+    @staticmethod
+    def one_each(monomials: list[Monomial]) -> Monomials:
+        return Monomials(np.arange(len(monomials)), monomials)
+
+
+def polynomials(owners: Ints, *forms: tuple[Monomials, RoundedArray]) -> list[Polynomial]:
+    """For each of `owners`, the sum of its terms in the forms: monomials with their coefficients."""
+    if not len(owners):
+        return []
+    owner = np.concatenate([basis.owner for basis, _ in forms])
+    by_owner = np.argsort(owner, kind="stable")
+    unsorted = [monomial for basis, _ in forms for monomial in basis.monomials]
+    monomials = [unsorted[k] for k in by_owner.tolist()]
+    values = np.concatenate([form.value for _, form in forms])[by_owner].tolist()
+    errors = np.concatenate([form.error for _, form in forms])[by_owner].tolist()
+    starts, stops = np.searchsorted(owner[by_owner], [owners, owners + 1]).tolist()
+    spans = map(slice, starts, stops)
+    return [_polynomial(monomials[span], values[span], errors[span]) for span in spans]
+
+
+def _polynomial(monomials: list[Monomial], values: list[complex], errors: list[float]) -> Polynomial:
+    terms = dict(zip(monomials, values, strict=True))
+    if len(terms) < len(monomials):  # some repeat, as on a branch from a bus to itself
+        return Polynomial.sum_of(zip(monomials, map(Rounded, values, errors), strict=True))
+    return Polynomial(terms, dict(zip(monomials, errors, strict=True)))

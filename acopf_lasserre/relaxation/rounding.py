@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from acopf_lasserre.arrays import Bools, Floats
+from acopf_lasserre.polynomial.allowances import EPSILON
 from acopf_lasserre.polynomial.letters import ONE
 from acopf_lasserre.polynomial.polynomial import Polynomial
-from acopf_lasserre.polynomial.rounded import EPSILON
 from acopf_lasserre.polynomial.terms import Terms
 
 _NOTICEABLE = 1e-10  # of a constraint's varying terms; solvers resolve no smaller error

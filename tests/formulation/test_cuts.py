@@ -5,12 +5,12 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.formulation.cuts import CUT_FAMILIES, current_cuts, injection_cuts, sector_cuts
-from acopf_lasserre.formulation.dispatch import DispatchModel
-from acopf_lasserre.formulation.elements import Bus, Elements, End, Sector, elements_of
-from acopf_lasserre.polynomial.polynomial import as_polynomial
-from acopf_lasserre.polynomial.rounded import Rounded
+from acopf_lasserre.formulation.elements import elements_of
 from tests.formulation.planted import planted, violation
 from tests.lowered import local_solver
+
+SERIES, CHARGING = 3 - 30j, 2.0
+OWN = SERIES + 0.5j * CHARGING
 
 
 @pytest.fixture(scope="module")
@@ -40,9 +40,21 @@ def test_a_family_holds_at_feasible_points(family, feasible_points):
     assert max(violations) < 1e-10
 
 
-def two_buses(vmin, vmax):
-    nothing = as_polynomial(0.0)
-    return [Bus(k, k + 1, vmin[k], vmax[k], [], nothing, 0.0, 0.0) for k in range(2)]
+def two_buses(vmin, vmax, *, rating=0.0, angles=(-360, 360), p=(-1, 1), q=(-1, 1), load=0j):
+    """The elements of a line with the series admittance `SERIES` and charging. Powers are per unit."""
+    impedance = 1 / SERIES
+    loads = [load, 0j]
+    case = {
+        "version": "2",
+        "baseMVA": 1.0,
+        "bus": [
+            [k + 1, 1, loads[k].real, loads[k].imag, 0, 0, 1, 1, 0, 230, 1, vmax[k], vmin[k]] for k in (0, 1)
+        ],
+        "gen": [[1, 0, 0, q[1], q[0], 1, 1, 1, p[1], p[0]]],
+        "branch": [[1, 2, impedance.real, impedance.imag, CHARGING, rating, 0, 0, 0, 0, 1, *angles]],
+        "gencost": [[2, 0, 0, 2, 1, 0]],
+    }
+    return elements_of(al.formulate(al.load_case(case)).network)
 
 
 def samples_of_the_unit_cube(rng):
@@ -55,17 +67,18 @@ def test_branch_cuts_hold_wherever_their_limits_do(seed):
     rng = np.random.default_rng(seed)
     vmin, vmax = rng.uniform(0.5, 1, 2), rng.uniform(1, 1.3, 2)
     low = rng.uniform(-np.pi, 1)
-    high = low + rng.uniform(0, np.pi)
+    high = min(low + rng.uniform(0, np.pi), np.pi)
     shares = samples_of_the_unit_cube(rng)
     voltage = (vmin[:, None] + (vmax - vmin)[:, None] * shares[:2]).astype(complex)
     voltage[0] *= np.exp(1j * (low + (high - low) * shares[2]))
-    flow = np.abs(voltage[0] * ((1 - 5j) * voltage[0] - (1 - 4j) * voltage[1]))
-    end = End("", 0, 1, Rounded(1 - 5j), Rounded(-1 + 4j), float(np.median(flow)), limits_current=False)
-    elements = Elements(two_buses(vmin, vmax), [end], [Sector("", 0, 1, low, high)], DispatchModel(2))
+    flow = np.abs(voltage[0] * (OWN * voltage[0] - SERIES * voltage[1]))
+    rating = float(np.median(flow))
+    elements = two_buses(vmin, vmax, rating=rating, angles=np.degrees([low, high]))
+    assert len(elements.sectors) == 1
     for cut in sector_cuts(elements):
         assert 0 <= cut.constraint.polynomial(voltage).real.min() < 1e-9  # valid, and tight
-    (cut,) = current_cuts(elements)
-    assert cut.constraint.polynomial(voltage).real[flow <= end.rating].min() >= 0
+    (cut,) = (cut for cut in current_cuts(elements) if cut.buses == (0, 1))
+    assert cut.constraint.polynomial(voltage).real[flow <= rating].min() >= 0
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -74,16 +87,11 @@ def test_injection_cuts_hold_for_every_injection_in_range(seed):
     (p_low, p_high), (q_low, q_high) = np.sort(rng.normal(size=(2, 2))).tolist()
     p_high = p_high if seed % 2 else p_low
     load = complex(*rng.normal(size=2))
-    model = DispatchModel(2)
-    injection = model.add("p", 0, p_low, p_high).value + 1j * model.add("q", 0, q_low, q_high).value - load
-    own, mutual = 3 - 30j, -3 + 29j
-    current = [(0, Rounded(own)), (1, Rounded(mutual))]
-    bus = Bus(0, 1, 0.9, 1.1, current, injection, max_current=70.0, max_dispatch=0.0)
-    cuts = list(injection_cuts(Elements([bus], [], [], model)))
+    cuts = injection_cuts(two_buses([0.9] * 2, [1.1] * 2, p=(p_low, p_high), q=(q_low, q_high), load=load))
     shares = samples_of_the_unit_cube(rng)
     voltage = 0.9 + 0.2 * shares[0] + 0j
     power = p_low + (p_high - p_low) * shares[1] + 1j * (q_low + (q_high - q_low) * shares[2]) - load
-    far = (np.conj(power / voltage) - own * voltage) / mutual
+    far = (np.conj(power / voltage) - OWN * voltage) / -SERIES
     assert len(cuts) == 2
     for cut in cuts:
         assert abs(cut.constraint.polynomial([voltage, far]).real.min()) < 1e-9  # valid, and tight

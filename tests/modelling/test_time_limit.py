@@ -5,7 +5,7 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre import models
 from acopf_lasserre.budget import Budget
-from acopf_lasserre.formulation import rows
+from acopf_lasserre.formulation import side_constraints
 from acopf_lasserre.modelling import build, columns
 
 
@@ -24,7 +24,7 @@ def many_periods():
     [
         (many_periods, build, "loss_network_of", 5),
         (squared_losses, columns, "rounded", 80),
-        (squared_losses, rows, "_distances", 80),
+        (squared_losses, side_constraints, "_distances", 80),
     ],
 )
 def test_building_ends_at_the_time_limit(monkeypatch, tmp_path, model_of, module, step, most_steps):

@@ -63,3 +63,11 @@ def test_other_number_types_become_doubles():
 def test_the_floor_of_the_gap_is_a_millionth_of_the_range(objective, floor):
     problem = Problem((Variable("x", 1.0, 3.0 if objective.degree == 2 else 5.0),), objective, ())
     assert problem.gap_floor == pytest.approx(floor)
+
+
+def test_a_numpy_complex_number_divided_by_a_real_is_enclosed():
+    for real, imaginary, divisor in np.random.default_rng(0).uniform(1, 2, (200, 3)).tolist():
+        found = Rounded(np.complex128(real, imaginary)) / divisor
+        off_real = Fraction(found.value.real) - Fraction(real) / Fraction(divisor)
+        off_imaginary = Fraction(found.value.imag) - Fraction(imaginary) / Fraction(divisor)
+        assert off_real**2 + off_imaginary**2 <= Fraction(found.error) ** 2

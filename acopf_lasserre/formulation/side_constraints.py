@@ -1,45 +1,49 @@
-"""A network's further rows and extra cost, as polynomials in the voltages and the dispatch."""
+"""A network's side constraints and extra cost, as polynomials in the voltages and the dispatch."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import combinations
 
+import numpy as np
+
 from acopf_lasserre.checkpoints import with_checkpoints
-from acopf_lasserre.formulation.data import TwoPort
+from acopf_lasserre.formulation.bus_forms import voltage_products
 from acopf_lasserre.formulation.dispatch import DispatchModel, Output
-from acopf_lasserre.formulation.forms import pair_form, power, squared_voltage
+from acopf_lasserre.formulation.elements import Elements
+from acopf_lasserre.formulation.pair_forms import powers
 from acopf_lasserre.grid.network import Form, Network
 from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind
 from acopf_lasserre.polynomial.rounded import datum
 
 
-def row_constraints(
-    network: Network, dispatch: DispatchModel, admittances: Sequence[TwoPort]
-) -> Iterator[Constraint]:
-    for row in with_checkpoints(network.rows):
-        polynomial = polynomial_of(row.form, network, dispatch, admittances)
-        if row.is_equation:
-            yield Constraint(row.name, Kind.ZERO, polynomial)
+def side_constraints(elements: Elements) -> Iterator[Constraint]:
+    for side in with_checkpoints(elements.network.rows):
+        polynomial = polynomial_of(side.form, elements)
+        if side.is_equation:
+            yield Constraint(side.name, Kind.ZERO, polynomial)
         else:
-            span = 1.0 if row.form.flows else None  # a flow's terms are far larger than it is
-            yield Constraint(row.name, Kind.NONNEGATIVE, polynomial, span)
+            span = 1.0 if side.form.flows else None  # a flow's terms are far larger than it is
+            yield Constraint(side.name, Kind.NONNEGATIVE, polynomial, span)
 
 
-def polynomial_of(
-    form: Form, network: Network, dispatch: DispatchModel, admittances: Sequence[TwoPort]
-) -> Polynomial:
+def polynomial_of(form: Form, elements: Elements) -> Polynomial:
     terms = []
     for positions, weight in with_checkpoints(form.monomials.items()):
-        factors = (dispatch.outputs[position].value for position in positions)
+        factors = (elements.dispatch.outputs[position].value for position in positions)
         terms.append(math.prod(factors, start=as_polynomial(datum(weight))))
-    terms += [squared_voltage(bus) * datum(weight) for bus, weight in form.squares.items()]
-    for (branch, end), rotated in form.flows.items():
-        buses = network.branches.ends[branch].tolist()
-        current = list(zip(buses, admittances[branch][end], strict=True))
-        terms.append((power(buses[end], current) * datum(rotated)).real)
-    terms += [pair_form(*buses, across=datum(weight)) for buses, weight in form.crosses.items()]
+    terms += [_product(bus, bus) * datum(weight) for bus, weight in form.squares.items()]
+    if form.flows:
+        ends = elements.ends.at(np.array([2 * branch + end for branch, end in form.flows]))
+        flows = zip(powers(ends, ends.own, ends.mutual), form.flows.values(), strict=True)
+        terms += [(flow * datum(weight)).real for flow, weight in flows]
+    terms += [(_product(a, b) * datum(weight)).real for (a, b), weight in form.crosses.items()]
     return Polynomial.total(with_checkpoints(terms))
+
+
+def _product(a: int, b: int) -> Polynomial:
+    """V_a conj(V_b)."""
+    return Polynomial(dict.fromkeys(voltage_products(np.array([a]), np.array([b])), 1.0))
 
 
 def product_limits(network: Network, dispatch: DispatchModel) -> Iterator[Constraint]:
@@ -73,19 +77,19 @@ def _distances(x: Output) -> dict[str, Polynomial]:
 
 
 def shared_squares(network: Network, dispatch: DispatchModel) -> Iterator[Constraint]:
-    """a² - b² ≥ 0 for each row a + b = 0, where a's variable has a curved cost and b's has none.
+    """a² - b² ≥ 0 for each equation a + b = 0, where a's variable has a curved cost and b's has none.
 
     An outage's copy of a generator has no cost. Its lifts could mix distant outputs for
     free, unless the spread L(x²) - L(x)² is charged to the generator that it copies.
     """
     costs = network.dispatch.costs
-    for row in network.rows:
-        terms = row.form.monomials
-        if not row.is_equation or row.form.has_voltages or list(map(len, terms)) != [1, 1]:
+    for equation in network.rows:
+        terms = equation.form.monomials
+        if not equation.is_equation or equation.form.has_voltages or list(map(len, terms)) != [1, 1]:
             continue
         sides = {k: dispatch.outputs[k].value * datum(weight) for (k,), weight in terms.items()}
         curved = [k for k in sides if any(costs[k].coefficients[2:])]
         if len(curved) == 1 and all(side.variables for side in sides.values()):
             a = sides.pop(curved[0])
             (b,) = sides.values()
-            yield Constraint(f"squares:{row.name}", Kind.NONNEGATIVE, a * a - b * b)
+            yield Constraint(f"squares:{equation.name}", Kind.NONNEGATIVE, a * a - b * b)
