@@ -9,13 +9,13 @@ The constraints are, in order:
     angle limits        on θ_from - θ_to
     couplings           on matrix @ x
     epigraphs           slope · x + intercept ≤ t
+    side constraints    form ≥ 0, or form = 0
 
 The Lagrangian is f + λᵀg, so the multiplier of a balance is the cost of one more per unit
 of load. Angle limits and reference angles hold modulo 2π, so `bounds` picks the turn that
 is nearest to the start.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.grid.network import Cost, LimitMultipliers, Network
+from acopf_lasserre.local.derivatives import Forms, Terminals
 
 # The principal angle jumps at ±π, so the open side of a one-sided limit stops just short of it.
 _HALF_TURN = np.pi - 1e-7
@@ -38,79 +39,7 @@ class Bounds(NamedTuple):
     row_upper: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Terminals:
-    """Branch ends, each with the flow F = v^p (own · v + mutual · w · exp(j(θ - φ))).
-
-    `variables` has the positions in z of (θ, φ, v, w), where v∠θ is this end's voltage
-    and w∠φ the other's. With the exponent p = 1, F is the power entering the branch. With
-    p = 0, |F| is the current.
-    """
-
-    variables: Ints
-    own: Complexes
-    mutual: Complexes
-    exponent: Floats
-
-    @classmethod
-    def of(cls, network: Network) -> "Terminals":
-        """The powers at the from and the to end of each branch in turn."""
-        ends = network.branches.ends
-        admittance = network.branches.admittance.conj()
-        buses = np.column_stack([ends.ravel(), ends[:, ::-1].ravel()])
-        return cls(
-            variables=np.hstack([buses, buses + len(network.buses.number)]),
-            own=admittance[:, [0, 1], [0, 1]].ravel(),
-            mutual=admittance[:, [0, 1], [1, 0]].ravel(),
-            exponent=np.ones(len(buses)),
-        )
-
-    def select(self, which: Ints, exponent: Floats) -> "Terminals":
-        return Terminals(self.variables[which], self.own[which], self.mutual[which], exponent)
-
-    def values(self, z: Floats) -> Complexes:
-        v, w, factor, turned = self._parts(z)
-        return factor * (self.own * v + turned * w)
-
-    def gradients(self, z: Floats) -> Complexes:
-        """Of shape (terminals, 4)."""
-        _, w, factor, turned = self._parts(z)
-        by_angle = 1j * factor * turned * w
-        by_own = (1 + self.exponent) * factor * self.own + self.exponent * turned * w
-        return np.column_stack([by_angle, -by_angle, by_own, factor * turned])
-
-    def hessians(self, z: Floats, weights: Complexes) -> Floats:
-        """Of Re(conj(weights) · F), of shape (terminals, 4, 4).
-
-        `av` is the derivative by the angle difference θ - φ and by v, and so on.
-        """
-        _, w, factor, turned = self._parts(z)
-        turned = turned * weights.conj()
-        aa = -factor * w * turned.real
-        av = -self.exponent * w * turned.imag
-        aw = -factor * turned.imag
-        vv = 2 * self.exponent * (self.own * weights.conj()).real
-        vw = self.exponent * turned.real
-        ww = np.zeros_like(w)
-        rows = [
-            [aa, -aa, av, aw],
-            [-aa, aa, -av, -aw],
-            [av, -av, vv, vw],
-            [aw, -aw, vw, ww],
-        ]
-        return np.moveaxis(np.array(rows), 2, 0)
-
-    def hessian_positions(self) -> tuple[Ints, Ints]:
-        return np.repeat(self.variables, 4, axis=1).ravel(), np.tile(self.variables, 4).ravel()
-
-    def _parts(self, z: Floats) -> tuple[Floats, Floats, Floats, Complexes]:
-        """v, w, v^p and mutual · exp(j(θ - φ))."""
-        theta, phi, v, w = z[self.variables].T
-        factor = np.where(self.exponent == 1, v, 1.0)
-        return v, w, factor, self.mutual * np.exp(1j * (theta - phi))
-
-
-class Pattern:
+class _Pattern:
     """A fixed sparsity structure that adds up contributions listed with repeats."""
 
     def __init__(self, positions: list[tuple[Ints, Ints]], width: int, *, lower_triangle: bool) -> None:
@@ -143,9 +72,12 @@ class _Epigraphs:
 
 
 class PolarProblem:
-    """The programme of one network. It has `size` variables and `row_count` constraints."""
+    """The programme of one network. It has `size` variables and `row_count` constraints.
 
-    def __init__(self, network: Network) -> None:
+    With a `centre`, the monomials of the side constraints are in the dispatch less that.
+    """
+
+    def __init__(self, network: Network, centre: Floats | float = 0.0) -> None:
         self._network = network
         branches = network.branches
         costs = network.dispatch.costs
@@ -168,10 +100,16 @@ class PolarProblem:
         is_angled = np.isfinite(network.angle_limits.low) | np.isfinite(network.angle_limits.high)
         self._angled = np.flatnonzero(is_angled)
 
+        self._centre = np.zeros(self.size)
+        self._centre[self._dispatch] = centre
+        self._sides = Forms([side.form for side in network.rows], network)
+        self._extra_cost = Forms([network.extra_cost], network)
+
         self._linear = self._linear_part()
-        self.row_count = self._linear.shape[0]
-        self._jacobian = Pattern(self._jacobian_positions(), self.size, lower_triangle=False)
-        self._hessian = Pattern(self._hessian_positions(), self.size, lower_triangle=True)
+        self._first_side = self._linear.shape[0]
+        self.row_count = self._first_side + len(network.rows)
+        self._jacobian = _Pattern(self._jacobian_positions(), self.size, lower_triangle=False)
+        self._hessian = _Pattern(self._hessian_positions(), self.size, lower_triangle=True)
 
     def pack(self, angle: Floats, magnitude: Floats, dispatch: Floats) -> Floats:
         """The variables z, with each epigraph variable on its cost curve."""
@@ -182,8 +120,8 @@ class PolarProblem:
         return z[self._magnitudes] * np.exp(1j * z[: self._buses]), z[self._dispatch].copy()
 
     def cost(self, dispatch: Floats) -> float:
-        """The objective of a dispatch, free of any slack in the epigraphs."""
-        return self.objective(self.pack(np.zeros(self._buses), np.ones(self._buses), dispatch))
+        """That of a dispatch, without the extra cost and free of any slack in the epigraphs."""
+        return self._dispatch_cost(self.pack(np.zeros(self._buses), np.ones(self._buses), dispatch))
 
     def prices(self, multipliers: Floats) -> Complexes:
         """The cost of one more per unit of active load, plus j times that of reactive load."""
@@ -204,6 +142,7 @@ class PolarProblem:
             shift=angle[branches:],
             dispatch=of_variables[self._dispatch],
             couplings=couplings,
+            rows=-of_rows[self._first_side :],
         )
 
     def bounds(self, start: Floats) -> Bounds:
@@ -215,6 +154,7 @@ class PolarProblem:
         angle_lower = np.where(buses.is_reference, fixed, -np.inf)
         angle_upper = np.where(buses.is_reference, fixed, np.inf)
         free = np.full(len(self._epigraphs.scale), np.inf)
+        side_upper = np.array([0.0 if side.is_equation else np.inf for side in self._network.rows])
         variables = [
             (angle_lower, angle_upper),
             (buses.vmin, buses.vmax),
@@ -228,6 +168,7 @@ class PolarProblem:
             self._angle_bounds(start),
             (couplings.lower, couplings.upper),
             (np.full(len(self._epigraphs.owner), -np.inf), -self._epigraphs.intercept),
+            (np.zeros_like(side_upper), side_upper),
         ]
         sides = [*zip(*variables, strict=True), *zip(*rows, strict=True)]
         return Bounds(*(np.concatenate(side) for side in sides))
@@ -240,14 +181,16 @@ class PolarProblem:
         return bounds
 
     def objective(self, z: Floats) -> float:
-        smooth = self._cost_derivative(z, 0).sum()
-        piecewise = (self._epigraphs.scale * z[self._heights]).sum()
-        return float(self._network.fixed_cost + smooth + piecewise)
+        return self._dispatch_cost(z) + self._extra_cost.values(z).item()
 
     def gradient(self, z: Floats) -> Floats:
         by_voltage = np.zeros(2 * self._buses)
         by_dispatch = self._cost_derivative(z, 1)
-        return np.concatenate([by_voltage, by_dispatch, self._epigraphs.scale])
+        gradient = np.concatenate([by_voltage, by_dispatch, self._epigraphs.scale])
+        extra = self._extra_cost
+        for (_, variables), slopes in zip(extra.gradient_positions, extra.gradients(z), strict=True):
+            np.add.at(gradient, variables, slopes.ravel())
+        return gradient
 
     def constraints(self, z: Floats) -> Floats:
         outflow = self._network.buses.shunt.conj() * z[self._magnitudes] ** 2
@@ -255,7 +198,7 @@ class PolarProblem:
         flows = np.abs(self._rated.values(z)) ** 2 / (2 * self._rating)
         values = self._linear @ z
         values[: self._flow_rows.stop] += np.concatenate([outflow.real, outflow.imag, flows])
-        return values
+        return np.append(values, self._sides.values(z - self._centre))
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         return self._jacobian.structure
@@ -264,8 +207,9 @@ class PolarProblem:
         powers = self._terminals.gradients(z)
         shunts = 2 * self._network.buses.shunt.conj() * z[self._magnitudes]
         flows = (self._rated.values(z).conj() / self._rating)[:, None] * self._rated.gradients(z)
+        sides = self._sides.gradients(z - self._centre)
         return self._jacobian.values(
-            [powers.real, powers.imag, shunts.real, shunts.imag, flows.real, self._linear.data]
+            [powers.real, powers.imag, shunts.real, shunts.imag, flows.real, self._linear.data, *sides]
         )
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
@@ -282,7 +226,14 @@ class PolarProblem:
         flows += ((weights[:, None] * slopes.conj())[:, :, None] * slopes[:, None, :]).real
         shunts = 2 * (prices * self._network.buses.shunt).real
         costs = objective_factor * self._cost_derivative(z, 2)
-        return self._hessian.values([powers, flows, shunts, costs])
+        sides = self._sides.hessians(z - self._centre, multipliers[self._first_side :])
+        extra = self._extra_cost.hessians(z, np.array([objective_factor]))
+        return self._hessian.values([powers, flows, shunts, costs, *sides, *extra])
+
+    def _dispatch_cost(self, z: Floats) -> float:
+        smooth = self._cost_derivative(z, 0).sum()
+        piecewise = (self._epigraphs.scale * z[self._heights]).sum()
+        return float(self._network.fixed_cost + smooth + piecewise)
 
     def _cost_derivative(self, z: Floats, order: int) -> Floats:
         coefficients = polynomial.polyder(self._polynomials, order)
@@ -327,6 +278,7 @@ class PolarProblem:
             (buses + self._buses, buses + self._buses),
             (np.repeat(flow_rows, 4), self._rated.variables.ravel()),
             (self._linear.row, self._linear.col),
+            *((self._first_side + side, column) for side, column in self._sides.gradient_positions),
         ]
 
     def _hessian_positions(self) -> list[tuple[Ints, Ints]]:
@@ -335,6 +287,8 @@ class PolarProblem:
             self._terminals.hessian_positions(),
             self._rated.hessian_positions(),
             (diagonal, diagonal),
+            *self._sides.hessian_positions,
+            *self._extra_cost.hessian_positions,
         ]
 
 

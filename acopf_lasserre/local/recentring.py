@@ -18,7 +18,7 @@ import numpy as np
 from acopf_lasserre.arrays import Bools, Floats
 from acopf_lasserre.grid.network import Form, Network, OperatingPoint, SideConstraint
 from acopf_lasserre.local.decisions import without_effect
-from acopf_lasserre.local.rows import WithRows
+from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.modelling.columns import ExactForm
 from acopf_lasserre.modelling.inverse import Inverse
 
@@ -53,11 +53,11 @@ def in_broken_constraints(inverse: Inverse, point: OperatingPoint) -> set[int]:
     return {position for form in forms for monomial in form.monomials for position in monomial}
 
 
-def recentred(network: Network, centre: Floats, is_fixed: Bools, scales: Floats) -> WithRows:
+def recentred(network: Network, centre: Floats, is_fixed: Bools, scales: Floats) -> PolarProblem:
     """The programme with each row divided by its entry of `scales`. One of fixed variables alone is dropped."""
     pairs = zip(network.rows, scales.tolist(), strict=True)
     rows = tuple(_recentred_row(row, centre, is_fixed, scale) for row, scale in pairs)
-    return WithRows(replace(network, rows=rows), centre)
+    return PolarProblem(replace(network, rows=rows), centre)
 
 
 def _recentred_row(row: SideConstraint, centre: Floats, is_fixed: Bools, scale: float) -> SideConstraint:

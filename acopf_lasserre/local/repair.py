@@ -11,14 +11,13 @@ from acopf_lasserre.grid.feasibility import violations
 from acopf_lasserre.grid.network import Cost, Network, OperatingPoint
 from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.local.pounce import NEARBY, run_pounce
-from acopf_lasserre.local.rows import WithRows
 from acopf_lasserre.local.starts import start_at
 
 # The barrier holds a point √(μ / weight) away from a limit that it touches.
 _WEIGHT = 1e5
 
 
-class _Projection(WithRows):
+class _Projection(PolarProblem):
     """Minimise weight · |z - target|² / 2 under a network's constraints."""
 
     def __init__(self, network: Network, target: Floats) -> None:

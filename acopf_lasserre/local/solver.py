@@ -17,7 +17,6 @@ from acopf_lasserre.local.decisions import Box, Decisions
 from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.local.pounce import ADAPTIVE, NEARBY, POLISH, STANDARD, LastIterate, Options, run_pounce
 from acopf_lasserre.local.recentring import in_broken_constraints, recentred, row_scales
-from acopf_lasserre.local.rows import polar_problem
 from acopf_lasserre.local.starts import Start, flat_start, joined_start, random_start, start_at, stored_start
 from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.lowering import with_pandapower_admittances
@@ -47,7 +46,7 @@ class LocalSolver:
     def __init__(self, network: Network, inverse: Inverse) -> None:
         self._inverse = inverse
         self._network = network = with_pandapower_admittances(network, inverse)
-        self._problem = polar_problem(network)
+        self._problem = PolarProblem(network)
         self._decisions = Decisions(network)
         self._whole_box = Box(network.dispatch.lower, network.dispatch.upper)
         self._multipliers: WeakKeyDictionary[OperatingPoint, Floats] = WeakKeyDictionary()
@@ -129,7 +128,7 @@ class LocalSolver:
 
     @cached_property
     def _undecided(self) -> PolarProblem:
-        return polar_problem(self._decisions.undecided()) if self._decisions else self._problem
+        return PolarProblem(self._decisions.undecided()) if self._decisions else self._problem
 
     def _holds_closely(self, point: OperatingPoint) -> bool:
         return self.worth_of_violations(point) <= _NEGLIGIBLE * abs(point.objective)

@@ -9,7 +9,7 @@ from scipy import sparse
 import acopf_lasserre as al
 from acopf_lasserre.formulation import problem_of
 from acopf_lasserre.grid.network import Form, SideConstraint
-from acopf_lasserre.local.rows import polar_problem
+from acopf_lasserre.local.polar import PolarProblem
 
 FORM = Form(
     monomials={(): 0.5, (0,): 1.0, (1, 1): -2.0, (0, 2, 2): 0.7, (0, 1, 3, 4): 0.3},
@@ -34,7 +34,7 @@ def differences(function, z, step=1e-6):
 
 
 def test_the_rows_and_the_objective_are_those_of_the_formulation(network):
-    problem, polynomials, z = polar_problem(network), problem_of(network), random_variables()
+    problem, polynomials, z = PolarProblem(network), problem_of(network), random_variables()
     point = np.concatenate(problem.unpack(z))
     rows = [c.polynomial(point) for c in polynomials.constraints if c.name in ("mixed", "linear")]
     assert problem.constraints(z)[-2:] == pytest.approx(rows)
@@ -42,7 +42,7 @@ def test_the_rows_and_the_objective_are_those_of_the_formulation(network):
 
 
 def test_the_derivatives_are_exact(network):
-    problem, z = polar_problem(network), random_variables()
+    problem, z = PolarProblem(network), random_variables()
     multipliers = np.random.default_rng(1).normal(size=problem.row_count)
 
     def jacobian(z):

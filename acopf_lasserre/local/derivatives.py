@@ -1,26 +1,93 @@
-"""The polar programme of a network with further rows or an extra cost.
+"""The values and derivatives of flows and of `Form`s, in the variables z of `PolarProblem`.
 
-The rows follow the standard constraints. Each `Form` is a polynomial in z, since
-|V|² = v · v, plus the real part of a weighted sum of flows and products V_a conj(V_b).
+A form is a polynomial in z, since |V|² = v · v, plus the real part of a weighted sum of
+flows and products V_a conj(V_b).
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
 
 import numpy as np
 
-from acopf_lasserre.arrays import Floats, Ints
-from acopf_lasserre.grid.network import Form, LimitMultipliers, Network
-from acopf_lasserre.local.polar import Bounds, Pattern, PolarProblem, Terminals
+from acopf_lasserre.arrays import Complexes, Floats, Ints
+from acopf_lasserre.grid.network import Form, Network
 from acopf_lasserre.polynomial.letters import ONE, padded
 
 Positions = list[tuple[Ints, Ints]]
 
 
-def polar_problem(network: Network) -> PolarProblem:
-    return WithRows(network) if network.rows or network.extra_cost else PolarProblem(network)
+@dataclass(frozen=True, eq=False)
+class Terminals:
+    """Branch ends, each with the flow F = v^p (own · v + mutual · w · exp(j(θ - φ))).
+
+    `variables` has the positions in z of (θ, φ, v, w), where v∠θ is this end's voltage
+    and w∠φ the other's. With the exponent p = 1, F is the power entering the branch. With
+    p = 0, |F| is the current.
+    """
+
+    variables: Ints
+    own: Complexes
+    mutual: Complexes
+    exponent: Floats
+
+    @classmethod
+    def of(cls, network: Network) -> "Terminals":
+        """The powers at the from and the to end of each branch in turn."""
+        ends = network.branches.ends
+        admittance = network.branches.admittance.conj()
+        buses = np.column_stack([ends.ravel(), ends[:, ::-1].ravel()])
+        return cls(
+            variables=np.hstack([buses, buses + len(network.buses.number)]),
+            own=admittance[:, [0, 1], [0, 1]].ravel(),
+            mutual=admittance[:, [0, 1], [1, 0]].ravel(),
+            exponent=np.ones(len(buses)),
+        )
+
+    def select(self, which: Ints, exponent: Floats) -> "Terminals":
+        return Terminals(self.variables[which], self.own[which], self.mutual[which], exponent)
+
+    def values(self, z: Floats) -> Complexes:
+        v, w, factor, turned = self._parts(z)
+        return factor * (self.own * v + turned * w)
+
+    def gradients(self, z: Floats) -> Complexes:
+        """Of shape (terminals, 4)."""
+        _, w, factor, turned = self._parts(z)
+        by_angle = 1j * factor * turned * w
+        by_own = (1 + self.exponent) * factor * self.own + self.exponent * turned * w
+        return np.column_stack([by_angle, -by_angle, by_own, factor * turned])
+
+    def hessians(self, z: Floats, weights: Complexes) -> Floats:
+        """Of Re(conj(weights) · F), of shape (terminals, 4, 4).
+
+        `av` is the derivative by the angle difference θ - φ and by v, and so on.
+        """
+        _, w, factor, turned = self._parts(z)
+        turned = turned * weights.conj()
+        aa = -factor * w * turned.real
+        av = -self.exponent * w * turned.imag
+        aw = -factor * turned.imag
+        vv = 2 * self.exponent * (self.own * weights.conj()).real
+        vw = self.exponent * turned.real
+        ww = np.zeros_like(w)
+        rows = [
+            [aa, -aa, av, aw],
+            [-aa, aa, -av, -aw],
+            [av, -av, vv, vw],
+            [aw, -aw, vw, ww],
+        ]
+        return np.moveaxis(np.array(rows), 2, 0)
+
+    def hessian_positions(self) -> tuple[Ints, Ints]:
+        return np.repeat(self.variables, 4, axis=1).ravel(), np.tile(self.variables, 4).ravel()
+
+    def _parts(self, z: Floats) -> tuple[Floats, Floats, Floats, Complexes]:
+        """v, w, v^p and mutual · exp(j(θ - φ))."""
+        theta, phi, v, w = z[self.variables].T
+        factor = np.where(self.exponent == 1, v, 1.0)
+        return v, w, factor, self.mutual * np.exp(1j * (theta - phi))
 
 
 class _Monomials:
@@ -99,12 +166,13 @@ class _Flows:
         return [self._terminals.hessian_positions()]
 
 
-class _Forms:
-    """Several forms. Derivatives are listed with repeats, for a `Pattern` to add up."""
+class Forms:
+    """Several forms. Derivatives are listed with repeats, to be added up."""
 
     def __init__(self, forms: Sequence[Form], network: Network) -> None:
         self._count = len(forms)
-        self._kinds = _Monomials(forms, len(network.buses.number)), _Flows(forms, network)
+        kinds = _Monomials(forms, len(network.buses.number)), _Flows(forms, network)
+        self._kinds = [kind for kind in kinds if len(kind.owner)]
         self.gradient_positions = [p for kind in self._kinds for p in kind.gradient_positions()]
         self.hessian_positions = [p for kind in self._kinds for p in kind.hessian_positions()]
 
@@ -119,64 +187,3 @@ class _Forms:
 
     def hessians(self, z: Floats, multipliers: Floats) -> list[Floats]:
         return [part for kind in self._kinds for part in kind.hessians(z, multipliers)]
-
-
-class WithRows(PolarProblem):
-    """With a `centre`, the rows' monomials are in the dispatch less that."""
-
-    def __init__(self, network: Network, centre: Floats | None = None) -> None:
-        super().__init__(network)
-        self._centre = np.zeros(self.size)
-        if centre is not None:
-            self._centre[self._dispatch] = centre
-        self._rows = _Forms([row.form for row in network.rows], network)
-        self._cost = _Forms([network.extra_cost], network)
-        self._row_upper = np.array([0.0 if row.is_equation else np.inf for row in network.rows])
-        self._first_row = first = self.row_count
-        self.row_count += len(network.rows)
-
-        of_rows = [(first + row, column) for row, column in self._rows.gradient_positions]
-        jacobian = [super().jacobianstructure(), *of_rows]
-        hessian = [super().hessianstructure(), *self._rows.hessian_positions]
-        hessian += self._cost.hessian_positions
-        self._whole_jacobian = Pattern(jacobian, self.size, lower_triangle=False)
-        self._whole_hessian = Pattern(hessian, self.size, lower_triangle=True)
-
-    def limit_multipliers(self, of_rows: Floats, of_variables: Floats) -> LimitMultipliers:
-        standard = super().limit_multipliers(of_rows[: self._first_row], of_variables)
-        return replace(standard, rows=-of_rows[self._first_row :])
-
-    def bounds(self, start: Floats) -> Bounds:
-        standard = super().bounds(start)
-        return standard._replace(
-            row_lower=np.append(standard.row_lower, np.zeros(len(self._row_upper))),
-            row_upper=np.append(standard.row_upper, self._row_upper),
-        )
-
-    def objective(self, z: Floats) -> float:
-        return super().objective(z) + float(self._cost.values(z)[0])
-
-    def gradient(self, z: Floats) -> Floats:
-        gradient = super().gradient(z)
-        parts = zip(self._cost.gradient_positions, self._cost.gradients(z), strict=True)
-        for (_, variables), values in parts:
-            np.add.at(gradient, variables, values.ravel())
-        return gradient
-
-    def constraints(self, z: Floats) -> Floats:
-        return np.append(super().constraints(z), self._rows.values(z - self._centre))
-
-    def jacobianstructure(self) -> tuple[Ints, Ints]:
-        return self._whole_jacobian.structure
-
-    def jacobian(self, z: Floats) -> Floats:
-        return self._whole_jacobian.values([super().jacobian(z), *self._rows.gradients(z - self._centre)])
-
-    def hessianstructure(self) -> tuple[Ints, Ints]:
-        return self._whole_hessian.structure
-
-    def hessian(self, z: Floats, multipliers: Floats, objective_factor: float) -> Floats:
-        standard = super().hessian(z, multipliers[: self._first_row], objective_factor)
-        of_rows = self._rows.hessians(z - self._centre, multipliers[self._first_row :])
-        of_cost = self._cost.hessians(z, np.array([objective_factor]))
-        return self._whole_hessian.values([standard, *of_rows, *of_cost])
