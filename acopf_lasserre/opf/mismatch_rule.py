@@ -11,6 +11,7 @@ buses that it serves.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +100,7 @@ class MismatchRule:
         scores += shares_of(self._cut_losses(iterate))
         held = tuple(lift for lift in iterate.lifts if lift.order > 1)
         offers = self._offers(iterate, LiftSet(held), scores, worst=int(mismatch.argmax()))
-        lifts = _affordable(iterate, held, offers, self._allowed_work(iterate, held))
+        lifts = affordable(offers, held, self._allowed_work(iterate, held), partial(work_of, iterate.scaled))
         return [*lifts[:1], *self._cut_lifts(iterate, scores), *lifts[1:]]
 
     def _price_errors(self, iterate: Iterate) -> Floats | float:
@@ -203,20 +204,20 @@ class MismatchRule:
         return frozenset(found)
 
 
-def _affordable(iterate: Iterate, held: Lifts, offers: list[Lift], work: float) -> list[Lift]:
-    """The first offers that add anything, until they have added this much work.
+def affordable(offers: list[Lift], held: Lifts, allowed: float, work: Callable[[Lift], float]) -> list[Lift]:
+    """The first offers that add anything, until they have added the allowed work.
 
     One that alone takes more waits for a round in which it is first, or fits.
     """
     lifts = LiftSet(held)
     chosen: list[Lift] = []
-    left = work
+    left = allowed
     for lift in offers:
         if left <= 0:
             break
-        is_too_large = bool(chosen) and work_of(iterate.scaled, lift) > work
+        is_too_large = bool(chosen) and work(lift) > allowed
         if not (is_too_large or lifts.implies(lift)):
-            saved = sum(work_of(iterate.scaled, old) for old in lifts.add(lift))
-            left -= work_of(iterate.scaled, lift) - saved
+            replaced = lifts.add(lift)
+            left -= work(lift) - sum(map(work, replaced))
             chosen.append(lift)
     return chosen

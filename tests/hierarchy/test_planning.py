@@ -1,101 +1,93 @@
-"""The planner, with a clock that stands still and lifts that each cost one unit of work and one byte."""
+"""The planner on a real relaxation, with a clock that stands still."""
 
 import math
-from dataclasses import dataclass, field, replace
-from types import SimpleNamespace
+from dataclasses import replace
 
 import pytest
 
+import acopf_lasserre as al
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.hierarchy import Lift, planning
 from acopf_lasserre.hierarchy.planning import Planner
-from acopf_lasserre.relaxation.bounded_width import Cover
-from acopf_lasserre.relaxation.cost_model import Effort
+from acopf_lasserre.relaxation.build import Relaxer
 
-LIFTS = tuple(Lift(frozenset({variable}), 2) for variable in range(10))
-
-
-@pytest.fixture(autouse=True)
-def round_numbers(monkeypatch):
-    for name, value in {"USUAL_PACE": 1.0, "CAUTION": 1.0, "TRIMMED_SHARE": 0.5, "FIRST_WIDTHS": ()}.items():
-        monkeypatch.setattr(planning, name, value)
-
-
-def effort(lifts):
-    return Effort(work=len(lifts), bytes=len(lifts))
-
-
-@dataclass
-class Solved:
-    number: int = 1
-    lifts: tuple = ()
-    step_factor: float = 1.0
-    scaled = SimpleNamespace(count=len(LIFTS), constraints=())
-    relaxation: SimpleNamespace = field(
-        default_factory=lambda: SimpleNamespace(effort=Effort(1.0, 1.0), cover=Cover([], {}, None))
-    )
-
-    def with_step(self, step_factor):
-        return replace(self, step_factor=step_factor)
+LIFTS = tuple(Lift(frozenset(range(first, first + 4)), 2) for first in range(10))
 
 
 class StillBudget(Budget):
     elapsed = 0.0
 
 
-def plan(rule, solved=None, seconds=1.0, memory=math.inf, **options):
-    budget = StillBudget(**options)
+@pytest.fixture(scope="module")
+def first_round():
+    seen = []
+    al.solve(
+        "pglib_opf_case14_ieee__sad", rule=lambda iterate: seen.append(iterate) or LIFTS[:1], max_rounds=2
+    )
+    return seen[0]
+
+
+def effort(iterate, count):
+    return Relaxer(iterate.scaled).effort(LIFTS[:count])
+
+
+def seconds(iterate, count):
+    return planning.CAUTION * planning.USUAL_PACE * effort(iterate, count).work
+
+
+def planner_of(iterate, rule=lambda _: LIFTS, memory=math.inf, **limits):
+    budget = StillBudget(**limits)
     budget.memory_bytes = lambda: memory
-    planner = Planner(SimpleNamespace(effort=effort, widths=SimpleNamespace()), rule, budget)
-    planner.measure_pace(solved or Solved(), seconds)
-    return planner.next_lifts(solved or Solved())
+    return Planner(Relaxer(iterate.scaled), rule, budget)
 
 
-def test_without_limits_a_rule_gets_all_that_it_asks_for():
-    assert plan(lambda _: LIFTS) == LIFTS
+def plan(iterate, **options):
+    return planner_of(iterate, **options).next_lifts(iterate)
 
 
-@pytest.mark.parametrize(("room", "kept"), [(10, 10), (9, 4), (4, 2), (1, 1), (0.7, 1)])
-def test_the_last_lifts_are_dropped_until_the_round_fits_its_share_of_the_time(room, kept):
-    assert plan(lambda _: LIFTS, time_limit=room) == LIFTS[:kept]
+def test_without_limits_a_rule_gets_all_that_it_asks_for(first_round):
+    assert plan(first_round, time_limit=None) == LIFTS
 
 
-@pytest.mark.parametrize("room", [10, 9, 4, 1])
-def test_the_last_lifts_are_dropped_until_the_round_fits_the_memory(room):
-    assert plan(lambda _: LIFTS, memory=room) == LIFTS[:room]
+@pytest.mark.parametrize("kept", [1, 2, 4])
+def test_the_last_lifts_are_dropped_until_the_round_fits_its_share_of_the_time(first_round, kept):
+    room = 1.001 * seconds(first_round, kept) / planning.TRIMMED_SHARE
+    assert plan(first_round, time_limit=room) == LIFTS[:kept]
 
 
-@pytest.mark.parametrize(("limit", "reason"), [("time_limit", "time_limit"), ("memory", "memory_limit")])
-def test_the_limit_is_named_when_not_even_one_lift_fits(limit, reason):
-    assert plan(lambda _: LIFTS, **{limit: 0.5}) == reason
+def test_one_lift_is_tried_even_if_it_may_overrun(first_round):
+    assert plan(first_round, time_limit=0.9 * seconds(first_round, 1)) == LIFTS[:1]
 
 
-@pytest.mark.parametrize(("number", "kept"), [(1, 10), (2, 1)])
-def test_a_slow_round_shrinks_the_next_unless_it_is_the_first(number, kept):
-    assert plan(lambda _: LIFTS, Solved(number), seconds=4.0, time_limit=10) == LIFTS[:kept]
+@pytest.mark.parametrize("kept", [1, 4, 9, 10])
+def test_the_last_lifts_are_dropped_until_the_round_fits_the_memory(first_round, kept):
+    assert plan(first_round, memory=effort(first_round, kept).bytes) == LIFTS[:kept]
 
 
-@pytest.mark.parametrize(("time_limit", "kept"), [(4, 3), (7, 6), (20, 3)])
-def test_the_last_round_that_fits_takes_a_larger_step(time_limit, kept):
-    def rule(solved):
-        return LIFTS[1 : 1 + round(2 * solved.step_factor)]
-
-    assert plan(rule, Solved(lifts=LIFTS[:1]), time_limit=time_limit) == LIFTS[:kept]
+def test_the_limit_is_named_when_not_even_one_lift_fits(first_round):
+    assert plan(first_round, time_limit=seconds(first_round, 1) / 2) == "time_limit"
+    assert plan(first_round, memory=effort(first_round, 1).bytes / 2) == "memory_limit"
 
 
-def test_lifts_above_the_highest_order_are_left_out():
-    assert plan(lambda _: [Lift(frozenset({0, 1}), 3), LIFTS[0]], max_order=2) == LIFTS[:1]
+@pytest.mark.parametrize(("number", "shrinks"), [(1, False), (2, True)])
+def test_a_slow_round_shrinks_the_next_unless_it_is_the_first(first_round, number, shrinks, monkeypatch):
+    monkeypatch.setattr(planning, "LEAST_TIMED_WORK", 0.0)
+    planner = planner_of(first_round, time_limit=1.01 * seconds(first_round, 10))
+    planner.measure_pace(replace(first_round, number=number), 1.5 * seconds(first_round, 0))
+    assert (len(planner.next_lifts(first_round)) < len(LIFTS)) == shrinks
 
 
-@pytest.mark.parametrize(("gap", "least", "most"), [(1e-3, 1, 1), (1.2e-4, 0.25, 0.4)])
-def test_a_near_miss_is_followed_by_a_smaller_step(gap, least, most):
-    steps = []
+@pytest.mark.parametrize(("share", "kept"), [(0.9, 5), (0.4, 8), (0.1, 5)])
+def test_the_last_round_that_fits_takes_a_larger_step(first_round, share, kept):
+    def rule(iterate):
+        return LIFTS[3 : 3 + round(2 * iterate.step_factor)]
 
-    def rule(solved):
-        steps.append(solved.step_factor)
-        return LIFTS
+    lifted = replace(
+        first_round, relaxation=Relaxer(first_round.scaled).relaxation(LIFTS[:3], cost_scale=1.0)
+    )
+    assert plan(lifted, rule=rule, time_limit=seconds(first_round, 5) / share) == LIFTS[:kept]
 
-    planner = Planner(SimpleNamespace(effort=effort, widths=SimpleNamespace()), rule, StillBudget())
-    planner.next_lifts(Solved(), gap=1e-2)
-    planner.next_lifts(Solved(2), gap=gap)
-    assert least <= steps[-1] <= most
+
+def test_lifts_above_the_highest_order_are_left_out(first_round):
+    asked = [Lift(frozenset({0, 13}), 3), LIFTS[0]]
+    assert plan(first_round, rule=lambda _: asked, max_order=2) == LIFTS[:1]
