@@ -5,14 +5,13 @@ from a separate implementation. Each row is a parameter, the optimum and the fir
 """
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import acopf_lasserre as al
-from scripts import published_variants
-from scripts.published_variants import VARIANTS
 
 WB2 = zip(
     np.linspace(0.976, 1.035, 10).round(3),
@@ -81,14 +80,17 @@ def test_every_rule_closes_the_gap(name, optimum, rule):
     assert len(result.records) > 1
 
 
+@pytest.fixture
+def published():
+    pytest.importorskip("resource", reason="the benchmarks need Linux or macOS")
+    return import_module("scripts.benchmarks.suites.published_variants")
+
+
 @pytest.mark.parametrize("name", ["case14Q", "case14L", "case39L", "case57Q"])
-def test_the_quick_molzahn_hiskens_variants(name):
-    variant = VARIANTS[name]
-    assert variant.misses(al.solve(variant.case(), time_limit=60)) == []
+def test_the_quick_molzahn_hiskens_variants(published, name):
+    assert published.SUITE.run(name, "", {}).get("error") is None
 
 
-def test_the_variants_script_fails_on_a_wrong_cost(monkeypatch, capsys):
-    assert published_variants.main(["case14Q"]) == 0
-    monkeypatch.setitem(VARIANTS, "case14Q", replace(VARIANTS["case14Q"], cost=3301.0))
-    assert published_variants.main(["case14Q"]) == 1
-    assert "cost is not 3301.0" in capsys.readouterr().out
+def test_the_variants_suite_fails_on_a_wrong_cost(published, monkeypatch):
+    monkeypatch.setitem(published.VARIANTS, "case14Q", replace(published.VARIANTS["case14Q"], cost=3301.0))
+    assert published.SUITE.run("case14Q", "", {})["error"] == "not optimal at 3301.0"

@@ -1,30 +1,33 @@
-"""Give small cases to SCIP, the open global solver, and to ours, and print a Markdown table.
+"""Give small cases to SCIP, the open global solver, and to ours.
 
 SCIP gets the problem of `al.formulate` in rectangular coordinates, with the first voltage
 real, and no cuts. Both have the same gap and time limit. Needs `pip install pyscipopt`.
 """
 
-import argparse
-from typing import NamedTuple
+from __future__ import annotations
 
-import pyscipopt as scip
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any, NamedTuple
 
 import acopf_lasserre as al
 from acopf_lasserre.budget import DEFAULT_GAP
 from acopf_lasserre.polynomial.letters import CONJUGATE, kind_of, variable_of
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Kind, Problem, Variable
-from acopf_lasserre.result.wording import format_lower_bound
 
-SIZES = ("3_lmbd", "5_pjm", "14_ieee", "24_ieee_rts", "30_as", "30_ieee")
-CASES = ("wb2", "wb5", "case9mod", *(f"pglib_opf_case{size}" for size in SIZES))
+from ..measure import Row, measure_solve
+from ..suite import Suite, columns
+
+if find_spec("pyscipopt"):  # the table needs no SCIP
+    import pyscipopt as scip
 
 
 class Parts(NamedTuple):
     real: scip.Expr
     imaginary: scip.Expr
 
-    def times(self, other: "Parts") -> "Parts":
+    def times(self, other: Parts) -> Parts:
         real = self.real * other.real - self.imaginary * other.imaginary
         return Parts(real, self.real * other.imaginary + self.imaginary * other.real)
 
@@ -74,29 +77,25 @@ def scip_model(problem: Problem) -> scip.Model:
     return model
 
 
-def scip_cells(name: str, time_limit: float) -> str:
-    model = scip_model(al.formulate(name))
+def measure(build: Callable[[], al.Case], **options: Any) -> Row:
+    if not find_spec("pyscipopt"):
+        raise ImportError("run `pip install pyscipopt`")
+    model = scip_model(al.formulate(build()))
     model.hideOutput()
-    model.setParams({"limits/time": time_limit, "limits/gap": DEFAULT_GAP})
+    model.setParams({"limits/time": options["time_limit"], "limits/gap": DEFAULT_GAP})
     model.optimize()
-    cost = f"{model.getPrimalbound():.8g}" if model.getNSols() else "no point"
-    return f"{cost} | {model.getDualbound():.8g} | {model.getSolvingTime():.1f}"
+    return measure_solve(build, **options) | {
+        "baseline_objective": model.getPrimalbound() if model.getNSols() else None,
+        "baseline_bound": model.getDualbound(),
+        "baseline_seconds": model.getSolvingTime(),
+    }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=CASES, metavar="CASE")
-    parser.add_argument("--time-limit", type=float, default=60, metavar="SECONDS")
-    arguments = parser.parse_args()
-    al.solve("pglib_opf_case5_pjm")  # untimed: loads the libraries and the kernels
-    print("| Case | SCIP's cost | Its bound | Its seconds | Our cost | Our bound | Our seconds |")
-    print("|---" * 7 + "|")
-    for name in arguments.cases:
-        result = al.solve(name, time_limit=arguments.time_limit)
-        cost = "no point" if result.objective is None else f"{result.objective:.8g}"
-        ours = f"{cost} | {format_lower_bound(result.lower_bound)} | {result.seconds:.1f}"
-        print(f"| {name} | {scip_cells(name, arguments.time_limit)} | {ours} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+SUITE = Suite(
+    ("wb2", "wb5", "case9mod", "3_lmbd", "5_pjm", "14_ieee", "24_ieee_rts", "30_as", "30_ieee"),
+    options={"time_limit": 20},
+    measure=measure,
+    table=columns(
+        "baseline_objective", "baseline_bound", "baseline_seconds", "objective", "bound", "seconds"
+    ),
+)

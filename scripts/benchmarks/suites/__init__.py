@@ -1,0 +1,1 @@
+"""One file for each suite. Import only public names at the top, so that it runs on other checkouts too."""
