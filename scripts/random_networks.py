@@ -32,9 +32,10 @@ import numpy as np
 
 import acopf_lasserre as al
 from acopf_lasserre.branching import obbt, spatial
-from acopf_lasserre.grid.objectives import objective_named
 from acopf_lasserre.hierarchy.forecast import Forecast
 from acopf_lasserre.local.solver import LocalSolver
+from acopf_lasserre.modelling.lowering import lower
+from acopf_lasserre.modelling.model import statement_of
 from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.registry import SOLVERS
 from acopf_lasserre.sdp.solver import Goal, Solution
@@ -156,8 +157,8 @@ def multistart(case: al.Case, objective: str, starts: int, rng: np.random.Genera
     """The least objective that local solves from random voltages reach, or infinity."""
     if not starts:
         return math.inf
-    network = objective_named(objective).network_of(case)
-    local = LocalSolver(case, network)
+    network, inverse = lower(statement_of(case).with_objective(objective))
+    local = LocalSolver(network, inverse)
     shape = starts, len(network.buses.number)
     voltages = rng.uniform(0.9, 1.1, shape) * np.exp(1j * rng.normal(0, 0.4, shape))
     points = filter(None, map(local.solve, voltages))
