@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from acopf_lasserre.cli import options, pictures
+from acopf_lasserre.cli import options, pictures, startup
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 
 
@@ -41,10 +41,11 @@ def run(arguments: argparse.Namespace) -> ExitCode:
         raise UsageError("nothing to write: give --plot, --report or both")
     options.check_distinct(outputs)
 
-    from matplotlib import colormaps
+    with startup.importing():
+        from matplotlib import colormaps
 
-    from acopf_lasserre.plot.captions import record_of
-    from acopf_lasserre.result.json_file import load_result
+        from acopf_lasserre.plot.captions import record_of
+        from acopf_lasserre.result.json_file import load_result
 
     if arguments.cmap is not None and arguments.cmap not in colormaps:
         raise UsageError(f"--cmap needs a Matplotlib colour map, such as viridis, not {arguments.cmap!r}")

@@ -8,7 +8,7 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
-from acopf_lasserre.cli import options
+from acopf_lasserre.cli import options, startup
 from acopf_lasserre.cli.exit_codes import ExitCode
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.result.wording import (
@@ -60,7 +60,8 @@ def run(arguments: argparse.Namespace) -> ExitCode:
         for name in (arguments.case, arguments.certificate):
             options.check_output(arguments.json, input_name=name)
 
-    from acopf_lasserre.verification import verify
+    with startup.importing():
+        from acopf_lasserre.verification import verify
 
     found = verify(arguments.case, arguments.certificate, flow_limit=arguments.flow_limit)
     terminal = Terminal(stderr=arguments.json == options.STANDARD_OUTPUT)
