@@ -1,10 +1,11 @@
 """A case file as a reader receives it."""
 
-import json
 import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+
+import charset_normalizer
 
 _LINE_END = re.compile(r"\r\r\n|\r\n|\r")  # the first is CRLF converted twice
 _DOS_END_MARK = "\x1a"
@@ -17,6 +18,6 @@ class CaseFile:
 
     @cached_property
     def text(self) -> str:
-        """The content as Unicode text, with LF line ends. A comment in a code page cannot stop a file."""
-        decoded = self.content.decode(json.detect_encoding(self.content), errors="replace")
+        """The content as text, with LF line ends. A binary file has none."""
+        decoded = str(charset_normalizer.from_bytes(self.content).best() or "")
         return _LINE_END.sub("\n", decoded).removesuffix(_DOS_END_MARK)

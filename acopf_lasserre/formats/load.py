@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
-from acopf_lasserre.errors import CaseError, HoldsModelError, warn
+from acopf_lasserre.errors import CaseError, HoldsModelError
 from acopf_lasserre.files import read_bounded
 from acopf_lasserre.formats.case_file import CaseFile
 from acopf_lasserre.formats.catalogue import find_case, list_cases
@@ -139,6 +139,4 @@ def _read_file(path: Path) -> Case | SavedModel:
         raise
     if isinstance(case, SavedModel):
         return case
-    if any("\N{REPLACEMENT CHARACTER}" in name for name in case.bus_names or ()):
-        warn(str(path), "some letters of the bus names cannot be read; save the file as UTF-8")
     return case if reader.names_case else case.replace(name=path.stem)

@@ -127,12 +127,12 @@ def _layout(program: Program, real: RealForm) -> _Layout:
 
 def _printed_multipliers(path: Path) -> Floats:
     """Every number of Y in print order: a diagonal block as a list, any other as a square."""
-    text = path.read_text(errors="replace")
-    found = re.search(r"^yMat =\s*\{(.*?)^\}", text, re.DOTALL | re.MULTILINE)
+    text = path.read_bytes()
+    found = re.search(rb"^yMat =\s*\{(.*?)^\}", text, re.DOTALL | re.MULTILINE)
     if found is None:
         remedy = "SDPA must finish, and its YPrint must not be NOPRINT"
         raise ValueError(f"{path}: no complete yMat; {remedy}")
     try:
-        return np.array(re.findall(r"[^\s{},]+", found[1]), float)
+        return np.array(re.findall(rb"[^\s{},]+", found[1]), float)
     except ValueError as error:
         raise ValueError(f"{path}: yMat holds more than numbers: {error}") from None

@@ -18,7 +18,7 @@ from typing import Any
 
 import pandas as pd
 
-from acopf_lasserre.comparison.output.spreadsheet import Dialect, encode_cells, is_legible, read_cells
+from acopf_lasserre.comparison.output.spreadsheet import Dialect, encode_cells, read_cells
 from acopf_lasserre.comparison.row import Row, SavedRow, has_exact_gaps, upgraded
 from acopf_lasserre.files import read_bounded, write_atomically
 
@@ -70,7 +70,7 @@ def save_rows(path: str | os.PathLike[str], rows: Sequence[SavedRow], attrs: Map
     has_decimal_comma = dialect.separator != "," and any("," in line.get("seconds", "") for line in earlier)
     columns = dict.fromkeys([*_COLUMNS, *(name for line in earlier for name in line)])
     others = dict(enumerate(earlier))
-    position_of = {_identity(line): position for position, line in others.items()}
+    position_of = {_identity(line, dialect): position for position, line in others.items()}
     lines = []
     for saved in rows:
         line = _line_of(saved, attrs)
@@ -85,9 +85,9 @@ def save_rows(path: str | os.PathLike[str], rows: Sequence[SavedRow], attrs: Map
     write_atomically(path, encode_cells([columns, *cells], dialect))
 
 
-def _identity(line: Line) -> tuple[str, str]:
+def _identity(line: Line, dialect: Dialect) -> tuple[str, str]:
     """A failure has no fingerprint, and is known by its settings."""
-    name = line["case"] if is_legible(line["case"]) else _ILLEGIBLE
+    name = line["case"] if dialect.is_legible(line["case"]) else _ILLEGIBLE
     return name, line["fingerprint"] or line["settings"]
 
 
@@ -96,7 +96,7 @@ def _earlier_identities(line: Line) -> list[tuple[str, str]]:
     tries = [line | {"fingerprint": ""}, line]
     if line["fingerprint"] and not line["case"].isascii():
         tries.append(line | {"case": _ILLEGIBLE})
-    return [_identity(earlier) for earlier in tries]
+    return [_identity(earlier, Dialect()) for earlier in tries]
 
 
 def _is_resumed(old: Line, row: Row) -> bool:
@@ -125,7 +125,7 @@ def _read_lines(path: str | os.PathLike[str]) -> tuple[list[Line], Dialect]:
         return [], Dialect()
     try:
         filled, dialect = read_cells(read_bounded(path, MAX_CSV_BYTES))
-    except (UnicodeError, csv.Error) as error:
+    except csv.Error as error:
         raise refusal(f"it is not a comparison ({error})") from None
     if not filled:
         return [], Dialect()
