@@ -10,9 +10,11 @@ import numpy as np
 
 from acopf_lasserre.formulation.bus_forms import ROTATIONS, VoltageProducts, voltage_products
 from acopf_lasserre.formulation.elements import Elements, Ends, Sectors
+from acopf_lasserre.formulation.limits import limits
 from acopf_lasserre.formulation.pair_forms import current_slacks, pair_forms, powers
+from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.polynomial.polynomial import Polynomial
-from acopf_lasserre.polynomial.problem import Constraint, Kind, limits
+from acopf_lasserre.polynomial.problem import Constraint, Kind
 from acopf_lasserre.polynomial.rounded import datum
 from acopf_lasserre.polynomial.rounded_array import RoundedArray, polynomials
 
@@ -22,25 +24,23 @@ _RIGHT_ANGLE = datum(math.pi / 2)
 
 def power_balances(elements: Elements) -> Iterator[Constraint]:
     """V conj(Y V) = generation - load: the real part at every bus, then the imaginary part."""
-    names = elements.network.bus_names
+    buses = elements.network.bus_elements
     drawn, injected = VoltageProducts.of_power(elements.currents), elements.injections
     for letter, rotation in ROTATIONS.items():
         forms = (drawn, drawn.power(rotation)), (injected, -injected.power(rotation))
-        for name, mismatch in zip(names, polynomials(np.arange(len(names)), *forms), strict=True):
-            yield Constraint(f"{letter}_balance[{name}]", Kind.ZERO, mismatch)
+        for bus, mismatch in zip(buses, polynomials(np.arange(len(buses)), *forms), strict=True):
+            yield Constraint(Key(f"{letter}_balance", bus), Kind.ZERO, mismatch)
 
 
 def voltage_limits(elements: Elements) -> Iterator[Constraint]:
     """vmin² ≤ |V|² ≤ vmax²."""
-    names = elements.network.bus_names
+    keys = [Key("vm", bus) for bus in elements.network.bus_elements]
     low, high = elements.vmin * elements.vmin, elements.vmax * elements.vmax
     spans = np.maximum(high.value - low.value, LEAST_SPAN)
     lower = low.where(low.value > 0, -math.inf)
-    buses = np.arange(len(names))
+    buses = np.arange(len(keys))
     for k, square in enumerate(voltage_products(buses, buses)):
-        yield from limits(
-            f"vm[{names[k]}]", Polynomial({square: 1.0}), lower.item(k), high.item(k), spans.item(k)
-        )
+        yield from limits(keys[k], Polynomial({square: 1.0}), lower.item(k), high.item(k), spans.item(k))
 
 
 def flow_limits(ends: Ends) -> Iterator[Constraint]:
@@ -48,11 +48,11 @@ def flow_limits(ends: Ends) -> Iterator[Constraint]:
     on_current, on_power = ends.at(ends.limits_current), ends.at(~ends.limits_current)
     slacks = iter(current_slacks(on_current, RoundedArray.exact(np.ones(len(on_current)))))
     loadings = iter(powers(on_power, on_power.own / on_power.rating, on_power.mutual / on_power.rating))
-    for label, limits_current in zip(ends.label, ends.limits_current, strict=True):
+    for end, limits_current in zip(ends.element, ends.limits_current, strict=True):
         if limits_current:
-            yield Constraint(f"current_{label}", Kind.NONNEGATIVE, next(slacks), span=1.0)
+            yield Constraint(Key("current", end), Kind.NONNEGATIVE, next(slacks), span=1.0)
         else:
-            yield Constraint(f"flow_{label}", Kind.MODULUS, next(loadings))
+            yield Constraint(Key("flow", end), Kind.MODULUS, next(loadings))
 
 
 def angle_limits(sectors: Sectors) -> Iterator[Constraint]:
@@ -68,14 +68,14 @@ def angle_limits(sectors: Sectors) -> Iterator[Constraint]:
     along = iter(_projections(rays, rays.low))
     above_low = _projections(sectors, sectors.low + _RIGHT_ANGLE)
     below_high = _projections(sectors, sectors.high - _RIGHT_ANGLE)
-    for label, width, above, below in zip(sectors.label, widths.tolist(), above_low, below_high, strict=True):
+    for at, width, above, below in zip(sectors.element, widths.tolist(), above_low, below_high, strict=True):
         if width == 0:
-            yield Constraint(f"angle{label}", Kind.ZERO, above, span=1.0)
-            yield Constraint(f"angle_side{label}", Kind.NONNEGATIVE, next(along), span=1.0)
+            yield Constraint(Key("angle", at), Kind.ZERO, above, span=1.0)
+            yield Constraint(Key("angle_side", at), Kind.NONNEGATIVE, next(along), span=1.0)
         else:
             span = max(width, LEAST_SPAN)
-            yield Constraint(f"angle_min{label}", Kind.NONNEGATIVE, above, span)
-            yield Constraint(f"angle_max{label}", Kind.NONNEGATIVE, below, span)
+            yield Constraint(Key("angle_min", at), Kind.NONNEGATIVE, above, span)
+            yield Constraint(Key("angle_max", at), Kind.NONNEGATIVE, below, span)
 
 
 def _projections(sectors: Sectors, direction: RoundedArray) -> list[Polynomial]:

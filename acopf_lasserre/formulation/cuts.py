@@ -16,6 +16,7 @@ from acopf_lasserre.formulation.constraints import LEAST_SPAN
 from acopf_lasserre.formulation.elements import Cut, Elements
 from acopf_lasserre.formulation.injection_cuts import MARGIN, injection_cuts
 from acopf_lasserre.formulation.pair_forms import current_slacks, pair_forms
+from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.polynomial.problem import Constraint, Kind
 from acopf_lasserre.polynomial.rounded_array import RoundedArray
 
@@ -60,8 +61,8 @@ def sector_cuts(elements: Elements) -> Iterator[Cut]:
     }
     for k, buses in enumerate(sectors.buses):
         for corner, slack in slacks.items():
-            name = f"sector_cut_{corner}{sectors.label[k]}"
-            constraint = Constraint(name, Kind.NONNEGATIVE, slack[k], spans.item(k))
+            key = Key(f"sector_cut_{corner}", sectors.element[k])
+            constraint = Constraint(key, Kind.NONNEGATIVE, slack[k], spans.item(k))
             yield Cut(constraint, buses)
 
 
@@ -83,7 +84,7 @@ def current_cuts(elements: Elements) -> Iterator[Cut]:
     slacks = current_slacks(ends, intercept, -1.0 / (a * b))
     has_negative_resistance = ends.own.value.real < 0
     for k, buses in enumerate(ends.buses):
-        constraint = Constraint(f"current_cut_{ends.label[k]}", Kind.NONNEGATIVE, slacks[k], span=1.0)
+        constraint = Constraint(Key("current_cut", ends.element[k]), Kind.NONNEGATIVE, slacks[k], span=1.0)
         yield Cut(constraint, buses, is_always_on=has_negative_resistance.item(k))
 
 
@@ -103,8 +104,8 @@ def ratio_cuts(elements: Elements) -> Iterator[Cut]:
     cosine = ((sectors.high - sectors.low) * 0.5).phasor().real
     across = (a + b) * ((sectors.low + sectors.high) * -0.5).phasor()
     slacks = pair_forms(sectors, across=across, at_i=-cosine, at_j=-cosine * a * b)
-    for label, buses, slack in zip(sectors.label, sectors.buses, slacks, strict=True):
-        constraint = Constraint(f"ratio_cut{label}", Kind.NONNEGATIVE, slack, LEAST_SPAN)
+    for element, buses, slack in zip(sectors.element, sectors.buses, slacks, strict=True):
+        constraint = Constraint(Key("ratio_cut", element), Kind.NONNEGATIVE, slack, LEAST_SPAN)
         yield Cut(constraint, buses, is_always_on=True)
 
 

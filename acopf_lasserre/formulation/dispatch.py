@@ -19,9 +19,11 @@ from acopf_lasserre.arrays import Floats
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formulation.dispatch_ranges import narrowed_ranges
+from acopf_lasserre.formulation.limits import limits
+from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.grid.network import Cost, Couplings, Network
 from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
-from acopf_lasserre.polynomial.problem import Constraint, Kind, Variable, limits
+from acopf_lasserre.polynomial.problem import Constraint, Kind, Variable
 from acopf_lasserre.polynomial.rounded import Number, Rounded, as_rounded, datum, largest
 
 _POWER_DEGREE = 2  # a power is quadratic in the voltages
@@ -32,7 +34,7 @@ _LEAST_SCALE_CAP = 10.0  # per unit
 class Output:
     """A real quantity at a bus, in [lower, upper]. Its `value` is a variable, or a constant."""
 
-    name: str
+    key: Key
     bus: int
     lower: Rounded
     upper: Rounded
@@ -67,20 +69,20 @@ class DispatchModel:
     injection: sparse.csr_array = field(default_factory=lambda: sparse.csr_array((0, 0)))
     max_injections: Floats = field(default_factory=lambda: np.zeros(0))
 
-    def add(self, name: str, bus: int, lower: Number, upper: Number, max_scale: float = math.inf) -> Output:
+    def add(self, key: Key, bus: int, lower: Number, upper: Number, max_scale: float = math.inf) -> Output:
         """A new variable with its limits, or a constant if these are equal."""
         lower, upper = as_rounded(lower), as_rounded(upper)
         error = max(lower.error, upper.error)
         if lower.value == upper.value:
-            return Output(name, bus, lower, upper, as_polynomial(Rounded(lower.value, error)))
+            return Output(key, bus, lower, upper, as_polynomial(Rounded(lower.value, error)))
         x = Polynomial.variable(self.first + len(self.variables))
         variable = Variable(
-            name, lower.value, upper.value, weight=_POWER_DEGREE, max_scale=max_scale, error=error
+            str(key), lower.value, upper.value, weight=_POWER_DEGREE, max_scale=max_scale, error=error
         )
         self.variables.append(variable)
         self.buses.append(bus)
-        self.constraints += limits(name, x, lower, upper)
-        return Output(name, bus, lower, upper, x)
+        self.constraints += limits(key, x, lower, upper)
+        return Output(key, bus, lower, upper, x)
 
     def add_cost(self, output: Output, cost: Cost) -> None:
         self._add_polynomial_cost(output, _cost_coefficients(cost))
@@ -93,7 +95,7 @@ class DispatchModel:
         self.costs += [x**degree * c for degree, c in enumerate(coefficients) if c.value or c.error]
         if not output.is_fixed and any(c.value for c in coefficients[2:]):
             product = (x - output.lower) * (output.upper - x)
-            self.constraints.append(Constraint(f"{output.name}.range", Kind.NONNEGATIVE, product))
+            self.constraints.append(Constraint(output.key.at("range"), Kind.NONNEGATIVE, product))
 
     def _add_piecewise_linear_cost(self, output: Output, lines: list[tuple[Rounded, Rounded]]) -> None:
         """max_k (slope_k x + intercept_k), as an epigraph variable t that is above every line.
@@ -111,12 +113,12 @@ class DispatchModel:
         most = highest.value
         least = max(min(value.value for value in values) for values in at_ends)
         room = max(0.1 * (most - least) + 1e-6 * abs(most) + 1e-9, 2 * highest.error)
-        epigraph = self.add(f"cost_{output.name}", output.bus, least - room, most + room)
+        epigraph = self.add(output.key.prefixed("cost"), output.bus, least - room, most + room)
         self.costs.append(epigraph.value)
         for number, (slope, intercept) in enumerate(lines, 1):
-            name = f"{epigraph.name}.line[{number}]"
+            key = epigraph.key.at("line", f"[{number}]")
             slack = epigraph.value - slope * output.value - intercept
-            self.constraints.append(Constraint(name, Kind.NONNEGATIVE, slack))
+            self.constraints.append(Constraint(key, Kind.NONNEGATIVE, slack))
 
 
 def dispatch_model(network: Network) -> DispatchModel:
@@ -176,8 +178,7 @@ def _merged_outputs(network: Network) -> list[list[int]]:
     for index, injection in enumerate(sparse_rows(sparse.csr_array(dispatch.injection.T))):
         cost = dispatch.costs[index]
         stands_alone = index in coupled or cost.lines or any(cost.coefficients[1:])
-        key = index if stands_alone else tuple(injection)
-        groups.setdefault(key, []).append(index)
+        groups.setdefault(index if stands_alone else tuple(injection), []).append(index)
     return list(groups.values())
 
 
@@ -194,12 +195,13 @@ def _add_outputs(
     max_scale = max(_LEAST_SCALE_CAP, 3 * largest_load)
     values = []
     for group, low, high in with_checkpoints(zip(groups, lower, upper, strict=True)):
-        name = "+".join(dispatch.names[member] for member in group)
+        first, *others = (dispatch.keys[member] for member in group)
+        key = first._replace(merged=tuple(others))
         bus = dispatch.bus.item(group[0])
         if not math.isfinite(high.value - low.value):
             number = network.bus_labels[bus]
-            raise CaseError(f"{name} at bus {number} has no finite range, which a proof needs")
-        output = model.add(name, bus, low, high, max_scale)
+            raise CaseError(f"{key} at bus {number} has no finite range, which a proof needs")
+        output = model.add(key, bus, low, high, max_scale)
         for member in group:
             model.outputs[member] = output
             model.add_cost(output, dispatch.costs[member])
@@ -217,7 +219,7 @@ def _coupling_limits(
     )
     value = Polynomial.total(output * _datum(weight, of_weights) for output, weight in terms)
     lower, upper = _datum(couplings.lower.item(k), of_limits), _datum(couplings.upper.item(k), of_limits)
-    return limits(couplings.names[k], value, lower, upper)
+    return limits(couplings.keys[k], value, lower, upper)
 
 
 def _cost_coefficients(cost: Cost) -> list[Rounded]:

@@ -13,19 +13,18 @@ from acopf_lasserre.arrays import Bools, Ints
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formulation.bus_forms import Currents, Injections
 from acopf_lasserre.formulation.dispatch import DispatchModel, dispatch_model
+from acopf_lasserre.grid.keys import ENDS
 from acopf_lasserre.grid.network import Branches, Network
-from acopf_lasserre.polynomial.allowances import DATUM_ERROR, EPSILON
+from acopf_lasserre.polynomial.allowances import ADMITTANCE_ERROR, DATUM_ERROR
 from acopf_lasserre.polynomial.problem import Constraint
 from acopf_lasserre.polynomial.rounded_array import RoundedArray
-
-_ADMITTANCE_ERROR = 8 * EPSILON  # reading r, x and the tap, and two complex divisions
 
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Elements between two buses each, by position. `label` is an element's part of a name."""
+    """Elements between two buses each, by position. `element` holds each one's `Element`."""
 
-    label: NDArray[np.object_]
+    element: NDArray[np.object_]
     bus: Ints
     far: Ints
 
@@ -115,7 +114,7 @@ def elements_of(network: Network) -> Elements:
 
 def _admittances(branches: Branches) -> RoundedArray:
     """Of each branch in turn: from-from, from-to, to-from and to-to."""
-    errors = _ADMITTANCE_ERROR * np.abs(branches.admittance)
+    errors = ADMITTANCE_ERROR * np.abs(branches.admittance)
     if branches.admittance_error is not None:
         errors = errors + branches.admittance_error
     return RoundedArray(branches.admittance.ravel(), errors.ravel())
@@ -133,11 +132,11 @@ def _currents(network: Network) -> Currents:
 
 def _ends(network: Network) -> Ends:
     branches = network.branches
-    labels = [f"{side}[{label}]" for label in network.branch_labels for side in ("from", "to")]
+    elements = (branch.in_role(end) for branch in network.branch_elements for end in ENDS)
     admittances = _admittances(branches)
     entries = np.arange(len(admittances.value)).reshape(-1, 2, 2)
     return Ends(
-        label=np.array(labels, object),
+        element=np.fromiter(elements, object),
         bus=branches.ends.ravel(),
         far=branches.ends[:, ::-1].ravel(),
         own=admittances[entries[:, [0, 1], [0, 1]].ravel()],
@@ -168,9 +167,9 @@ def _sectors(network: Network) -> Sectors:
     angles = RoundedArray.of_data(buses.reference_angle)
     fixed = angles[further] - angles[first[further]]
 
-    labels = [f"[{network.branch_labels[k]}]" for k in convex]
-    labels += [f"_reference[{network.bus_labels[k]}]" for k in further]
-    labels += [f"_shift[{network.branch_labels[k]}]" for k in regulators.branch]
+    elements = [network.branch_elements[k] for k in convex]
+    elements += [network.bus_elements[k].in_role("reference") for k in further]
+    elements += [network.branch_elements[k].in_role("shift") for k in regulators.branch]
     bus = np.concatenate([network.outer_ends[convex, 0], further, regulators.outer])
     far = np.concatenate([network.outer_ends[convex, 1], first[further], regulators.inner])
     low = np.concatenate([low[convex], fixed.value, regulators.shift_min])
@@ -178,4 +177,6 @@ def _sectors(network: Network) -> Sectors:
     # Each end has the error of both, which covers an exact width just past 0 or π.
     error = DATUM_ERROR * (np.abs(low) + np.abs(high))
     error[len(convex) : len(convex) + len(further)] += fixed.error
-    return Sectors(np.array(labels, object), bus, far, RoundedArray(low, error), RoundedArray(high, error))
+    return Sectors(
+        np.fromiter(elements, object), bus, far, RoundedArray(low, error), RoundedArray(high, error)
+    )

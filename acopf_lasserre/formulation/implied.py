@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from acopf_lasserre.formulation.elements import Elements
+from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.polynomial.letters import plain_letter
 from acopf_lasserre.polynomial.problem import Constraint, Kind, Separation
 from acopf_lasserre.polynomial.rounded_array import Monomials, RoundedArray, polynomials
@@ -15,17 +16,17 @@ def zero_currents(elements: Elements) -> Iterator[Constraint]:
 
     An injection that only rounds to zero leaves |I| ≤ |injection| / vmin, as the error.
     """
-    names, terms = elements.network.bus_names, elements.injections
-    buses = np.flatnonzero(~terms.exist(len(names)) & (elements.vmin.value != 0))
+    at, terms = elements.network.bus_elements, elements.injections
+    buses = np.flatnonzero(~terms.exist(len(at)) & (elements.vmin.value != 0))
     owner, column, y = elements.currents
     voltages = Monomials(owner, [(letter,) for letter in plain_letter(column).tolist()])
     at_ends = (terms.coefficients * terms.lower).real.maximum((terms.coefficients * terms.upper).real)
-    residues = at_ends.sums(terms.owner, len(names))
+    residues = at_ends.sums(terms.owner, len(at))
     for bus, current in zip(buses.tolist(), polynomials(buses, (voltages, y)), strict=True):
         if current.terms:
             residue = residues.item(bus)
             form = current + residue / elements.vmin.item(bus) if residue.error else current
-            yield Constraint(f"zero_current[{names[bus]}]", Kind.ZERO, form)
+            yield Constraint(Key("zero_current", at[bus]), Kind.ZERO, form)
 
 
 def separations(elements: Elements) -> dict[tuple[int, int], Separation]:

@@ -11,8 +11,10 @@ import numpy as np
 from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.formulation.bus_forms import ROTATIONS, VoltageProducts
 from acopf_lasserre.formulation.elements import Cut, Elements
+from acopf_lasserre.formulation.limits import limits
+from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.grid.network import Network
-from acopf_lasserre.polynomial.problem import Constraint, Kind, limits
+from acopf_lasserre.polynomial.problem import Constraint, Kind
 from acopf_lasserre.polynomial.rounded_array import Monomials, RoundedArray, polynomials
 
 MARGIN = 1e-14  # relative; room that the definitions of some cuts include
@@ -85,8 +87,8 @@ def _range_limits(elements: Elements, *parts: _Part) -> Iterator[Cut]:
         buses = np.flatnonzero(part.outputs > 1)
         values = polynomials(buses, (products, products.power(ROTATIONS[part.letter])))
         for bus, value in zip(buses.tolist(), values, strict=True):
-            name = f"{part.letter}_range[{elements.network.bus_names[bus]}]"
-            for constraint in limits(name, value, part.low.item(bus), part.high.item(bus)):
+            key = Key(f"{part.letter}_range", elements.network.bus_elements[bus])
+            for constraint in limits(key, value, part.low.item(bus), part.high.item(bus)):
                 yield Cut(constraint, (bus,))
 
 
@@ -103,11 +105,11 @@ def _current_bounds(elements: Elements, p: _Part, q: _Part, max_currents: Floats
     give the same inequality. Both are left out if the voltage limits already bound ℓ as
     well as the box does, or if vmin = 0.
     """
-    names = elements.network.bus_names
+    count = len(max_currents)
     least = p.least_square + q.least_square
     most = p.most_square + q.most_square
     helps = most.value < np.square(elements.vmin.value * max_currents)
-    helps &= elements.injections.exist(len(names))  # elsewhere a null form says I = 0
+    helps &= elements.injections.exist(count)  # elsewhere a null form says I = 0
     varies = p.outputs + q.outputs > 0
     # The other buses get no cut, and a range that is safe to divide by.
     w_min, w_max = ((v * v).where(helps, 1.0) for v in (elements.vmin, elements.vmax))
@@ -117,7 +119,7 @@ def _current_bounds(elements: Elements, p: _Part, q: _Part, max_currents: Floats
     ]
 
     products = VoltageProducts.of_current(elements.currents, helps)
-    constants = Monomials.one_each([()] * len(names))
+    constants = Monomials.one_each([()] * count)
     w, ell = products.squared_voltage(), products.squared_current()
     p_form, p_constant = p.secant(products)
     q_form, q_constant = q.secant(products)
@@ -127,5 +129,5 @@ def _current_bounds(elements: Elements, p: _Part, q: _Part, max_currents: Floats
         buses = np.flatnonzero(chosen)
         slacks = polynomials(buses, (constants, constant), (products, form))
         for bus, slack in zip(buses.tolist(), slacks, strict=True):
-            name = f"injection_cut_{corner}[{names[bus]}]"
-            yield Cut(Constraint(name, Kind.NONNEGATIVE, slack, most.value.item(bus)), (bus,))
+            key = Key(f"injection_cut_{corner}", elements.network.bus_elements[bus])
+            yield Cut(Constraint(key, Kind.NONNEGATIVE, slack, most.value.item(bus)), (bus,))

@@ -50,8 +50,10 @@ def problem_of(network: Network) -> "OpfProblem":
     cuts = cuts_of(elements)
 
     voltages = [
-        Variable(f"V[{name}]", vmin, vmax, is_complex=True, error=DATUM_ERROR * vmax)
-        for name, vmin, vmax in zip(network.bus_names, buses.vmin.tolist(), buses.vmax.tolist(), strict=True)
+        Variable(f"V[{bus}]", vmin, vmax, is_complex=True, error=DATUM_ERROR * vmax)
+        for bus, vmin, vmax in zip(
+            network.bus_elements, buses.vmin.tolist(), buses.vmax.tolist(), strict=True
+        )
     ]
     variables = (*voltages, *dispatch.variables)
     families = chain(

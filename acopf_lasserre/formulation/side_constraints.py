@@ -11,6 +11,7 @@ from acopf_lasserre.formulation.bus_forms import voltage_products
 from acopf_lasserre.formulation.dispatch import DispatchModel, Output
 from acopf_lasserre.formulation.elements import Elements
 from acopf_lasserre.formulation.pair_forms import powers
+from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.grid.network import Form, Network
 from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind
@@ -21,10 +22,10 @@ def side_constraints(elements: Elements) -> Iterator[Constraint]:
     for side in with_checkpoints(elements.network.rows):
         polynomial = polynomial_of(side.form, elements)
         if side.is_equation:
-            yield Constraint(side.name, Kind.ZERO, polynomial)
+            yield Constraint(side.key, Kind.ZERO, polynomial)
         else:
             span = 1.0 if side.form.flows else None  # a flow's terms are far larger than it is
-            yield Constraint(side.name, Kind.NONNEGATIVE, polynomial, span)
+            yield Constraint(side.key, Kind.NONNEGATIVE, polynomial, span)
 
 
 def polynomial_of(form: Form, elements: Elements) -> Polynomial:
@@ -61,19 +62,20 @@ def product_limits(network: Network, dispatch: DispatchModel) -> Iterator[Constr
         for k in m
         if not dispatch.outputs[k].is_fixed
     }
-    known = {constraint.name for constraint in dispatch.constraints}
+    known = {constraint.key for constraint in dispatch.constraints}
     for x in free.values():
-        if (name := f"{x.name}.range") not in known:
-            yield Constraint(name, Kind.NONNEGATIVE, (x.value - x.lower) * (x.upper - x.value))
+        if (key := x.key.at("range")) not in known:
+            yield Constraint(key, Kind.NONNEGATIVE, (x.value - x.lower) * (x.upper - x.value))
     pairs = {pair for m in with_checkpoints(products) for pair in combinations(sorted(free.keys() & m), 2)}
     for a, b in with_checkpoints(sorted(pairs), 16):
         for first, from_first in _distances(free[a]).items():
             for second, from_second in _distances(free[b]).items():
-                yield Constraint(f"{first}*{second}", Kind.NONNEGATIVE, from_first * from_second)
+                key = first._replace(detail=f"*{second}")
+                yield Constraint(key, Kind.NONNEGATIVE, from_first * from_second)
 
 
-def _distances(x: Output) -> dict[str, Polynomial]:
-    return {f"{x.name}.min": x.value - x.lower, f"{x.name}.max": x.upper - x.value}
+def _distances(x: Output) -> dict[Key, Polynomial]:
+    return {x.key.at("min"): x.value - x.lower, x.key.at("max"): x.upper - x.value}
 
 
 def shared_squares(network: Network, dispatch: DispatchModel) -> Iterator[Constraint]:
@@ -92,4 +94,4 @@ def shared_squares(network: Network, dispatch: DispatchModel) -> Iterator[Constr
         if len(curved) == 1 and all(side.variables for side in sides.values()):
             a = sides.pop(curved[0])
             (b,) = sides.values()
-            yield Constraint(f"squares:{equation.name}", Kind.NONNEGATIVE, a * a - b * b)
+            yield Constraint(Key("squares", str(equation.key)), Kind.NONNEGATIVE, a * a - b * b)

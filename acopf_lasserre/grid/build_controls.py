@@ -19,6 +19,7 @@ from scipy import sparse
 from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.grid.controls import free_controls, is_free, regulated, with_settings
 from acopf_lasserre.grid.in_service import InService, TableView
+from acopf_lasserre.grid.keys import Element, Key
 from acopf_lasserre.grid.network import Buses, Cost, Form, Network, Regulators, SideConstraint
 
 _ROOM = 1e-3  # an implied range is this much wider, so that only the stated limits bind
@@ -75,22 +76,22 @@ def _with_regulators(network: Network, branch: TableView) -> Network:
     outer, inner = regulators.outer, regulators.inner
     ends = network.branches.ends.copy()
     ends[regulators.branch, 0] = inner
-    labels = (branch.row[regulators.branch] + 1).tolist()
+    elements = [Element(row + 1) for row in branch.row[regulators.branch].tolist()]
     network = replace(
         network,
         buses=_with_inner_buses(network.buses, regulators),
         branches=replace(network.branches, ends=ends),
         regulators=regulators,
-        rows=(*network.rows, *_tap_limits(regulators, labels)),
+        rows=(*network.rows, *_tap_limits(regulators, elements)),
     )
 
     per_rating = np.where(network.branches.limits_current[regulators.branch], network.buses.vmax[inner], 1.0)
     most = (1 + _ROOM) * per_rating * network.branches.rating[regulators.branch]
     identity = sparse.eye_array(len(network.buses.number), format="csc")
     passing = identity[:, inner] - identity[:, outer]
-    for stem, direction in (("tap_p", 1), ("tap_q", 1j)):
-        names = [f"{stem}[{label}]" for label in labels]
-        network = with_variables(network, names, outer, (-most, most), direction * passing)
+    for family, direction in (("tap_p", 1), ("tap_q", 1j)):
+        keys = [Key(family, element) for element in elements]
+        network = with_variables(network, keys, outer, (-most, most), direction * passing)
     return network
 
 
@@ -129,43 +130,46 @@ def _with_inner_buses(buses: Buses, regulators: Regulators) -> Buses:
     return Buses(*(np.append(getattr(buses, name), getattr(inner, name)) for name in names))
 
 
-def _tap_limits(regulators: Regulators, labels: list[int]) -> Iterator[SideConstraint]:
-    for k, label in enumerate(labels):
+def _tap_limits(regulators: Regulators, branches: list[Element]) -> Iterator[SideConstraint]:
+    for k, branch in enumerate(branches):
         outer, inner = regulators.outer.item(k), regulators.inner.item(k)
         low, high = regulators.tap_min.item(k), regulators.tap_max.item(k)
         if low == high:
-            yield SideConstraint(
-                f"magnitude_shift[{label}]", Form(squares={outer: 1.0, inner: -1.0}), is_equation=True
-            )
+            key = Key("magnitude", branch.in_role("shift"))
+            yield SideConstraint(key, Form(squares={outer: 1.0, inner: -1.0}), is_equation=True)
         else:
-            yield SideConstraint(f"tap[{label}].min", Form(squares={outer: 1.0, inner: -low * low}))
-            yield SideConstraint(f"tap[{label}].max", Form(squares={outer: -1.0, inner: high * high}))
+            yield SideConstraint(Key("tap", branch, "min"), Form(squares={outer: 1.0, inner: -low * low}))
+            yield SideConstraint(Key("tap", branch, "max"), Form(squares={outer: -1.0, inner: high * high}))
 
 
 def _with_shunts(network: Network, live: InService) -> Network:
     bus = live.own_bus.where(is_free(live.own_bus, "BS"))
     at = live.bus_index(bus["BUS_I"])
-    numbers = bus["BUS_I"].astype(np.int64).tolist()
+    elements = [Element(number) for number in bus["BUS_I"].astype(np.int64).tolist()]
     low, high = (bus[column] / network.base_mva for column in ("BS_MIN", "BS_MAX"))
-    first = len(network.dispatch.names)
+    first = len(network.dispatch.keys)
     rows = list(network.rows)
-    for k, (index, number) in enumerate(zip(at.tolist(), numbers, strict=True)):
-        rows.append(SideConstraint(f"bs[{number}].min", Form({(first + k,): 1.0}, {index: -low.item(k)})))
-        rows.append(SideConstraint(f"bs[{number}].max", Form({(first + k,): -1.0}, {index: high.item(k)})))
+    for k, (index, element) in enumerate(zip(at.tolist(), elements, strict=True)):
+        rows.append(
+            SideConstraint(Key("bs", element, "min"), Form({(first + k,): 1.0}, {index: -low.item(k)}))
+        )
+        rows.append(
+            SideConstraint(Key("bs", element, "max"), Form({(first + k,): -1.0}, {index: high.item(k)}))
+        )
 
     vmin, vmax = network.buses.vmin[at], network.buses.vmax[at]
     least = low * np.where(low < 0, vmax, vmin) ** 2
     most = high * np.where(high > 0, vmax, vmin) ** 2
     room = _ROOM * (np.abs(least) + np.abs(most))
-    names = [f"shunt_q[{number}]" for number in numbers]
+    keys = [Key("shunt_q", element) for element in elements]
     injection = 1j * sparse.eye_array(len(network.buses.number), format="csc")[:, at]
     network = replace(network, rows=tuple(rows))
-    return with_variables(network, names, at, (least - room, most + room), injection)
+    return with_variables(network, keys, at, (least - room, most + room), injection)
 
 
 def with_variables(
     network: Network,
-    names: list[str],
+    keys: list[Key],
     buses: Ints,
     limits: tuple[Floats, Floats],
     injection: sparse.csc_array,
@@ -173,14 +177,14 @@ def with_variables(
     """More of the dispatch, free of cost. `injection` has a row for every bus."""
     old = network.dispatch
     earlier = old.injection.copy()
-    earlier.resize(injection.shape[0], len(old.names))
+    earlier.resize(injection.shape[0], len(old.keys))
     dispatch = replace(
         old,
-        names=(*old.names, *names),
+        keys=(*old.keys, *keys),
         bus=np.append(old.bus, buses),
         lower=np.append(old.lower, limits[0]),
         upper=np.append(old.upper, limits[1]),
         injection=sparse.hstack([earlier, injection], format="csr"),
-        costs=old.costs + (Cost(),) * len(names),
+        costs=old.costs + (Cost(),) * len(keys),
     )
-    return replace(network, dispatch=dispatch, couplings=network.couplings.with_more_variables(len(names)))
+    return replace(network, dispatch=dispatch, couplings=network.couplings.with_more_variables(len(keys)))

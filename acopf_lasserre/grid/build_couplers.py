@@ -21,9 +21,9 @@ from acopf_lasserre.grid.couplers import Couplers, Term
 from acopf_lasserre.grid.feasibility import coupler_flows
 from acopf_lasserre.grid.fusion import as_decimal
 from acopf_lasserre.grid.in_service import InService
+from acopf_lasserre.grid.keys import ENDS, Element, Key, row_key
 from acopf_lasserre.grid.network import Form, Network, OperatingPoint, SideConstraint
 
-_ENDS = ("from", "to")
 _ROOM = 1e-3  # an implied range is this much wider, so that only the rating binds
 PARTS = {"p": 1 + 0j, "q": -1j}  # each is Re(rotation · S)
 # By kind of term, the variables whose weighted sum is its power.
@@ -41,36 +41,36 @@ def rated_ends(live: InService) -> list[tuple[int, int]]:
     return [(k, end) for k in rated for end in range(1 + int(has_charging[k]))]
 
 
-def definition_name(letter: str, row: int, end: int) -> str:
-    return f"coupler_{letter}_{_ENDS[end]}[{row + 1}].definition"
+def flow_key(letter: str, row: int, end: int) -> Key:
+    """That of the variable for the P or Q at one end of a coupler."""
+    return row_key(f"coupler_{letter}", row, ENDS[end])
 
 
 def with_coupler_ratings(network: Network, live: InService) -> Network:
     couplers = Couplers(live)
     for k, end in rated_ends(live):
         row = live.couplers.row.item(k)
-        label = f"{_ENDS[end]}[{row + 1}]"
+        keys = [flow_key(letter, row, end) for letter in PARTS]
         bus = live.ends(live.couplers).item(k, end)
         rating = live.couplers.ratings.item(k) / live.base_mva
         limits_current = live.couplers["RATE_IS_CURRENT"][k] != 0
-        p = len(network.dispatch.names)
+        p = len(network.dispatch.keys)
         q = p + 1
 
         rows = []
         terms = couplers.terms(row, end)
-        for position, (letter, rotation) in zip((p, q), PARTS.items(), strict=True):
+        for position, key, rotation in zip((p, q), keys, PARTS.values(), strict=True):
             flow = _form_of(terms, rotation, network, live)
             definition = replace(flow, monomials={**flow.monomials, (position,): -1.0})
-            rows.append(SideConstraint(definition_name(letter, row, end), definition, is_equation=True))
+            rows.append(SideConstraint(key.at("definition"), definition, is_equation=True))
         squares: dict[tuple[int, ...], float] = {(p, p): -1.0, (q, q): -1.0}
         limit = Form(squares, {bus: rating**2}) if limits_current else Form(squares | {(): rating**2})
-        rows.append(SideConstraint(f"coupler_flow_{label}", limit))
+        rows.append(SideConstraint(row_key("coupler_flow", row, ENDS[end]), limit))
 
         most = np.full(2, (1 + _ROOM) * rating * (network.buses.vmax[bus] if limits_current else 1.0))
-        names = [f"coupler_{letter}_{label}" for letter in PARTS]
         no_injection = sparse.csc_array((len(network.buses.number), 2), dtype=np.complex128)
         network = replace(network, rows=(*network.rows, *rows))
-        network = with_variables(network, names, np.full(2, bus), (-most, most), no_injection)
+        network = with_variables(network, keys, np.full(2, bus), (-most, most), no_injection)
     return network
 
 
@@ -82,7 +82,7 @@ def rated_flows(live: InService, point: OperatingPoint) -> Floats:
 
 def _form_of(terms: list[Term], rotation: complex, network: Network, live: InService) -> Form:
     """Re(rotation · Σ terms), per unit. Loads and shunts are summed exactly, as in `fusion`."""
-    position_of = {name: position for position, name in enumerate(network.dispatch.names)}
+    position_of = {key: position for position, key in enumerate(network.dispatch.keys)}
     numbers = live.own_bus.table["BUS_I"].to_numpy()
     load = Fraction(0)
     shunts: dict[int, Fraction] = defaultdict(Fraction)
@@ -95,10 +95,10 @@ def _form_of(terms: list[Term], rotation: complex, network: Network, live: InSer
         elif kind == "vm2":
             shunts[live.bus_index(numbers[[row]]).item()] += as_decimal(turned.real)
         elif kind == "shunt":
-            monomials[position_of[f"shunt_q[{numbers[row]}]"],] = turned.real
+            monomials[position_of[Key("shunt_q", Element(int(numbers[row])))],] = turned.real
         elif kind in _VARIABLES:
-            for stem, share in _VARIABLES[kind].items():
-                monomials[position_of[f"{stem}[{row + 1}]"],] = (turned * share).real
+            for family, share in _VARIABLES[kind].items():
+                monomials[position_of[row_key(family, row)],] = (turned * share).real
         elif kind != "injected":  # a model adds its injections to the row
             flows[int(np.searchsorted(live.branch.row, row)), int(kind == "branch_to")] = turned
     monomials[()] = float(load) / live.base_mva

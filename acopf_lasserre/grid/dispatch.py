@@ -13,6 +13,7 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Floats, Ints
 from acopf_lasserre.grid.in_service import InService, TableView
+from acopf_lasserre.grid.keys import Key, row_key
 from acopf_lasserre.grid.lines import line_through
 from acopf_lasserre.grid.network import Cost, Couplings, Dispatch
 from acopf_lasserre.grid.user_constraints import row_sizes, weights_in_service
@@ -21,7 +22,7 @@ from acopf_lasserre.grid.user_constraints import row_sizes, weights_in_service
 class _Variables(NamedTuple):
     """One variable for each of `rows`, which injects `direction` times its value. Limits in MW or Mvar."""
 
-    name: str
+    family: str
     rows: TableView
     bus: Ints
     direction: complex
@@ -32,7 +33,7 @@ class _Variables(NamedTuple):
 class _Coupling(NamedTuple):
     """lower ≤ weights · x[variables] ≤ upper, in MW or Mvar."""
 
-    name: str
+    key: Key
     variables: tuple[int, ...]
     weights: tuple[float, ...]
     lower: float
@@ -47,7 +48,7 @@ def dispatch_of(live: InService, base_mva: float, costs: tuple[Cost, ...]) -> Di
     directions = np.concatenate([np.full(len(g.rows), g.direction, complex) for g in groups])
     positions = bus, np.arange(len(bus))
     return Dispatch(
-        names=tuple(f"{group.name}[{row + 1}]" for group in groups for row in group.rows.row),
+        keys=tuple(row_key(group.family, row) for group in groups for row in group.rows.row.tolist()),
         bus=bus,
         lower=np.concatenate([group.lower for group in groups]) / base_mva,
         upper=np.concatenate([group.upper for group in groups]) / base_mva,
@@ -70,7 +71,7 @@ def couplings_of(live: InService, base_mva: float) -> Couplings:
     matrix = sparse.csr_array((weights, (rows, variables)), shape, dtype=np.float64)
     matrix.eliminate_zeros()
     return Couplings(
-        names=tuple(coupling.name for coupling in couplings),
+        keys=tuple(coupling.key for coupling in couplings),
         matrix=matrix,
         lower=np.array([coupling.lower for coupling in couplings]) / base_mva,
         upper=np.array([coupling.upper for coupling in couplings]) / base_mva,
@@ -110,7 +111,7 @@ def _power_factors(gen: TableView) -> Iterator[_Coupling]:
     )
     for k in np.flatnonzero(is_load).tolist():
         weights = (-reactive[k] / pmin[k], 1.0)
-        yield _Coupling(f"power_factor[{gen.row[k] + 1}]", (k, len(gen) + k), weights, 0.0, 0.0)
+        yield _Coupling(row_key("power_factor", gen.row[k]), (k, len(gen) + k), weights, 0.0, 0.0)
 
 
 def _capability_curves(gen: TableView) -> Iterator[_Coupling]:
@@ -128,8 +129,8 @@ def _capability_curves(gen: TableView) -> Iterator[_Coupling]:
             slope, intercept, *errors = line_through(pc1[k], q1[k], pc2[k], q2[k])
             tightest = intercept + (min(slope * p_range[k]) if slope else 0.0)
             if tightest < box[k]:
-                name = f"pq_curve_{side.lower()}[{gen.row[k] + 1}]"
-                yield _Coupling(name, (k, len(gen) + k), (-slope, sign), -np.inf, intercept, *errors)
+                key = row_key(f"pq_curve_{side.lower()}", gen.row[k])
+                yield _Coupling(key, (k, len(gen) + k), (-slope, sign), -np.inf, intercept, *errors)
 
 
 def _check_capability_curves(gen: TableView) -> None:
@@ -155,7 +156,7 @@ def _dc_losses(live: InService) -> Iterator[_Coupling]:
         variables = (first_pf + k, first_pt + k)
         weights = (1 - rate[k], -1.0)
         error = np.spacing(abs(rate[k]))
-        yield _Coupling(f"dc_loss[{row + 1}]", variables, weights, fixed[k], fixed[k], error)
+        yield _Coupling(row_key("dc_loss", row), variables, weights, fixed[k], fixed[k], error)
 
 
 def _user_constraints(live: InService, base_mva: float) -> Iterator[_Coupling]:
@@ -167,4 +168,4 @@ def _user_constraints(live: InService, base_mva: float) -> Iterator[_Coupling]:
     for k, row in enumerate(weights / sizes[:, None]):
         used = np.flatnonzero(row)
         terms = tuple(used.tolist()), tuple(row[used].tolist())
-        yield _Coupling(f"user_constraint[{k + 1}]", *terms, lower[k], upper[k])
+        yield _Coupling(row_key("user_constraint", k), *terms, lower[k], upper[k])

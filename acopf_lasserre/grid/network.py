@@ -20,6 +20,7 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.grid.graph import spanning_forest
+from acopf_lasserre.grid.keys import Element, Key
 
 BusLabel = int | str
 
@@ -106,13 +107,13 @@ class Cost:
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """The real decision variables, named like "pg[3]" and "qg[3]" by the table's row, from 1.
+    """The real decision variables, such as "pg[3]" and "qg[3]".
 
     `injection` is complex, buses by variables. `bus` is where each variable belongs. A variable
     with a positive `step` takes only whole multiples of it; None means that all are continuous.
     """
 
-    names: tuple[str, ...]
+    keys: tuple[Key, ...]
     bus: Ints
     lower: Floats
     upper: Floats
@@ -120,12 +121,16 @@ class Dispatch:
     costs: tuple[Cost, ...]
     step: Floats | None = None
 
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(map(str, self.keys))
+
 
 @dataclass(frozen=True, eq=False)
 class Couplings:
     """Named linear limits lower ≤ matrix @ x ≤ upper on the dispatch."""
 
-    names: tuple[str, ...]
+    keys: tuple[Key, ...]
     matrix: sparse.csr_array
     lower: Floats
     upper: Floats
@@ -167,7 +172,7 @@ class Form:
 class SideConstraint:
     """A constraint beyond the standard ones: form ≥ 0, or form = 0. Its weights are about 1."""
 
-    name: str
+    key: Key
     form: Form
     is_equation: bool = False
 
@@ -224,21 +229,18 @@ class Network:
         return dict(zip(self.bus_labels, largest.tolist(), strict=True))
 
     @cached_property
-    def bus_names(self) -> list[BusLabel]:
-        """Distinct labels. An inner bus, which shares bus 4's, is "4/8" if it feeds branch 8."""
-        names = list(self.bus_labels)
-        for inner, branch in zip(self.regulators.inner, self.regulators.branch, strict=True):
-            names[inner] = f"{names[inner]}/{self.branches.row[branch] + 1}"
-        return names
+    def bus_elements(self) -> list[Element]:
+        """Unlike the labels, these tell an inner bus from its outer one."""
+        numbers = self.buses.number.tolist()
+        feeds = np.zeros(len(numbers), np.int64)
+        feeds[self.regulators.inner] = self.branches.row[self.regulators.branch] + 1
+        buses = zip(numbers, self.network_of_bus or [""] * len(numbers), feeds.tolist(), strict=True)
+        return [Element(number, network=network, feeds=row) for number, network, row in buses]
 
     @cached_property
-    def branch_labels(self) -> list[str]:
-        """What each branch is called: its row from 1, or "night:3" among several networks."""
-        rows = [str(row + 1) for row in self.branches.row.tolist()]
-        if not self.network_of_bus:
-            return rows
-        names = [self.network_of_bus[bus] for bus in self.branches.ends[:, 0]]
-        return [f"{name}:{row}" for name, row in zip(names, rows, strict=True)]
+    def branch_elements(self) -> list[Element]:
+        branches = zip(self.branches.row.tolist(), self.branches.ends[:, 0].tolist(), strict=True)
+        return [Element(row + 1, network=self.bus_elements[bus].network) for row, bus in branches]
 
     @cached_property
     def outer_ends(self) -> Ints:

@@ -30,7 +30,7 @@ class Box(NamedTuple):
 
 def without_effect(row: SideConstraint) -> SideConstraint:
     """1 ≥ 0, which keeps the row's place among the multipliers."""
-    return SideConstraint(row.name, Form({(): 1.0}))
+    return SideConstraint(row.key, Form({(): 1.0}))
 
 
 class Decisions:

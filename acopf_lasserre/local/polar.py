@@ -130,7 +130,7 @@ class PolarProblem:
     def limit_multipliers(self, of_rows: Floats, of_variables: Floats) -> LimitMultipliers:
         """Those of the network's limits, from the multipliers of the constraints and of z."""
         branches = len(self._network.branches.row)
-        sizes = len(self._rating), len(self._angled), len(self._network.couplings.names)
+        sizes = len(self._rating), len(self._angled), len(self._network.couplings.keys)
         rated, angled, couplings, _ = np.split(of_rows[2 * self._buses :], np.cumsum(sizes))
         flow, angle = np.zeros(2 * branches), np.zeros(len(self._network.angle_limits.ends))
         flow[self._rated_terminals] = rated

@@ -16,6 +16,7 @@ import numpy as np
 
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.keys import OWN_VARIABLE, Key
 from acopf_lasserre.grid.network import Form, Network, SideConstraint
 from acopf_lasserre.modelling.controls import (
     CROSSES,
@@ -31,8 +32,6 @@ from acopf_lasserre.modelling.quantities import FLOWS, SQUARED_VOLTAGE, Among, P
 from acopf_lasserre.modelling.statement import Variable
 from acopf_lasserre.modelling.totals import Curve
 
-VARIABLE_PREFIX = "variable:"  # keeps a user's names apart from the standard ones
-
 # Of its size, on each side of a derived range: it covers rounding, and never binds.
 _ROOM = 1e-3
 _LARGEST_WEIGHT = 1e100
@@ -40,7 +39,7 @@ _LARGEST_WEIGHT = 1e100
 
 @dataclass(frozen=True)
 class Column:
-    name: str
+    key: Key
     lower: float
     upper: float
     step: float = 0.0  # as in `Dispatch`
@@ -76,29 +75,29 @@ class Columns:
         size = min(max(-domain.lower, domain.upper), self._network.base_mva)
         unit = 1.0 if domain.is_integer else 2.0 ** (math.frexp(size)[1] - 1)
         step = 1 / unit if is_whole else 0.0
-        column = Column(VARIABLE_PREFIX + name, domain.lower / unit, domain.upper / unit, step)
+        column = Column(Key(OWN_VARIABLE, name), domain.lower / unit, domain.upper / unit, step)
         self.places[Quantity(VARIABLE, name)] = self._add(column, unit)
 
     def add_constant(self) -> int:
         """The position of a variable that is fixed at 1."""
-        return self._add(Column("one", 1.0, 1.0), 1.0).position
+        return self._add(Column(Key("one"), 1.0, 1.0), 1.0).position
 
-    def add_defined(self, name: str, value: Expression, unit: float) -> Place:
+    def add_defined(self, key: Key, value: Expression, unit: float) -> Place:
         """A variable that equals value / unit."""
         low, high = self._range_of(value)
-        place = self._add(_widened(name, *sorted([low / unit, high / unit])), unit)
-        own = Quantity("auxiliary", name)
+        place = self._add(_widened(key, *sorted([low / unit, high / unit])), unit)
+        own = Quantity("auxiliary", str(key))
         self.places[own] = place
-        self.add_row(f"{name}.definition", Expression.of(own) - value, is_equation=True)
+        self.add_row(key.at("definition"), Expression.of(own) - value, is_equation=True)
         return place
 
-    def add_row(self, name: str, slack: Expression, *, is_equation: bool = False) -> float:
+    def add_row(self, key: Key, slack: Expression, *, is_equation: bool = False) -> float:
         """Add slack ≥ 0 or slack = 0, divided by its largest weight, and return that weight."""
         weights = [abs(c * self._unit_of(m)) for m, c in with_checkpoints(slack.terms.items()) if m]
         scale = max(weights, default=Fraction(1))
-        form = self.form_of(slack / scale, name)
-        self.rows.append(SideConstraint(name, form, is_equation))
-        return rounded(scale, name)
+        form = self.form_of(slack / scale, str(key))
+        self.rows.append(SideConstraint(key, form, is_equation))
+        return rounded(scale, str(key))
 
     def form_of(self, expression: Expression, where: str) -> Form:
         exact_monomials, squares = {}, {}
@@ -129,7 +128,7 @@ class Columns:
         return self.places[quantity]
 
     def _add(self, column: Column, unit: float) -> Place:
-        position = len(self._network.dispatch.names) + len(self.added)
+        position = len(self._network.dispatch.keys) + len(self.added)
         self.added.append(column)
         return Place(Among.DISPATCH, position, unit)
 
@@ -144,18 +143,18 @@ class Columns:
             return place.position
         if quantity not in self._auxiliary:
             value = Expression.of(quantity)
-            self._auxiliary[quantity] = self.add_defined(self._name_of(quantity), value, place.unit)
+            self._auxiliary[quantity] = self.add_defined(self._key_of(quantity), value, place.unit)
         return self._auxiliary[quantity].position
 
-    def _name_of(self, quantity: Quantity) -> str:
+    def _key_of(self, quantity: Quantity) -> Key:
         """Such as "vm2[5]" or "p_from[3]"."""
         among, position, _ = self.places[quantity]
         if among is Among.BUSES:
-            return f"vm2[{self._network.bus_names[position]}]"
+            return Key("vm2", self._network.bus_elements[position])
         if among is Among.REGULATORS:
             position = self._network.regulators.branch.item(position)
-        stem = quantity.kind.removeprefix("branch.").rpartition("_")[0]
-        return f"{stem}[{self._network.branch_labels[position]}]"
+        family = quantity.kind.removeprefix("branch.").rpartition("_")[0]
+        return Key(family, self._network.branch_elements[position])
 
     def _add_tap(self, tap: Quantity) -> None:
         """tap² w_inner = w_outer, with a variable for the square so that each row is quadratic."""
@@ -163,23 +162,23 @@ class Columns:
         inner = tap._replace(kind=INNER_VOLTAGE)
         (k,) = np.flatnonzero(regulators.inner == self.places[inner].position)
         outer_row = self._network.buses.row.item(regulators.outer[k])
-        label = self._network.branch_labels[regulators.branch[k]]
-        self.places[tap] = self._add(_widened(f"tap[{label}]", *control_range(self._cases[tap.of], tap)), 1.0)
+        key = Key("tap", self._network.branch_elements[regulators.branch[k]])
+        self.places[tap] = self._add(_widened(key, *control_range(self._cases[tap.of], tap)), 1.0)
         square = tap._replace(kind="branch.tap2")
-        self.places[square] = self.add_defined(f"tap2[{label}]", Expression.of(tap) ** 2, 1.0)
+        self.places[square] = self.add_defined(Key("tap2", key.element), Expression.of(tap) ** 2, 1.0)
         w_outer = Expression.of(Quantity(SQUARED_VOLTAGE, tap.of, outer_row))
         mismatch = Expression.of(square) * Expression.of(inner) - w_outer
-        self.add_row(f"tap[{label}].definition", mismatch, is_equation=True)
+        self.add_row(key.at("definition"), mismatch, is_equation=True)
 
     def _add_shunt(self, shunt: Quantity) -> None:
         """bs w = Q."""
         output = shunt._replace(kind=SHUNT_OUTPUT)
         _, position, base_mva = self.places[output]
-        name = self._network.dispatch.names[position].replace("shunt_q", "bs", 1)
+        key = Key("bs", self._network.dispatch.keys[position].element)
         lowest, highest = control_range(self._cases[shunt.of], shunt)
-        self.places[shunt] = self._add(_widened(name, lowest / base_mva, highest / base_mva), base_mva)
+        self.places[shunt] = self._add(_widened(key, lowest / base_mva, highest / base_mva), base_mva)
         w = Expression.of(shunt._replace(kind=SQUARED_VOLTAGE))
-        self.add_row(f"{name}.definition", Expression.of(shunt) * w - Expression.of(output), is_equation=True)
+        self.add_row(key.at("definition"), Expression.of(shunt) * w - Expression.of(output), is_equation=True)
 
     def _add_epigraph(self, quantity: Quantity) -> None:
         """A variable above each line of a piecewise-linear cost, in units of the steepest."""
@@ -188,10 +187,10 @@ class Columns:
         heights = [slope * Expression.of(power) + intercept for slope, intercept in lines]
         lows, highs = zip(*map(self._range_of, heights), strict=True)
         unit = float(max(abs(slope) for slope, _ in lines)) * base_mva
-        name = f"epigraph_{self._network.dispatch.names[position]}"
-        self.places[quantity] = self._add(_widened(name, max(lows) / unit, max(highs) / unit), unit)
+        key = self._network.dispatch.keys[position].prefixed("epigraph")
+        self.places[quantity] = self._add(_widened(key, max(lows) / unit, max(highs) / unit), unit)
         for number, height in enumerate(heights, 1):
-            self.add_row(f"{name}.line[{number}]", Expression.of(quantity) - height)
+            self.add_row(key.at("line", f"[{number}]"), Expression.of(quantity) - height)
 
     def _range_of(self, expression: Expression) -> tuple[float, float]:
         """By interval arithmetic, with room for the rounding of terms that cancel."""
@@ -222,9 +221,9 @@ class Columns:
             moduli = float(buses.vmin[ends].prod()), float(buses.vmax[ends].prod())
             angles = regulators.shift_min.item(position), regulators.shift_max.item(position)
             return cross_range(CROSSES[quantity.kind], moduli, angles)
-        if position < len(dispatch.names):
+        if position < len(dispatch.keys):
             return dispatch.lower.item(position), dispatch.upper.item(position)
-        column = self.added[position - len(dispatch.names)]
+        column = self.added[position - len(dispatch.keys)]
         return column.lower, column.upper
 
 
@@ -235,8 +234,8 @@ def rounded(weight: Fraction, where: str) -> float:
     return float(weight)
 
 
-def _widened(name: str, lower: float, upper: float) -> Column:
-    return Column(name, lower - _ROOM * max(abs(lower), 1), upper + _ROOM * max(abs(upper), 1))
+def _widened(key: Key, lower: float, upper: float) -> Column:
+    return Column(key, lower - _ROOM * max(abs(lower), 1), upper + _ROOM * max(abs(upper), 1))
 
 
 def _largest_flow(network: Network, branch: int, end: int) -> float:

@@ -6,10 +6,11 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from acopf_lasserre.grid.build_couplers import PARTS, definition_name, rated_ends
+from acopf_lasserre.grid.build_couplers import PARTS, flow_key, rated_ends
 from acopf_lasserre.grid.couplers import Couplers, Term
 from acopf_lasserre.grid.fusion import as_decimal
 from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.grid.network import Form, SideConstraint
 from acopf_lasserre.modelling.controls import SHUNT_OUTPUT
 from acopf_lasserre.modelling.expression import Expression, Quantity, as_expression
@@ -49,13 +50,14 @@ class CouplerFlows:
         end, rotation = FLOWS[flow.kind]
         return self._sum(self._couplers.terms(flow.row, end), rotation)
 
-    def injected_through_rated(self) -> Iterator[tuple[str, Expression]]:
-        """For each row that defines a rated coupler's P or Q: its name, and what injections add, per unit."""
+    def injected_through_rated(self) -> Iterator[tuple[Key, Expression]]:
+        """For each row that defines a rated coupler's P or Q: its key, and what injections add, per unit."""
         for k, end in rated_ends(self._live):
             row = self._live.couplers.row.item(k)
             terms = [term for term in self._couplers.terms(row, end) if term.kind == "injected"]
             for letter, rotation in PARTS.items():
-                yield definition_name(letter, row, end), self._sum(terms, rotation) / self._live.base_mva
+                key = flow_key(letter, row, end).at("definition")
+                yield key, self._sum(terms, rotation) / self._live.base_mva
 
     def _sum(self, terms: list[Term], rotation: complex) -> Expression:
         """Re(rotation · Σ weight · (P + jQ))."""

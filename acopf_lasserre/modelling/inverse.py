@@ -25,8 +25,6 @@ from acopf_lasserre.modelling.stack import Part
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.modelling.tolerance import Scales, scales_of
 
-ROW_PREFIX = "constraint:"  # keeps a user's names apart from the standard ones
-
 
 class RowPlace(NamedTuple):
     """The row at this position of the network is a constraint's slack, divided by `scale`."""

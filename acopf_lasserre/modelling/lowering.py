@@ -21,6 +21,7 @@ from acopf_lasserre.arrays import Ints
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.build_network import loss_network_of, network_of, pandapower_admittances
 from acopf_lasserre.grid.feasibility import branch_admittances
+from acopf_lasserre.grid.keys import OWN_CONSTRAINT, Key
 from acopf_lasserre.grid.network import Cost, Dispatch, Form, Network, SideConstraint
 from acopf_lasserre.grid.objectives import COST
 from acopf_lasserre.modelling.columns import Columns, rounded
@@ -33,7 +34,7 @@ from acopf_lasserre.modelling.controls import (
 )
 from acopf_lasserre.modelling.couplers import with_terms
 from acopf_lasserre.modelling.expression import VARIABLE, Expression, Monomial, Quantity, Sense
-from acopf_lasserre.modelling.inverse import ROW_PREFIX, CaseInverse, Inverse, RowPlace
+from acopf_lasserre.modelling.inverse import CaseInverse, Inverse, RowPlace
 from acopf_lasserre.modelling.quantities import SQUARED_VOLTAGE, places_in
 from acopf_lasserre.modelling.stack import Part, parts_of, stacked
 from acopf_lasserre.modelling.statement import Statement
@@ -104,7 +105,8 @@ def _injections(statement: Statement, totals: Totals, columns: Columns, network:
 
     for (name, row, letter), power in with_checkpoints(by_bus.items()):
         bus = columns.places[Quantity(SQUARED_VOLTAGE, name, row)].position
-        where = f"{letter}_injected[{network.bus_labels[bus]}]"
+        key = Key(f"{letter}_injected", network.bus_elements[bus])
+        where = str(key)
         totals.check_convex_use(power, where, is_equation=True)
         check_shift_use(power, where, is_slack=False, is_equation=True)
         base_mva = statement.cases[name].base_mva
@@ -120,7 +122,7 @@ def _injections(statement: Statement, totals: Totals, columns: Columns, network:
             else:
                 rest[monomial] = coefficient
         if rest:
-            yield bus, columns.add_defined(where, Expression(rest), base_mva).position, direction
+            yield bus, columns.add_defined(key, Expression(rest), base_mva).position, direction
 
 
 def _rows_with_injections(
@@ -129,11 +131,11 @@ def _rows_with_injections(
     """The network's rows, in which the flow through a rated coupler now counts what is injected beyond it."""
     rows = list(network.rows)
     for part in parts:
-        positions = {row.name: position for position, row in enumerate(part.network.rows, part.rows.start)}
+        positions = {row.key: position for position, row in enumerate(part.network.rows, part.rows.start)}
         if positions:
-            for name, injected in totals.couplers(part.name).injected_through_rated():
-                form = columns.form_of(totals.expanded(injected), name)
-                rows[positions[name]] = with_terms(rows[positions[name]], form)
+            for key, injected in totals.couplers(part.name).injected_through_rated():
+                form = columns.form_of(totals.expanded(injected), str(key))
+                rows[positions[key]] = with_terms(rows[positions[key]], form)
     return tuple(rows)
 
 
@@ -150,7 +152,7 @@ def _constraints(
         slack = _without_shifts(statement, slack, is_equation=is_equation)
         holds = slack.constant == 0 if is_equation else slack.constant >= 0
         if slack.degree or not holds:
-            scale = columns.add_row(ROW_PREFIX + name, slack, is_equation=is_equation)
+            scale = columns.add_row(Key(OWN_CONSTRAINT, name), slack, is_equation=is_equation)
             yield name, RowPlace(first_row + len(columns.rows) - 1, scale)
 
 
@@ -205,18 +207,18 @@ def _with_term(cost: Cost, degree: int, coefficient: float) -> Cost:
 
 def _dispatch(network: Network, columns: Columns, entries: list[_Entry], costs: dict[int, Cost]) -> Dispatch:
     own, added = network.dispatch, columns.added
-    count = len(own.names) + len(added)
+    count = len(own.keys) + len(added)
     injection = sparse.lil_array((own.injection.shape[0], count), dtype=np.complex128)
     injection[own.injection.nonzero()] = own.injection.data[own.injection.data != 0]
     for bus, position, weight in entries:
         injection[bus, position] += weight  # P and Q fill different parts
     return replace(
         own,
-        names=(*own.names, *(column.name for column in added)),
+        keys=(*own.keys, *(column.key for column in added)),
         bus=_buses_of_variables(network, columns, entries),
         lower=np.append(own.lower, [column.lower for column in added]),
         upper=np.append(own.upper, [column.upper for column in added]),
-        step=np.append(np.zeros(len(own.names)), [column.step for column in added]),
+        step=np.append(np.zeros(len(own.keys)), [column.step for column in added]),
         injection=sparse.csr_array(injection),
         costs=tuple(costs.get(position, Cost()) for position in range(count)),
     )

@@ -10,8 +10,7 @@ from scipy import sparse
 
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.network import Form, LimitMultipliers, Network, OperatingPoint, SideConstraint
-from acopf_lasserre.modelling.expression import qualified
+from acopf_lasserre.grid.network import Form, LimitMultipliers, Network, OperatingPoint
 
 Record = TypeVar("Record")
 
@@ -56,8 +55,8 @@ def parts_of(cases: Mapping[str, Case], networks: Sequence[Network]) -> tuple[Pa
         elements: tuple[Sized, ...] = (
             network.buses.row,
             network.branches.row,
-            network.dispatch.names,
-            network.couplings.names,
+            network.dispatch.keys,
+            network.couplings.keys,
             network.rows,
             network.regulators.branch,
         )
@@ -92,18 +91,14 @@ def _moved(part: Part) -> Network:
     buses, branches, regulators = network.buses, network.branches, network.regulators
     dispatch, couplings = network.dispatch, network.couplings
     first_bus = part.buses.start
-
-    def renamed(name: str) -> str:
-        stem, bracket, label = name.partition("[")
-        return f"{stem}[{qualified(part.name, label)}" if bracket else qualified(part.name, name)
-
-    rows = [SideConstraint(renamed(r.name), _moved_form(r.form, part), r.is_equation) for r in network.rows]
+    outputs = tuple(key.within(part.name) for key in dispatch.keys)
+    rows = [replace(r, key=r.key.within(part.name), form=_moved_form(r.form, part)) for r in network.rows]
     return replace(
         network,
         buses=replace(buses, island=buses.island + first_bus),
         branches=replace(branches, ends=branches.ends + first_bus),
-        dispatch=replace(dispatch, names=tuple(map(renamed, dispatch.names)), bus=dispatch.bus + first_bus),
-        couplings=replace(couplings, names=tuple(map(renamed, couplings.names))),
+        dispatch=replace(dispatch, keys=outputs, bus=dispatch.bus + first_bus),
+        couplings=replace(couplings, keys=tuple(key.within(part.name) for key in couplings.keys)),
         rows=tuple(rows),
         regulators=replace(
             regulators,
@@ -120,6 +115,7 @@ def _moved_form(form: Form, part: Part) -> Form:
         monomials={tuple(k + output for k in ks): w for ks, w in form.monomials.items()},
         squares={i + bus: w for i, w in form.squares.items()},
         flows={(k + branch, end): w for (k, end), w in form.flows.items()},
+        crosses={(a + bus, b + bus): w for (a, b), w in form.crosses.items()},
     )
 
 

@@ -9,11 +9,11 @@ from acopf_lasserre.certificate.deductions import Tree
 from acopf_lasserre.certificate.file import Certificate, Point
 from acopf_lasserre.certificate.proof import Proof
 from acopf_lasserre.formulation import OpfProblem
+from acopf_lasserre.grid.keys import OWN_CONSTRAINT
 from acopf_lasserre.grid.network import BusLabel, OperatingPoint
 from acopf_lasserre.hierarchy.loop import Hierarchy, Round
 from acopf_lasserre.hierarchy.stopping import Bracket
-from acopf_lasserre.modelling.columns import VARIABLE_PREFIX
-from acopf_lasserre.modelling.inverse import ROW_PREFIX, Inverse
+from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.opf.conflicts import conflicts_of
 from acopf_lasserre.opf.explanation import edge_explanation, open_explanation
@@ -136,14 +136,11 @@ def stated_record(inverse: Inverse, record: RoundRecord) -> RoundRecord:
 
 
 def _stated_conflict(inverse: Inverse, conflict: Conflict) -> Conflict:
-    name = conflict.constraint
-    if name.startswith(ROW_PREFIX):
-        own_name = name.removeprefix(ROW_PREFIX)
-        return replace(conflict, constraint=own_name, description=f"the constraint {own_name!r}")
-    variable = name.removeprefix(VARIABLE_PREFIX).rpartition(".")[0]
-    if name.startswith(VARIABLE_PREFIX) and variable in inverse.statement.variables:
-        return replace(conflict, description=f"the range of the variable {variable!r}")
-    return replace(conflict, description=str(describe_constraint(inverse.statement.cases, name)))
+    """A user's constraint goes by the name that the user gave it."""
+    key = conflict.key
+    name = str(key.element) if key.family == OWN_CONSTRAINT else conflict.constraint
+    words = describe_constraint(inverse.statement.cases, key)
+    return replace(conflict, constraint=name, description=str(words))
 
 
 def _stated_result(minimum: Result, point: ModelPoint) -> Result:

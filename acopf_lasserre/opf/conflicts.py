@@ -21,7 +21,7 @@ def conflicts_of(iterate: Iterate, problem: OpfProblem) -> tuple[Conflict, ...]:
         if shares[index] >= _LEAST_CONFLICT * shares.max():
             constraint = iterate.scaled.constraints[index]
             buses = problem.buses_of(constraint)
-            conflicts.append(Conflict(constraint.name, buses, float(shares[index])))
+            conflicts.append(Conflict(constraint.name, buses, float(shares[index]), _key=constraint.key))
     return tuple(conflicts)
 
 

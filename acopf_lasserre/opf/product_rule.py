@@ -55,7 +55,7 @@ def relaxed_dispatch(iterate: Iterate) -> Floats | None:
 def _loose_groups(iterate: Iterate) -> Iterator[frozenset[int]]:
     """The real variables of each violated nonlinear row, and of each loose term of the objective."""
     scaled, problem = iterate.scaled, opf_problem(iterate)
-    rows = {row.name for row in problem.network.rows}
+    rows = {str(row.key) for row in problem.network.rows}
     for index in np.flatnonzero(iterate.violations > VIOLATION).tolist():
         if problem.constraints[index].name in rows and scaled.degrees[index] > 2:
             yield frozenset(scaled.real_among(scaled.support(index)))

@@ -114,7 +114,8 @@ def relax(
         iterate = _solved(inverse, problem, level, sdp_solver, budget)
     bound = confirmed_bound(iterate).value
 
-    buses = pd.Index(network.bus_names, name="bus")
+    labels = [str(bus) if bus.network or bus.feeds else bus.number for bus in network.bus_elements]
+    buses = pd.Index(labels, name="bus")
     cliques = cliques_of(iterate)
     mismatch = network.largest_by_label(network.base_mva * mismatch_of(iterate, problem))
     return SolvedRelaxation(

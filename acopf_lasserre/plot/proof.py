@@ -1,12 +1,12 @@
 """A proof of infeasibility as a table, for its picture and the report."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.result.naming import describe_constraint
+from acopf_lasserre.grid.keys import OWN_CONSTRAINT, Key
+from acopf_lasserre.result.naming import Description, describe_constraint
 from acopf_lasserre.result.records import Conflict
 from acopf_lasserre.result.result import Result
 
@@ -26,13 +26,17 @@ def proof_table(result: Result) -> pd.DataFrame:
 
 def _row(case: Case, own: pd.DataFrame, conflict: Conflict) -> dict[str, Any]:
     """`own` holds the model's own constraints."""
-    found = describe_constraint(case, conflict.constraint)
+    key = conflict.key
+    if conflict.constraint in own.index:
+        key = Key(OWN_CONSTRAINT, conflict.constraint)
+        sense, bound = own["sense"][conflict.constraint], own["bound"][conflict.constraint]
+        found = Description(f"constraint “{conflict.constraint}”", f"{sense} {bound:.6g}")
+    else:
+        found = describe_constraint(case, key)
+        if found.table is None and conflict.description:
+            found = Description(conflict.description)
     # A balance involves the neighbours of its bus too.
     buses = (found.index,) if found.table == "bus" else conflict.buses
-    is_voltage_limit = conflict.constraint.startswith("vm[")
-    if found.table is None and conflict.constraint in own.index:
-        sense, bound = own["sense"][conflict.constraint], own["bound"][conflict.constraint]
-        found = replace(found, words=f"constraint “{found.words}”", limit=f"{sense} {bound:.6g}")
     return {
         "words": found.words,
         "value": found.limit,
@@ -41,5 +45,5 @@ def _row(case: Case, own: pd.DataFrame, conflict: Conflict) -> dict[str, Any]:
         "index": -1 if found.index is None else found.index,
         "buses": buses,
         "bus": buses[0] if buses else -1,
-        "limit": f"vm_{conflict.constraint.rpartition('.')[2]}" if is_voltage_limit else "",
+        "limit": f"vm_{key.side}" if key.family == "vm" and found.table == "bus" else "",
     }

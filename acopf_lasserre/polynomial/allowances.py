@@ -9,9 +9,10 @@ SUM_ERROR = EPSILON / 2
 PRODUCT_ERROR = 1.25 * EPSILON  # a complex product errs by at most √5 / 2 ε
 TERM_ERROR = 2 * EPSILON  # the same, as the checker charges it to each term of a product
 QUOTIENT_ERROR = 4 * EPSILON
-MODULUS_ERROR = 4 * EPSILON
+MODULUS_ERROR = 4 * EPSILON  # NumPy's is less accurate than Python's
 FUNCTION_ERROR = 2 * EPSILON  # of the library's sine and cosine
 DATUM_ERROR = 2 * EPSILON  # a decimal number, read and converted to per unit or radians
+ADMITTANCE_ERROR = 8 * EPSILON  # reading r, x and the tap, and two complex divisions
 
 # Factors that round a positive number outwards
 UP = 1 + 32 * EPSILON  # after a few operations on positive numbers

@@ -10,7 +10,7 @@ from functools import cached_property
 from acopf_lasserre.polynomial.allowances import SPREAD_ERROR
 from acopf_lasserre.polynomial.letters import Monomial, variable_of
 from acopf_lasserre.polynomial.polynomial import Polynomial
-from acopf_lasserre.polynomial.rounded import Number, Rounded, as_rounded
+from acopf_lasserre.polynomial.rounded import Rounded
 
 _FLOOR_SHARE = 1e-6  # of the objective's range
 
@@ -64,29 +64,18 @@ class Constraint:
     """The polynomial is real-valued, unless its modulus is limited.
 
     Attributes:
+        key: Its name, or any record of what it stands for whose `str` is its name.
         span: The polynomial's typical size, if known.
     """
 
-    name: str
+    key: object
     kind: Kind
     polynomial: Polynomial
     span: float | None = None
 
-
-def limits(
-    name: str, value: Polynomial, lower: Number, upper: Number, span: float | None = None
-) -> list[Constraint]:
-    """lower ≤ value ≤ upper, as "name.min" and "name.max" where finite, or as one equation."""
-    lower, upper = as_rounded(lower), as_rounded(upper)
-    if lower.value == upper.value:
-        fixed = Rounded(lower.value, max(lower.error, upper.error))
-        return [Constraint(name, Kind.ZERO, value - fixed)]
-    found = []
-    if math.isfinite(lower.value):
-        found.append(Constraint(f"{name}.min", Kind.NONNEGATIVE, value - lower, span))
-    if math.isfinite(upper.value):
-        found.append(Constraint(f"{name}.max", Kind.NONNEGATIVE, upper - value, span))
-    return found
+    @property
+    def name(self) -> str:
+        return str(self.key)
 
 
 @dataclass(frozen=True, slots=True)

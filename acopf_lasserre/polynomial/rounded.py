@@ -14,7 +14,7 @@ from typing import Any
 
 from acopf_lasserre.polynomial.allowances import (
     DATUM_ERROR,
-    EPSILON,
+    MODULUS_ERROR,
     PRODUCT_ERROR,
     QUOTIENT_ERROR,
     SAFETY,
@@ -56,7 +56,7 @@ class Rounded:
 
     def __abs__(self) -> Rounded:
         modulus = abs(self.value)
-        return Rounded(modulus, self.error + EPSILON * modulus)
+        return Rounded(modulus, self.error + MODULUS_ERROR * modulus)
 
     def __neg__(self) -> Rounded:
         return Rounded(-self.value, self.error)

@@ -1,7 +1,6 @@
 """Many `Rounded` numbers at once, for a formula that is the same on every branch or bus.
 
-The bounds are those of `Rounded`, except that no operation counts as exact. NumPy divides
-by a real as by a complex number, and its modulus is less accurate than Python's.
+The bounds are those of `Rounded`, except that no operation counts as exact.
 """
 
 from __future__ import annotations

@@ -13,7 +13,6 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,7 +68,7 @@ def result_to_json(result: Result) -> str:
         "versions": installed_versions(_PACKAGES),
         **_point_entries(result),
         "rounds": [_round_entries(record) for record in result.records],
-        "conflicts": [asdict(conflict) for conflict in result.conflicts],
+        "conflicts": [_public_entries(conflict) for conflict in result.conflicts],
     }
     document = _plain(entries)
     document["case_data"] = case_to_dict(result.case)  # its encoding keeps infinite limits
@@ -100,9 +99,12 @@ def _table_entries(result: Result) -> dict[str, Any]:
     }
 
 
+def _public_entries(record: RoundRecord | Conflict) -> dict[str, Any]:
+    return {name: value for name, value in vars(record).items() if not name.startswith("_")}
+
+
 def _round_entries(record: RoundRecord) -> dict[str, Any]:
-    public = {name: value for name, value in vars(record).items() if not name.startswith("_")}
-    return public | {"upper_bound": record.upper_bound}
+    return _public_entries(record) | {"upper_bound": record.upper_bound}
 
 
 def _rows(table: pd.DataFrame, index_key: str = "index") -> list[dict[Any, Any]]:

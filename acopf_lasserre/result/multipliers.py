@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from acopf_lasserre.arrays import Floats
+from acopf_lasserre.arrays import Floats, Ints
 from acopf_lasserre.grid.feasibility import tightest_voltage_limits
 from acopf_lasserre.grid.in_service import InService, TableView
+from acopf_lasserre.grid.keys import ENDS, Element, Key
 from acopf_lasserre.grid.network import LimitMultipliers, Network, OperatingPoint
 
 _KEY = ["element", "index", "limit"]
@@ -59,29 +60,24 @@ def _of_dispatch(live: InService, multipliers: LimitMultipliers) -> Iterator[pd.
 
 def _of_couplings(live: InService, network: Network, multipliers: LimitMultipliers) -> Iterator[pd.DataFrame]:
     """A side of a PQ curve that is outside the box of P and Q limits has no coupling."""
-    by_name = dict(zip(network.couplings.names, multipliers.couplings, strict=True))
-
-    def named(stem: str, rows: TableView) -> Floats:
-        return np.array([by_name.get(f"{stem}[{row + 1}]", 0.0) for row in rows.row.tolist()])
-
+    by_key = dict(zip(network.couplings.keys, multipliers.couplings, strict=True))
     for limit in ("pq_curve_min", "pq_curve_max"):
-        yield _one_side(live.gen, limit, named(limit, live.gen))
+        yield _one_side(live.gen, limit, _of_family(by_key, limit, live.gen))
     user = live.user_constraints
-    yield from _both_sides(user, "user", named("user_constraint", user))
+    yield from _both_sides(user, "user", _of_family(by_key, "user_constraint", user))
 
 
 def _of_controls(
     live: InService, network: Network, multipliers: LimitMultipliers, w: Floats
 ) -> Iterator[pd.DataFrame]:
     """With w = |V|², a limit t on a tap enters its row as t² w_inner, and one b on a shunt as b w."""
-    by_name = dict(zip((row.name for row in network.rows), multipliers.rows, strict=True))
+    by_key = dict(zip((row.key for row in network.rows), multipliers.rows, strict=True))
     regulators = network.regulators
     branch = replace(live.branch, row=live.branch.row[regulators.branch])
-    numbers = live.own_bus["BUS_I"].astype(np.int64).tolist()
     yield from _both_sides(branch, "shift", multipliers.shift)
     for side, tap in (("min", regulators.tap_min), ("max", regulators.tap_max)):
-        of_taps = np.array([by_name.get(f"tap[{row + 1}].{side}", 0.0) for row in branch.row.tolist()])
-        of_shunts = np.array([by_name.get(f"bs[{number}].{side}", 0.0) for number in numbers])
+        of_taps = _of_family(by_key, "tap", branch, side=side)
+        of_shunts = _of_family(by_key, "bs", live.own_bus, side=side)
         yield _one_side(branch, f"tap_{side}", 2 * tap * w[regulators.inner] * of_taps)
         yield _one_side(live.own_bus, f"bs_{side}", w[live.merged_index] * of_shunts)
 
@@ -90,13 +86,24 @@ def _of_couplers(
     live: InService, network: Network, multipliers: LimitMultipliers, w: Floats
 ) -> Iterator[pd.DataFrame]:
     """A rating r enters its row as r², or as r² w if it limits current."""
-    by_name = dict(zip((row.name for row in network.rows), multipliers.rows, strict=True))
+    by_key = dict(zip((row.key for row in network.rows), multipliers.rows, strict=True))
     rated = live.couplers.where(np.isfinite(live.couplers.ratings))
     slope = 2 * rated.ratings / live.base_mva
     slope *= np.where(rated["RATE_IS_CURRENT"] != 0, w[live.bus_index(rated["F_BUS"])], 1.0)
-    for limit in ("flow_from", "flow_to"):
-        of_rows = np.array([by_name.get(f"coupler_{limit}[{row + 1}]", 0.0) for row in rated.row.tolist()])
-        yield _one_side(rated, limit, slope * of_rows)
+    for end in ENDS:
+        yield _one_side(rated, f"flow_{end}", slope * _of_family(by_key, "coupler_flow", rated, role=end))
+
+
+def _of_family(
+    by_key: dict[Key, float], family: str, rows: TableView, *, role: str = "", side: str = ""
+) -> Floats:
+    """For each of the rows. One that has no such constraint gets 0."""
+    keys = (Key(family, Element(number, role), side) for number in _numbers(rows).tolist())
+    return np.array([by_key.get(key, 0.0) for key in keys])
+
+
+def _numbers(rows: TableView) -> Ints:
+    return rows["BUS_I"].astype(np.int64) if rows.name == "bus" else rows.row + 1
 
 
 def _both_sides(rows: TableView, quantity: str, signed: Floats) -> Iterator[pd.DataFrame]:
@@ -105,6 +112,5 @@ def _both_sides(rows: TableView, quantity: str, signed: Floats) -> Iterator[pd.D
 
 
 def _one_side(rows: TableView, limit: str, values: Floats) -> pd.DataFrame:
-    index = rows["BUS_I"].astype(np.int64) if rows.name == "bus" else rows.row + 1
     mu = np.where(values > 0, values, 0.0)
-    return pd.DataFrame({"element": rows.name, "index": index, "limit": limit, "mu": mu})
+    return pd.DataFrame({"element": rows.name, "index": _numbers(rows), "limit": limit, "mu": mu})

@@ -4,7 +4,6 @@ In the arguments and records here, `index` is a bus's number, and any other elem
 position from 0.
 """
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.element_names import element_name, element_row
 from acopf_lasserre.grid.feasibility import tightest_voltage_limits
 from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.grid.keys import OWN_CONSTRAINT, OWN_VARIABLE, Element, Key
 from acopf_lasserre.grid.user_constraints import USER_TABLE
 
 
@@ -56,6 +56,7 @@ def _range(limit: str, quantity: str, columns: tuple[str, str], unit: str) -> di
         f"{limit}_min": _Phrase(f"{{}} at its lower {quantity} limit", low, unit),
         f"{limit}_max": _Phrase(f"{{}} at its upper {quantity} limit", high, unit),
         f"{limit}_fixed": _Phrase(f"the fixed {quantity} of {{}}", high, unit),
+        f"{limit}_range": _Phrase(f"the {quantity} range of {{}}"),
     }
 
 
@@ -63,22 +64,17 @@ def _range(limit: str, quantity: str, columns: tuple[str, str], unit: str) -> di
 _PHRASES = {
     "bus": {
         **_range("vm", "voltage", ("VMIN", "VMAX"), "p.u."),
+        **_range("bs", "shunt", ("BS_MIN", "BS_MAX"), "Mvar"),
         "p_balance": _Phrase("the active power balance at {}", "PD", "MW of load"),
         "q_balance": _Phrase("the reactive power balance at {}", "QD", "Mvar of load"),
-        **_range("bs", "shunt", ("BS_MIN", "BS_MAX"), "Mvar"),
         "reference_angle": _Phrase("the reference angle at {}", "VA", "deg"),
-        "injection": _Phrase("the limits on the power injected at {}"),
-        "zero_current": _Phrase("the absence of any injection at {}"),
     },
     "gen": {
         **_range("p", "active power", ("PMIN", "PMAX"), "MW"),
         **_range("q", "reactive power", ("QMIN", "QMAX"), "Mvar"),
-        "p_range": _Phrase("the active power range of {}"),
-        "q_range": _Phrase("the reactive power range of {}"),
         "power_factor": _Phrase("the fixed power factor of {}"),
         "pq_curve_min": _Phrase("{} at the lower side of its PQ curve"),
         "pq_curve_max": _Phrase("{} at the upper side of its PQ curve"),
-        "cost": _Phrase("the cost of {}"),
     },
     "branch": {
         **_range("angle", "angle difference", ("ANGMIN", "ANGMAX"), "deg"),
@@ -86,16 +82,12 @@ _PHRASES = {
         "flow_to": _Phrase("{} at its apparent power limit", "RATE_A", "MVA"),
         **_range("tap", "tap", ("TAP_MIN", "TAP_MAX"), "p.u."),
         **_range("shift", "phase shift", ("SHIFT_MIN", "SHIFT_MAX"), "deg"),
-        "ratio": _Phrase("the range of the free ratio of {}"),
-        "sector": _Phrase("the angle and voltage limits across {}"),
     },
     "dcline": {
         **_range("p", "active power", ("PMIN", "PMAX"), "MW"),
         **_range("q_from", "from-end reactive power", ("QMINF", "QMAXF"), "Mvar"),
         **_range("q_to", "to-end reactive power", ("QMINT", "QMAXT"), "Mvar"),
-        "p_range": _Phrase("the active power range of {}"),
         "dc_loss": _Phrase("the losses of {}"),
-        "cost": _Phrase("the cost of {}"),
     },
     USER_TABLE: {
         "user_min": _Phrase("{} at its lower limit", "L", "p.u."),
@@ -104,76 +96,89 @@ _PHRASES = {
     },
 }
 
-# A stored name is stem[label].side. By a pattern for the stem: the table and the limit.
-_STEMS = {
-    r"vm": ("bus", "vm_{side}"),
-    r"[pq]_balance|zero_current": ("bus", "{stem}"),
-    r"[pq]_range|injection_cut_\w+": ("bus", "injection"),
-    r"\w+_reference": ("bus", "reference_angle"),
-    r"pg": ("gen", "p_{side}"),
-    r"qg": ("gen", "q_{side}"),
-    r"power_factor|pq_curve_m..": ("gen", "{stem}"),
-    r"cost_[pq]g": ("gen", "cost"),
-    r"(flow|current|current_cut|coupler_\w+)_from": ("branch", "flow_from"),
-    r"(flow|current|current_cut|coupler_\w+)_to": ("branch", "flow_to"),
-    r"angle_min_shift": ("branch", "shift_min"),
-    r"angle_max_shift": ("branch", "shift_max"),
-    r"\w+_shift|tap_[pq]": ("branch", "ratio"),
-    r"tap": ("branch", "tap_{side}"),
-    r"bs|shunt_q": ("bus", "bs_{side}"),
-    r"angle_m..": ("branch", "{stem}"),
-    r"angle|angle_side": ("branch", "angle_fixed"),
-    r"sector_cut_\w+": ("branch", "sector"),
-    r"dc_p[ft]": ("dcline", "p_{side}"),
-    r"dc_qf": ("dcline", "q_from_{side}"),
-    r"dc_qt": ("dcline", "q_to_{side}"),
-    r"dc_loss": ("dcline", "dc_loss"),
-    r"cost_dc_pf": ("dcline", "cost"),
-    r"user_constraint": (USER_TABLE, "user_{side}"),
+_INJECTION = _Phrase("the limits on the power injected at {}")
+_COST = _Phrase("the cost of {}")
+_SECTOR = _Phrase("the angle and voltage limits across {}")
+_RATIO = _Phrase("the range of the free ratio of {}")
+
+# By family of constraints: the table of its element, and then either the limit that it states,
+# with the side and the role of its key, or words of its own.
+_FAMILIES: dict[str, tuple[str, str | _Phrase]] = {
+    "vm": ("bus", "vm_{side}"),
+    "p_balance": ("bus", "p_balance"),
+    "q_balance": ("bus", "q_balance"),
+    "zero_current": ("bus", _Phrase("the absence of any injection at {}")),
+    **dict.fromkeys(["bs", "shunt_q"], ("bus", "bs_{side}")),
+    **dict.fromkeys(["p_range", "q_range", "injection_cut_low", "injection_cut_high"], ("bus", _INJECTION)),
+    "pg": ("gen", "p_{side}"),
+    "qg": ("gen", "q_{side}"),
+    "power_factor": ("gen", "power_factor"),
+    "pq_curve_min": ("gen", "pq_curve_min"),
+    "pq_curve_max": ("gen", "pq_curve_max"),
+    **dict.fromkeys(["cost_pg", "cost_qg"], ("gen", _COST)),
+    **dict.fromkeys(["flow", "current", "current_cut"], ("branch", "flow_{role}")),
+    **dict.fromkeys(["coupler_flow", "coupler_p", "coupler_q"], ("branch", "flow_{role}")),
+    "angle_min": ("branch", "angle_min"),
+    "angle_max": ("branch", "angle_max"),
+    **dict.fromkeys(["angle", "angle_side"], ("branch", "angle_fixed")),
+    **dict.fromkeys(["sector_cut_low", "sector_cut_high"], ("branch", _SECTOR)),
+    "tap": ("branch", "tap_{side}"),
+    **dict.fromkeys(["tap_p", "tap_q"], ("branch", _RATIO)),
+    **dict.fromkeys(["dc_pf", "dc_pt"], ("dcline", "p_{side}")),
+    "dc_qf": ("dcline", "q_from_{side}"),
+    "dc_qt": ("dcline", "q_to_{side}"),
+    "dc_loss": ("dcline", "dc_loss"),
+    "cost_dc_pf": ("dcline", _COST),
+    "user_constraint": (USER_TABLE, "user_{side}"),
 }
-_STORED_NAME = re.compile(
-    r"(?P<stem>\w+)\[(?:(?P<network>[^\]]*):)?(?P<number>[0-9]{1,18})\]"
-    r"(?P<merged>(?:\+\w+\[[^\]]*\])*)"
-    r"(?:\.(?P<side>\w+).*)?"
-)
+_SHIFT_LIMITS = {"angle_min": "shift_min", "angle_max": "shift_max"}
+_OWN = {OWN_CONSTRAINT: "the constraint {!r}", OWN_VARIABLE: "the range of the variable {!r}"}
 
 
-def describe_constraint(cases: Case | Mapping[str, Case], name: str) -> Description:
-    """The constraint that a certificate or a conflict calls `name`, such as "vm[8].min".
+def describe_constraint(cases: Case | Mapping[str, Case], key: Key) -> Description:
+    """`cases` is the case, or a model's cases by name. A key without words is described by its name."""
+    element = key.element
+    if key.family in _OWN and element is not None:
+        return Description(_OWN[key.family].format(element))
+    if not isinstance(element, Element) or (meaning := _meaning(key, element)) is None:
+        return Description(str(key))
+    table, limit = meaning
+    case = cases if isinstance(cases, Case) else cases.get(element.network)
+    index = (element.feeds or element.number) - (table != "bus")
+    if case is None or not _has_element(case, table, index):
+        return Description(str(key))
 
-    `cases` is the case, or a model's cases by name. A name that belongs to no element,
-    such as that of a user's constraint, is its own description.
-    """
-    parts = _STORED_NAME.fullmatch(name)
-    if parts is None:
-        return Description(name)
-    stem, network = parts["stem"], parts["network"]
-    case = cases if isinstance(cases, Case) else cases.get(network or "")
-    kind = next((kind for pattern, kind in _STEMS.items() if re.fullmatch(pattern, stem)), None)
-    if case is None or kind is None:
-        return Description(name)
-    table, limit = kind
-    index = int(parts["number"]) - (table != "bus")
-    if not _has_element(case, table, index):
-        return Description(name)
-
-    limit = limit.format(stem=stem, side=parts["side"] or "fixed")
     if limit in ("vm_min", "vm_max"):
-        index = _bus_with_limit(case, index, _PHRASES["bus"][limit].column)
+        index = _bus_with_limit(case, index, "VMIN" if limit == "vm_min" else "VMAX")
     found = describe_limit(case, table, index, limit)
-    if parts["merged"]:
-        others = parts["merged"].count("+")
-        words = f"{found.words}, together with {others} more at its bus"
+    if key.merged:
+        words = f"{found.words}, together with {len(key.merged)} more at its bus"
         found = replace(found, words=words, limit="")
-    if network is not None:
-        found = replace(found, words=f"{found.words} in {network}", network=network)
+    if element.network:
+        found = replace(found, words=f"{found.words} in {element.network}", network=element.network)
     return found
 
 
-def describe_limit(case: Case, table: str, index: int, limit: str) -> Description:
+def _meaning(key: Key, element: Element) -> tuple[str, str | _Phrase] | None:
+    """As in `_FAMILIES`. Whatever holds a reference's angle or a free ratio is described as that."""
+    if element.role == "reference":
+        return "bus", "reference_angle"
+    if element.role == "shift" or element.feeds:
+        return "branch", _SHIFT_LIMITS.get(key.family, _RATIO)
+    if key.family not in _FAMILIES:
+        return None
+    table, limit = _FAMILIES[key.family]
+    if isinstance(limit, str):
+        limit = limit.format(side=key.side or "fixed", role=element.role)
+    return table, limit
+
+
+def describe_limit(case: Case, table: str, index: int, limit: str | _Phrase) -> Description:
     """The row of `result.binding` or `check.violations` with this element and `limit`."""
     element = element_name(case, table, index)
-    phrase = _PHRASES.get(table, {}).get(limit, _Phrase(f"{limit} of {{}}"))
+    phrase = limit
+    if isinstance(phrase, str):
+        phrase = _PHRASES.get(table, {}).get(phrase, _Phrase(f"{limit} of {{}}"))
     row = element_row(case, table, index)
     words = phrase.words.format(element)
     value = f"{row[phrase.column]:.6g} {phrase.unit}" if phrase.column else ""

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from acopf_lasserre.grid.keys import Key, stored_key
 from acopf_lasserre.grid.network import BusLabel
 from acopf_lasserre.modelling.statement import Statement
 
@@ -109,6 +110,12 @@ class Conflict:
     buses: tuple[BusLabel, ...]
     share: float
     description: str = ""
+    _key: object = field(default=None, repr=False, compare=False)
+
+    @property
+    def key(self) -> Key:
+        """The constraint's family and element. A file holds only its name."""
+        return self._key if isinstance(self._key, Key) else stored_key(self.constraint)
 
     def __str__(self) -> str:
         noun = "bus" if len(self.buses) == 1 else "buses"

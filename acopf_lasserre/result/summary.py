@@ -141,6 +141,6 @@ def _conflicts(result: Result) -> dict[str, str]:
         return {}
     lines = []
     for conflict in result.conflicts:
-        words = conflict.description or describe_constraint(result.case, conflict.constraint)
+        words = conflict.description or describe_constraint(result.case, conflict.key)
         lines.append(f"{words}, {conflict.share:.1%}")
     return {"proof uses": "\n".join(lines)}

@@ -5,6 +5,7 @@ import pandapower as pp
 import pytest
 
 import acopf_lasserre as al
+from acopf_lasserre.grid.keys import stored_key
 from acopf_lasserre.result.naming import describe_constraint
 
 FLOWS = ["p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar"]
@@ -57,7 +58,10 @@ def test_an_edit_to_a_merged_bus_counts():
     assert result.bus.loc[5, "p_mw"] == 100
     (mu,) = result.binding.query("limit == 'vm_max' and index == 5")["mu"]
     assert mu > 0
-    assert str(describe_constraint(result.case, "vm[4].max")) == "bus 5 at its upper voltage limit (1 p.u.)"
+    assert (
+        str(describe_constraint(result.case, stored_key("vm[4].max")))
+        == "bus 5 at its upper voltage limit (1 p.u.)"
+    )
 
 
 def limited_with_injection(case):

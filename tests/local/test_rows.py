@@ -8,6 +8,7 @@ from scipy import sparse
 
 import acopf_lasserre as al
 from acopf_lasserre.formulation import problem_of
+from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.grid.network import Form, SideConstraint
 from acopf_lasserre.local.polar import PolarProblem
 
@@ -20,7 +21,10 @@ FORM = Form(
 
 @pytest.fixture(scope="module")
 def network():
-    rows = (SideConstraint("mixed", FORM), SideConstraint("linear", Form({(2,): 1.0}), is_equation=True))
+    rows = (
+        SideConstraint(Key("mixed"), FORM),
+        SideConstraint(Key("linear"), Form({(2,): 1.0}), is_equation=True),
+    )
     return replace(al.formulate("case9").network, rows=rows, extra_cost=FORM)
 
 

@@ -10,6 +10,7 @@ import acopf_lasserre as al
 from acopf_lasserre.formulation import problem_of
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.element_names import element_name
+from acopf_lasserre.grid.keys import stored_key
 from acopf_lasserre.result.naming import describe_constraint
 from tests import stored
 
@@ -36,20 +37,25 @@ def net_case():
         ("pg[2].max", "gen row 2 (bus 2) at its upper active power limit (190 MW)"),
         ("flow_to[2]", "branch row 2 (1-3) at its apparent power limit (105 MVA at bus 3)"),
         ("cost_pg[1].line[2]", "the cost of gen row 1 (bus 1)"),
+        (
+            "qg[1]+qg[2].range",
+            "the reactive power range of gen row 1 (bus 1), together with 1 more at its bus",
+        ),
+        ("vm[1/2].max", "the range of the free ratio of branch row 2 (1-3)"),
         ("tie.max", "tie.max"),
         ("vm[9].min", "vm[9].min"),
         ("pg[0].min", "pg[0].min"),
     ],
 )
 def test_rows_of_a_matpower_case(name, text):
-    assert str(describe_constraint(BASE, name)) == text
+    assert str(describe_constraint(BASE, stored_key(name))) == text
 
 
 def test_a_nets_elements_keep_their_labels(net_case):
-    line = describe_constraint(net_case, "current_from[1]")
+    line = describe_constraint(net_case, stored_key("current_from[1]"))
     assert str(line) == "line 0 at its current limit (0.47 kA at bus 0 'North')"
     assert (line.table, line.index, line.label) == ("branch", 0, ("line", 0))
-    grid = describe_constraint(net_case, "pg[1].max")
+    grid = describe_constraint(net_case, stored_key("pg[1].max"))
     assert grid.words == "ext_grid 7 at its upper active power limit"
     assert element_name(net_case, "branch", 3) == "trafo3w 0 'Main' (mv side)"
 
@@ -67,7 +73,7 @@ def test_buses_of_a_net(net_case):
 
 
 def test_a_network_of_a_model():
-    found = describe_constraint({"night": BASE}, "vm[night:3].max")
+    found = describe_constraint({"night": BASE}, stored_key("vm[night:3].max"))
     assert (found.words, found.network) == ("bus 3 at its upper voltage limit in night", "night")
 
 
@@ -75,9 +81,9 @@ def test_a_network_of_a_model():
 def test_every_constraint_has_an_element_and_words(sample, tmp_path):
     case = stored.case_of(sample, tmp_path)
     problem = problem_of(loss_network_of(case))
-    names = [each.name for each in (*problem.constraints, *problem.cuts, *problem.null_forms)]
-    one_of_each_kind = {re.sub(r"\d+", "", name): name for name in names}
-    for name in one_of_each_kind.values():
-        found = describe_constraint(case, name)
-        assert found.table is not None, name
-        assert not re.match(r"\w+_\w+ of", found.words), name
+    keys = [each.key for each in (*problem.constraints, *problem.cuts, *problem.null_forms)]
+    assert [stored_key(str(key)) for key in keys] == keys
+    for key in {(key.family, key.element.role, key.side): key for key in keys}.values():
+        found = describe_constraint(case, key)
+        assert found.table is not None, key
+        assert not re.match(r"\w+_\w+ of", found.words), key
