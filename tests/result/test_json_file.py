@@ -72,7 +72,8 @@ def test_unknown_keys_are_ignored_and_optional_ones_may_be_absent(tmp_path):
 
 @pytest.mark.parametrize(("stored", "record"), [(StoredRound, RoundRecord), (StoredConflict, Conflict)])
 def test_every_field_that_is_written_is_read_back(stored, record):
-    assert set(stored.model_fields) == {field.name.removeprefix("_proved_") for field in fields(record)}
+    names = {field.name.removeprefix("_proved_") for field in fields(record)}
+    assert set(stored.model_fields) == names - {"_key"}  # a file holds a key as its name
 
 
 def test_a_file_past_the_size_limit_is_refused(monkeypatch):
