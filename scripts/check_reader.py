@@ -19,7 +19,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.formats.installed import package_folder
+from acopf_lasserre.formats.catalogue import package_folder
 from acopf_lasserre.formats.load import load_case
 from acopf_lasserre.grid.case import Case
 

@@ -22,7 +22,7 @@ from acopf_lasserre.arrays import Floats, Ints
 from acopf_lasserre.sdp.cone.cone import Cone
 from acopf_lasserre.sdp.cone.kernels import EPSILON
 from acopf_lasserre.sdp.operator import Operator
-from acopf_lasserre.sdp.program import Products, Program
+from acopf_lasserre.sdp.program import Products, Program, largest_in_rows
 
 _LARGEST_MULTIPLIER = 1e100  # keeps every product finite
 LEAST_ROW = 1e-6  # the largest number in a row of mere rounding
@@ -41,7 +41,7 @@ class SafeBound:
         self.operator = Operator(program.blocks, program.products)
         self._block_envelope = _operator_envelope(program)
         self._row_envelope = _envelope(program.rows).T
-        self._is_equation = np.maximum(_largest(program.rows), np.abs(program.right_side)) > LEAST_ROW
+        self._is_equation = np.maximum(largest_in_rows(program.rows), np.abs(program.right_side)) > LEAST_ROW
         # Relative errors: of each entry of ρ, and of the dual objective.
         self._entry_error = program.data_error + (_term_counts(program) + 4) * EPSILON
         self._value_error = self._entry_error.max(initial=0.0) + _SUM_ERROR
@@ -111,16 +111,8 @@ def _operator_envelope(program: Program) -> Operator:
 
 def _envelope(matrix: sparse.csr_array) -> sparse.csr_array:
     """Each stored entry replaced by the largest magnitude in its row."""
-    data = np.repeat(_largest(matrix), np.diff(matrix.indptr))
+    data = np.repeat(largest_in_rows(matrix), np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
-def _largest(matrix: sparse.csr_array) -> Floats:
-    """The largest magnitude in each row."""
-    has_entries = np.diff(matrix.indptr) > 0
-    largest = np.zeros(len(has_entries))
-    largest[has_entries] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][has_entries])
-    return largest
 
 
 def _family_envelope(family: Products) -> Products:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.arrays import Floats
-from acopf_lasserre.sdp.program import Coordinates, Program
+from acopf_lasserre.sdp.program import Coordinates, Program, largest_in_rows
 from acopf_lasserre.sdp.solver import Start
 
 Matrix: TypeAlias = sparse.csr_array
@@ -116,12 +116,8 @@ def _product(first: Matrix, *others: Matrix) -> Matrix:
 
 def _rescaling(before: Matrix, after: Matrix, constants: Floats) -> Floats:
     """What brings a row that has shrunk back to its size, or to 1 if that is less."""
-    old, new = (np.maximum(_largest_entries(rows), np.abs(constants)) for rows in (before, after))
+    old, new = (np.maximum(largest_in_rows(rows), np.abs(constants)) for rows in (before, after))
     return np.maximum(np.minimum(old, 1.0) / np.where(new > 0, new, np.inf), 1.0)
-
-
-def _largest_entries(matrix: Matrix) -> Floats:
-    return abs(matrix).max(axis=1).toarray().ravel()
 
 
 def _times(scales: Floats, matrix: Matrix) -> Matrix:

@@ -138,3 +138,17 @@ class Program:
     def starts(self) -> Ints:
         """Block b is s[starts[b] : starts[b + 1]]."""
         return offsets(packed_lengths(self.sizes, self.hermitian))
+
+
+def row_lengths(rows: sparse.csr_array) -> Floats:
+    """1 for an empty row."""
+    lengths = np.sqrt(rows.multiply(rows).sum(axis=1))
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def largest_in_rows(matrix: sparse.csr_array) -> Floats:
+    """The largest magnitude in each row."""
+    has_entries = np.diff(matrix.indptr) > 0
+    largest = np.zeros(len(has_entries))
+    largest[has_entries] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][has_entries])
+    return largest

@@ -1,11 +1,8 @@
 """What every SDP solver is asked, and what it answers."""
 
 import math
-import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
 
@@ -107,7 +104,6 @@ class Solution:
     bound: float
     estimate: float
     iterations: int
-    phase_seconds: Mapping[str, float] = field(default_factory=dict)
 
 
 def no_solution(program: Program, outcome: Outcome) -> Solution:
@@ -127,18 +123,3 @@ class Solver(Protocol):
     """Any function of this form. Its `bound` must come from `SafeBound`."""
 
     def __call__(self, program: Program, goal: Goal) -> Solution: ...
-
-
-class Stopwatch:
-    """`with stopwatch("phase"):` adds the time inside to `seconds["phase"]`."""
-
-    def __init__(self) -> None:
-        self.seconds: defaultdict[str, float] = defaultdict(float)
-
-    @contextmanager
-    def __call__(self, phase: str) -> Iterator[None]:
-        started = time.perf_counter()
-        try:
-            yield
-        finally:
-            self.seconds[phase] += time.perf_counter() - started

@@ -14,7 +14,7 @@ from acopf_lasserre.comparison.baselines.matpower import matpower_folder
 from acopf_lasserre.comparison.baselines.options import checked_options
 from acopf_lasserre.comparison.one_case import compare_case
 from acopf_lasserre.comparison.verdict import Recheck, judge
-from acopf_lasserre.formats.installed import MATPOWER_VARIABLE
+from acopf_lasserre.formats.catalogue import MATPOWER_VARIABLE
 
 needs_octave = pytest.mark.skipif(not find_interpreter(), reason="neither Octave nor MATLAB is on PATH")
 

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 from acopf_lasserre import CaseError, load_case
-from acopf_lasserre.formats.catalogue import Source, find_case, list_cases
-from acopf_lasserre.formats.installed import MATPOWER_VARIABLE
+from acopf_lasserre.formats.catalogue import MATPOWER_VARIABLE, Source, find_case, list_cases
 
 FOUR_BUSES = Path(__file__).parents[1] / "data" / "inputs" / "a_base.m"
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from acopf_lasserre.sdp.admm import coordinate, solve_admm, solve_admm_coordinate
+from acopf_lasserre.sdp.admm import coordinate
 from acopf_lasserre.sdp.admm.anderson import Anderson
 from acopf_lasserre.sdp.admm.coordinate import colours, coordinate_sweep, curvatures
+from acopf_lasserre.sdp.admm.method import solve_admm, solve_admm_coordinate
 from acopf_lasserre.sdp.admm.projection import Projection, largest_eigenpairs
 from acopf_lasserre.sdp.cone.cone import Cone
 from acopf_lasserre.sdp.packing import pack, unpack

@@ -17,11 +17,7 @@ from acopf_lasserre.comparison.baselines import INSTALL_OCTAVE, find_interpreter
 from acopf_lasserre.comparison.baselines.answer import Answer, point_of_tables
 from acopf_lasserre.comparison.baselines.options import Options
 from acopf_lasserre.comparison.workers.supervisor import call_in_new_child, last_line
-from acopf_lasserre.formats.installed import (
-    MATPOWER_VARIABLE,
-    packaged_matpower,
-    users_matpower,
-)
+from acopf_lasserre.formats.catalogue import MATPOWER_VARIABLE, packaged_matpower, users_matpower
 from acopf_lasserre.formats.matpower.writer import runnable, write_case
 from acopf_lasserre.grid.case import Case
 

@@ -12,7 +12,7 @@ from acopf_lasserre.sdp.admm.row_fit import least_squares_ray
 from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.kkt.system import FactorisationError, NewtonSystem, Stopped
 from acopf_lasserre.sdp.program import Program
-from acopf_lasserre.sdp.solver import Goal, Outcome, Solution, Stopwatch
+from acopf_lasserre.sdp.solver import Goal, Outcome, Solution
 from acopf_lasserre.sdp.threads import blas_threads
 
 _ADAPT_EVERY = 20
@@ -44,7 +44,6 @@ class _Method:
         self.operator = safe_bound.operator
         self.metric = Metric(program, self.cone, self.operator, is_diagonal=by_coordinates)
         self.monitor = Monitor(safe_bound, goal)
-        self.stopwatch = Stopwatch()
 
     def run(self) -> Solution:
         try:
@@ -53,40 +52,35 @@ class _Method:
             outcome = Outcome.STOPPED
         except (FactorisationError, np.linalg.LinAlgError):
             outcome = Outcome.STALLED
-        return self.monitor.solution(outcome, self.stopwatch.seconds)
+        return self.monitor.solution(outcome)
 
     def _set_up_and_iterate(self) -> Outcome:
-        with self.stopwatch("analysis"):
-            lagrangian = Lagrangian(self.cone, self.operator, self._y_step(), self.metric)
-            if self.monitor.best_bound.offer_ray(least_squares_ray(self.program)):
-                return Outcome.INFEASIBLE
-            state = self._first_state(lagrangian)
-        return self._iterate(lagrangian, state)
+        lagrangian = Lagrangian(self.cone, self.operator, self._y_step(), self.metric)
+        if self.monitor.best_bound.offer_ray(least_squares_ray(self.program)):
+            return Outcome.INFEASIBLE
+        return self._iterate(lagrangian, self._first_state(lagrangian))
 
     def _iterate(self, lagrangian: Lagrangian, state: Floats) -> Outcome:
         monitor = self.monitor
         anderson = Anderson(len(state))
         adapt_at = _ADAPT_EVERY
         while not self.goal.should_stop():
-            with self.stopwatch("iterations"):
-                point, image = lagrangian.alternate(state)
-                if not np.isfinite(image).all():
-                    return Outcome.STALLED
-                state = anderson.following(state, image)
+            point, image = lagrangian.alternate(state)
+            if not np.isfinite(image).all():
+                return Outcome.STALLED
+            state = anderson.following(state, image)
             monitor.iterations += 1
 
             if monitor.is_check_due:
-                with self.stopwatch("bound"):
-                    assessment = monitor.measure(point)
-                    monitor.keep_best(assessment)
-                    if outcome := monitor.verdict(assessment):
-                        return outcome
+                assessment = monitor.measure(point)
+                monitor.keep_best(assessment)
+                if outcome := monitor.verdict(assessment):
+                    return outcome
 
             if monitor.iterations >= adapt_at:
                 adapt_at += max(_ADAPT_EVERY, int(_ADAPT_SHARE * adapt_at))
-                with self.stopwatch("metric"):
-                    self.metric.adapt(point.x, point.z)
-                    state = lagrangian.state(point.x, point.z, point.y, point.multipliers)
+                self.metric.adapt(point.x, point.z)
+                state = lagrangian.state(point.x, point.z, point.y, point.multipliers)
                 anderson.reset()
         return Outcome.STOPPED
 

@@ -4,7 +4,6 @@ Small steps do not show optimality, so the method stops on both residuals and th
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,7 +106,7 @@ class Monitor:
             return Outcome.STALLED
         return None
 
-    def solution(self, outcome: Outcome, phase_seconds: Mapping[str, float]) -> Solution:
+    def solution(self, outcome: Outcome) -> Solution:
         return Solution(
             outcome=outcome,
             y=self.best_y,
@@ -116,7 +115,6 @@ class Monitor:
             bound=self.best_bound.value,
             estimate=self._program.objective(self.best_y),
             iterations=self.iterations,
-            phase_seconds=phase_seconds,
         )
 
     def _error(self, now: Assessment) -> float:

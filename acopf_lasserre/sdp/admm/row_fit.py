@@ -10,7 +10,7 @@ from scipy.sparse.linalg import lsqr
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.sdp.operator import Operator
-from acopf_lasserre.sdp.program import Program
+from acopf_lasserre.sdp.program import Program, row_lengths
 
 _FITTING_STEPS = 20
 _CONFLICT_STEPS = 200
@@ -24,8 +24,7 @@ class RowFit:
         self._operator = operator
         self._weights = np.where(np.isfinite(program.radius), program.radius, 1.0)
         weighted = sparse.diags_array(self._weights) @ program.rows.T
-        lengths = np.sqrt(weighted.multiply(weighted).sum(axis=0))
-        self._column_scales = 1 / np.where(lengths > 0, lengths, 1.0)
+        self._column_scales = 1 / row_lengths(weighted.T)
         self._matrix = sparse.csr_array(weighted @ sparse.diags_array(self._column_scales))
 
     def dual_residual(self, z: Floats, multipliers: Floats) -> Floats:

@@ -9,7 +9,7 @@ from acopf_lasserre.arrays import Floats
 from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.change_of_basis import change_of
 from acopf_lasserre.sdp.ipm.iterate import Iterate
-from acopf_lasserre.sdp.kkt.independent import independent_system
+from acopf_lasserre.sdp.kkt.recombination import independent_system
 from acopf_lasserre.sdp.kkt.system import NewtonSystem
 from acopf_lasserre.sdp.operator import Operator
 from acopf_lasserre.sdp.program import Program

@@ -15,7 +15,7 @@ from acopf_lasserre.sdp.ipm.monitor import Monitor
 from acopf_lasserre.sdp.ipm.step import take_step
 from acopf_lasserre.sdp.kkt.system import FactorisationError, Stopped
 from acopf_lasserre.sdp.program import Program
-from acopf_lasserre.sdp.solver import Goal, Outcome, Solution, Start, Stopwatch, no_solution
+from acopf_lasserre.sdp.solver import Goal, Outcome, Solution, Start, no_solution
 from acopf_lasserre.sdp.threads import blas_threads
 
 # Multipliers that nothing determines stay as large as they start, and cost accuracy.
@@ -28,16 +28,14 @@ _DUAL_FLOOR = 1.0
 
 
 def solve_ipm(program: Program, goal: Goal) -> Solution:
-    stopwatch = Stopwatch()
     with blas_threads(1), np.errstate(all="ignore"):
         try:
-            with stopwatch("analysis"):
-                analysis = Analysis(program, goal)
+            analysis = Analysis(program, goal)
         except Stopped:
             return no_solution(program, Outcome.STOPPED)
         except FactorisationError:
             return no_solution(program, Outcome.STALLED)
-        attempts = list(_attempts(analysis, goal, stopwatch))
+        attempts = list(_attempts(analysis, goal))
     return _combined(attempts)
 
 
@@ -54,18 +52,18 @@ def _combined(attempts: list[Solution]) -> Solution:
     )
 
 
-def _attempts(analysis: Analysis, goal: Goal, stopwatch: Stopwatch) -> Iterator[Solution]:
+def _attempts(analysis: Analysis, goal: Goal) -> Iterator[Solution]:
     """The solution from each start, until one comes near the optimum."""
     for start in _starts(analysis, goal):
         analysis.system.is_regularised = False
         monitor = Monitor(analysis, goal, start)
         try:
-            outcome = _follow_path(analysis, start, goal.correctors, monitor, stopwatch)
+            outcome = _follow_path(analysis, start, goal.correctors, monitor)
         except Stopped:
             outcome = Outcome.STOPPED
         except FactorisationError:
             outcome = Outcome.STALLED
-        yield monitor.solution(outcome, stopwatch.seconds)
+        yield monitor.solution(outcome)
         if outcome is not Outcome.STALLED or monitor.came_near or goal.max_iterations:
             return
 
@@ -77,13 +75,7 @@ def _starts(analysis: Analysis, goal: Goal) -> Iterator[Iterate]:
         yield cold_start(analysis, mu)
 
 
-def _follow_path(
-    analysis: Analysis,
-    point: Iterate,
-    correctors: int,
-    monitor: Monitor,
-    stopwatch: Stopwatch,
-) -> Outcome:
+def _follow_path(analysis: Analysis, point: Iterate, correctors: int, monitor: Monitor) -> Outcome:
     """The main loop: follow the central path from `point` until there is a verdict."""
     if analysis.conflict is not None:
         monitor.best_bound.offer_ray(analysis.conflict)
@@ -92,15 +84,12 @@ def _follow_path(
     while True:
         residuals = analysis.residuals(point)
         assessment = monitor.measure(point, residuals)
-        with stopwatch("bound"):
-            monitor.keep_best(assessment)
+        monitor.keep_best(assessment)
         if outcome := monitor.verdict(assessment):
             return outcome
 
-        with stopwatch("factorisation"):
-            analysis.system.factor(point.scaling.weights)
-        with stopwatch("directions"):
-            following = take_step(analysis, point, residuals, correctors)
+        analysis.system.factor(point.scaling.weights)
+        following = take_step(analysis, point, residuals, correctors)
         if following is None:
             return Outcome.STALLED
         point = following

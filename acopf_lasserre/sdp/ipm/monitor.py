@@ -1,7 +1,6 @@
 """Measure each iterate, keep the best point and the best bound, and say when to stop."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,7 +94,7 @@ class Monitor:
             return Outcome.UNBOUNDED if self._falls_along_curve(now) else Outcome.STALLED
         return None
 
-    def solution(self, outcome: Outcome, phase_seconds: Mapping[str, float]) -> Solution:
+    def solution(self, outcome: Outcome) -> Solution:
         point = self._best_point
         proved = self.best_bound.z, self.best_bound.multipliers
         z, multipliers = proved if self.best_bound.exists else self._given_dual(point.z, point.multipliers)
@@ -108,7 +107,6 @@ class Monitor:
             bound=self.best_bound.value,
             estimate=self._program.objective(point.y) if has_estimate else math.nan,
             iterations=self.iterations,
-            phase_seconds=phase_seconds,
         )
 
     def _offer_bounds(self, point: Iterate) -> None:

@@ -6,21 +6,54 @@ between them, and so loses it below 1e-7 and most of its digits well before. Sub
 the rows first loses nothing, since the solvers may take T E y = T e for any regular T.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
+from acopf_lasserre.sdp.kkt.system import NewtonSystem
+from acopf_lasserre.sdp.program import Program, row_lengths
 
+_MOST_RECOMBINATIONS = 2
 _LEADING = 1e-2  # an entry or a weight below this share of the largest is left as it is
 _LEAST_DIFFERENCE = 1e-12  # a row of length 1 that differs by less is dependent
 _MOST_DIFFERENCE = 0.1  # one that differs by more gains nothing
 
 
-def row_lengths(rows: sparse.csr_array) -> Floats:
-    """1 for an empty row."""
-    lengths = np.sqrt(rows.multiply(rows).sum(axis=1))
-    return np.where(lengths > 0, lengths, 1.0)
+def independent_system(
+    system: NewtonSystem,
+    should_stop: Callable[[], bool],
+) -> tuple[NewtonSystem, sparse.csr_array]:
+    """The system of the rows T E, factored with H = I and its dependent rows skipped; and T."""
+    change = sparse.eye_array(len(system.program.right_side), format="csr")
+    for _ in range(_MOST_RECOMBINATIONS):
+        is_lost = system.skip_nearly_dependent_rows()
+        if not is_lost.any():
+            return system, change
+        step = recombination(system.program.rows, is_lost, _spanning_weights(system, is_lost))
+        if step.nnz == len(is_lost):
+            break
+        change = step @ change
+        system = NewtonSystem(recombined(system.program, step), should_stop)
+    system.skip_dependent_rows()
+    return system, change
+
+
+def recombined(program: Program, change: sparse.csr_array) -> Program:
+    """The same program, with the equations T E y = T e."""
+    rows = sparse.csr_array(change @ program.rows)
+    return replace(program, rows=rows, right_side=change @ program.right_side)
+
+
+def _spanning_weights(system: NewtonSystem, is_lost: Bools) -> Floats:
+    """The weights of the kept rows that come nearest to a random sum of the lost ones."""
+    rows = system.program.rows
+    random = np.random.default_rng(0).uniform(1, 2, len(is_lost))
+    mixture = rows.T @ (is_lost * random / row_lengths(rows))
+    return system.solve(mixture, np.zeros(len(is_lost)))[1]
 
 
 def recombination(rows: sparse.csr_array, is_lost: Bools, weights: Floats) -> sparse.csr_array:

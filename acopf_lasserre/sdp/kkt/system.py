@@ -16,11 +16,10 @@ from scipy.linalg import lapack
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.sdp.kkt import kernels
 from acopf_lasserre.sdp.kkt.assembly import BlockTerms, FrontIndex, RowTerms, block_supports
-from acopf_lasserre.sdp.kkt.recombination import row_lengths
 from acopf_lasserre.sdp.kkt.schedule import schedule
 from acopf_lasserre.sdp.kkt.tree import Front, front_tree, joined_unknowns
 from acopf_lasserre.sdp.packing import offsets
-from acopf_lasserre.sdp.program import Program
+from acopf_lasserre.sdp.program import Program, row_lengths
 from acopf_lasserre.sdp.threads import blas_threads, in_parallel, thread_count
 
 # Squared sines of the angle between a row and the span of those before it.
