@@ -178,8 +178,6 @@ def _check_case_suffix(name: str) -> None:
 
 def _load(arguments: argparse.Namespace) -> Statement:
     """Read the case, and refuse now what could not be solved or written later."""
-    from acopf_lasserre.formats.matpower.writer import runnable
-    from acopf_lasserre.grid.controls import without_controls
     from acopf_lasserre.modelling.model import statement_of, with_flow_limit
 
     statement = statement_of(arguments.case)
@@ -192,6 +190,9 @@ def _load(arguments: argparse.Namespace) -> Statement:
     if arguments.network is not None or arguments.save_case is not None:
         pictures.check_network(arguments.network, statement.networks)
     if arguments.save_case is not None:
+        from acopf_lasserre.formats.matpower.writer import runnable
+        from acopf_lasserre.grid.controls import without_controls
+
         # A solved case has each free control at its setting.
         runnable(without_controls(statement.cases.get(arguments.network, statement.first_case)))
     return statement

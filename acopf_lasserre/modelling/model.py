@@ -29,7 +29,6 @@ from acopf_lasserre.modelling.expression import (
     as_expression,
     qualified,
 )
-from acopf_lasserre.modelling.json_file import statement_from_document
 from acopf_lasserre.modelling.statement import (
     ONLY_NETWORK,
     Injection,
@@ -285,6 +284,8 @@ def statement_of(source: ModelSource | Statement) -> Statement:
     try:
         return Statement({ONLY_NETWORK: load_case(source)})
     except HoldsModelError as saved:
+        from acopf_lasserre.modelling.json_file import statement_from_document  # slow to import
+
         return statement_from_document(saved.document, f"{source}: ")
 
 

@@ -17,7 +17,6 @@ from acopf_lasserre.formats.load import CaseSource, load_case
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import branch_flows
 from acopf_lasserre.grid.in_service import in_service
-from acopf_lasserre.result.json_file import MAX_RESULT_BYTES, load_result
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.tables import case_at_settings
 
@@ -57,6 +56,8 @@ def state_of(source: PointSource) -> State:
 def as_result(source: object) -> Result | None:
     """The source as a result, if it is one or the path of one."""
     if isinstance(source, str | os.PathLike):
+        from acopf_lasserre.result.json_file import load_result  # its schemas are slow to build
+
         path = os.path.expanduser(source)  # noqa: PTH111
         return load_result(path) if _is_saved_result(path) else None
     return source if isinstance(source, Result) else None
@@ -82,6 +83,8 @@ def _from_case(case: Case) -> State:
 
 
 def _is_saved_result(path: str) -> bool:
+    from acopf_lasserre.result.json_file import MAX_RESULT_BYTES
+
     try:
         if not Path(path).is_file():
             return False
