@@ -3,6 +3,7 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.formulation.dispatch import DispatchModel
+from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.grid.network import Cost
 from tests.formulation.planted import planted
 
@@ -37,6 +38,6 @@ def test_priced_outputs_that_can_cancel_without_limit_are_refused():
 @pytest.mark.parametrize(("x", "cost"), [(0.0, 4.0), (1.0, 2.0), (2.0, 0.0), (5.0, 9.0)])
 def test_the_epigraph_is_held_by_its_lines_alone(x, cost):
     model = DispatchModel(0)
-    model.add_cost(model.add("x", 0, 0.0, 5.0), Cost(lines=((-2.0, 4.0), (3.0, -6.0))))
+    model.add_cost(model.add(Key("x"), 0, 0.0, 5.0), Cost(lines=((-2.0, 4.0), (3.0, -6.0))))
     assert min(c.polynomial([x, cost]) for c in model.constraints if ".line" in c.name) == 0
     assert model.variables[1].lower < cost < model.variables[1].upper

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import acopf_lasserre as al
+from acopf_lasserre.plot.proof import proof_table
 from acopf_lasserre.result.summary import facts_of
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
@@ -96,6 +97,13 @@ def test_an_infeasible_maximum_names_the_users_constraint(tmp_path):
     assert "cap" in [conflict.constraint for conflict in result.conflicts]
     assert math.isnan(result.value(model.cost))
     assert verified(result, model, tmp_path).infeasible
+
+
+def test_a_users_constraint_is_not_taken_for_the_standard_one_of_its_name():
+    model = al.Model("case9")
+    model.add(model.gen.p_mw.sum() <= 200, name="vm[3].max")
+    proof = proof_table(al.solve(model)).set_index("words")
+    assert proof.loc["constraint “vm[3].max”", ["value", "limit"]].tolist() == ["<= 200", ""]
 
 
 def test_an_injection_is_a_negative_load(tmp_path):
