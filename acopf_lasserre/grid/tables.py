@@ -30,7 +30,7 @@ def as_table(table: str, data: ArrayLike | pd.DataFrame) -> pd.DataFrame:
     if not isinstance(data, pd.DataFrame) or not len(data):
         return _matpower_columns(table, data)
     extensions = [name for name in LAYOUTS[table].extensions if name in data.columns]
-    frame = _matpower_columns(table, data.drop(columns=extensions))
+    frame = _matpower_columns(table, data.drop(columns=extensions) if extensions else data)
     for name in extensions:
         column = as_matrix(table, data[[name]])[:, 0]
         frame[name] = _as_integers(table, name, column) if name in INTEGER_COLUMNS else column
@@ -41,11 +41,14 @@ def as_table(table: str, data: ArrayLike | pd.DataFrame) -> pd.DataFrame:
 
 def without_repeated_points(cost: pd.DataFrame) -> pd.DataFrame:
     """A cost table in which no piecewise-linear cost has the same point twice running."""
+    is_piecewise = cost["MODEL"].to_numpy() == CostModel.PW_LINEAR
+    if not is_piecewise.any():
+        return cost
     cost = cost.copy()
     first = len(COST.names)
     numbers = cost.to_numpy(dtype=float, copy=True)[:, first:]
     fits = cost["NCOST"].between(2, numbers.shape[1] // 2)  # validation refuses the others
-    for row in np.flatnonzero(fits & (cost["MODEL"] == CostModel.PW_LINEAR)).tolist():
+    for row in np.flatnonzero(fits & is_piecewise).tolist():
         points = numbers[row, : 2 * cost["NCOST"].iloc[row]].reshape(-1, 2)
         distinct = points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]]
         if 2 <= len(distinct) < len(points):
@@ -122,6 +125,8 @@ def _in_column_order(table: str, frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     layout = LAYOUTS[table]
     names = layout.columns(frame.shape[1])
+    if list(frame.columns) == list(names):
+        return frame
     unknown = [name for name in frame.columns if name not in names]
     if unknown or frame.columns.has_duplicates:
         problem = f"the unknown column {unknown[0]!r}" if unknown else "a column twice"

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from acopf_lasserre.arrays import Bools
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.columns import (
     ADMITTANCE_EXTENSIONS,
@@ -59,7 +60,8 @@ def _refuse(table: str, frame: pd.DataFrame, wrong: ArrayLike, cause: str) -> No
 
 
 def _check_numbers(table: str, frame: pd.DataFrame) -> None:
-    for name in frame.columns.difference(list(_UNUSED), sort=False):
+    is_finite = np.isfinite(frame.to_numpy(dtype=float)).all(axis=0)
+    for name in (name for name in frame.columns[~is_finite] if name not in _UNUSED):
         values = frame[name].to_numpy()
         allowed = np.isfinite(values)
         if name in _UPPER or name in _LOWER:
@@ -102,25 +104,26 @@ def _check_range(table: str, frame: pd.DataFrame, control: str) -> None:
 
 
 def _check_connections(table: str, frame: pd.DataFrame, bus: pd.DataFrame) -> None:
-    for name in frame.columns.intersection(["GEN_BUS", "F_BUS", "T_BUS"]):
-        unknown = ~frame[name].isin(bus["BUS_I"])
+    for name in (name for name in ("GEN_BUS", "F_BUS", "T_BUS") if name in frame):
+        unknown = ~np.isin(frame[name].to_numpy(), bus["BUS_I"].to_numpy())
         _refuse(table, frame, unknown, f"{name} names bus {{{name}}}, which is not in the bus table")
 
 
 def _check_branches(branch: pd.DataFrame, bus: pd.DataFrame) -> None:
-    isolated = bus["BUS_I"][~is_connected(bus)]
-    is_cut_off = branch["F_BUS"].isin(isolated) | branch["T_BUS"].isin(isolated)
-    live = (branch["BR_STATUS"] != 0) & ~is_cut_off
+    isolated = bus["BUS_I"].to_numpy()[~is_connected(bus)]
+    columns = ("F_BUS", "T_BUS", "BR_STATUS", "RATE_A", "BR_R", "BR_X")
+    start, end, status, rating, resistance, reactance = (branch[name].to_numpy() for name in columns)
+    live = (status != 0) & ~np.isin(start, isolated) & ~np.isin(end, isolated)
     faults = {
-        "BR_STATUS is {BR_STATUS}, not 0 or 1": branch["BR_STATUS"] != 1,
-        "RATE_A is {RATE_A}; a rating is positive, or 0 for no limit": branch["RATE_A"] < 0,
+        "BR_STATUS is {BR_STATUS}, not 0 or 1": status != 1,
+        "RATE_A is {RATE_A}; a rating is positive, or 0 for no limit": rating < 0,
     }
     for cause, wrong in faults.items():
         _refuse("branch", branch, live & wrong, cause)
-    _check_couplers(branch, live & (branch["BR_R"] == 0) & (branch["BR_X"] == 0))
+    _check_couplers(branch, live & (resistance == 0) & (reactance == 0))
 
 
-def _check_couplers(branch: pd.DataFrame, is_coupler: pd.Series) -> None:
+def _check_couplers(branch: pd.DataFrame, is_coupler: Bools) -> None:
     """A branch without impedance must allow equal voltages at its ends."""
     if not is_coupler.any():
         return
@@ -143,6 +146,8 @@ def _check_cost_count(table: str, cost: pd.DataFrame, counts: tuple[int, ...], o
 
 
 def _check_costs(table: str, cost: pd.DataFrame) -> None:
+    if cost.empty:
+        return
     _refuse(table, cost, ~cost["MODEL"].isin(list(CostModel)), "MODEL is {MODEL}, not 1 or 2")
     piecewise = cost["MODEL"].to_numpy() == CostModel.PW_LINEAR
     count = cost["NCOST"].to_numpy()
