@@ -7,6 +7,8 @@ import acopf_lasserre as al
 from acopf_lasserre.models import Storage, hosting_capacity, loadability, periods, secure
 from acopf_lasserre.models.load_margin import largest_load_factor
 
+pytestmark = pytest.mark.slow
+
 
 def is_feasible(case):
     """By a checked point, or a proof that there is none."""

@@ -1,7 +1,6 @@
 """The studies describe a physical system. Reference values are from pandapower's `runpp` and MATPOWER."""
 
 import copy
-from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -11,18 +10,15 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.models import Storage, hosting_capacity, loadability, periods, secure
+from tests.nets import empty_net
+
+pytestmark = pytest.mark.slow
 
 DAY = [0.5, 0.7, 1.2, 1.0]
 
 
-@cache
-def empty_net():
-    """Copying one is several times faster than making one."""
-    return pp.create_empty_network()
-
-
 def feeder(**storage):
-    net = copy.deepcopy(empty_net())
+    net = empty_net()
     pp.create_buses(net, 3, 20, min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_ext_grid(net, 0, min_p_mw=-30, max_p_mw=30, min_q_mvar=-30, max_q_mvar=30)
     pp.create_lines(net, [0, 1], [1, 2], [4, 3], "NA2XS2Y 1x150 RM/25 12/20 kV")
@@ -36,7 +32,7 @@ def feeder(**storage):
 
 def switched_feeder():
     """Bus 3 hangs on bus 2 by a closed switch, and the lines have no `max_loading_percent`."""
-    net = copy.deepcopy(empty_net())
+    net = empty_net()
     pp.create_buses(net, 4, 20, min_vm_pu=0.95, max_vm_pu=1.05)
     pp.create_ext_grid(net, 0, min_p_mw=-100, max_p_mw=100, min_q_mvar=-100, max_q_mvar=100)
     pp.create_poly_cost(net, 0, "ext_grid", 50)

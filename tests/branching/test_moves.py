@@ -13,6 +13,8 @@ from acopf_lasserre.hierarchy.forecast import Forecast
 from acopf_lasserre.models import hosting_capacity
 from tests.boxes import grown_tree, holds, planted_problem, three_bus_feeder, values_at
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("prices", [None, [-20, 10, -5, -30]], ids=["quadratic", "negative"])
 @pytest.mark.parametrize("seed", range(3))

@@ -13,6 +13,8 @@ import acopf_lasserre as al
 from acopf_lasserre.cli.main import main
 from acopf_lasserre.opf import solve as solving
 
+pytestmark = pytest.mark.slow
+
 DATA = Path(__file__).parents[1] / "data"
 SAMPLE = str(DATA / "formats" / "certificate_1.json")
 LMBD = "pglib_opf_case3_lmbd"

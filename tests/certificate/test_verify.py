@@ -63,10 +63,12 @@ def test_wb2_where_the_third_order_is_needed(path):
     assert found.lower_bound == pytest.approx(905.73, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_pandapower_net(path):
     assert certified(ring(), path)[1].gap < 1.1e-4
 
 
+@pytest.mark.slow
 def test_infeasibility_is_proved_and_explained(path, tmp_path):
     result, found = certified(al.load_case("case30").scale_loads(1.5), path)
     assert found.lower_bound == math.inf
@@ -161,6 +163,7 @@ def mutate(document, rng):
         node[key] = rng.choice([None, [], {}, "", 0, 1, -1, 10**30, math.nan, True])
 
 
+@pytest.mark.slow
 def test_no_mutation_proves_too_much_or_crashes(path):
     rng, case, checked = random.Random(0), al.load_case(LMBD), 0
     for _ in range(200):

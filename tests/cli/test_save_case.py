@@ -14,6 +14,8 @@ import acopf_lasserre as al
 from acopf_lasserre.cli.main import main
 from acopf_lasserre.result.to_matpower import write_solved_case
 
+pytestmark = pytest.mark.slow
+
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 POWER_FLOW = """
 warning('off', 'all');

@@ -16,6 +16,8 @@ from acopf_lasserre.cli.main import main
 from acopf_lasserre.formats.catalogue import find_case
 from acopf_lasserre.modelling import model
 
+pytestmark = pytest.mark.slow
+
 PJM = "pglib_opf_case5_pjm"
 PJM_COST = 17551.89144
 PJM_FIRST_ORDER_BOUND = 16635.78

@@ -16,6 +16,8 @@ from acopf_lasserre.comparison.one_case import compare_case
 from acopf_lasserre.comparison.verdict import Recheck, judge
 from acopf_lasserre.formats.catalogue import MATPOWER_VARIABLE
 
+pytestmark = pytest.mark.slow
+
 needs_octave = pytest.mark.skipif(not find_interpreter(), reason="neither Octave nor MATLAB is on PATH")
 
 

@@ -8,6 +8,8 @@ from acopf_lasserre.comparison.output.sweep_chart import draw_sweep
 from acopf_lasserre.comparison.row import Row
 from tests.figures import assert_fits, pdf_text
 
+pytestmark = pytest.mark.slow
+
 
 def solved(name, factor, cost):
     bounds = {"lower_bound": 0.99995 * cost, "first_order_bound": 0.98 * cost}

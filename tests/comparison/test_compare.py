@@ -19,6 +19,8 @@ from acopf_lasserre.comparison.output.latex import as_latex
 from acopf_lasserre.comparison.selection import select
 from acopf_lasserre.formats.catalogue import find_case
 
+pytestmark = pytest.mark.slow
+
 
 def test_patterns_files_and_repeats_get_distinct_labels(tmp_path):
     shutil.copy(find_case("wb2").path, tmp_path / "it's good.m")
@@ -53,12 +55,12 @@ def test_a_sweep_shows_where_the_first_order_stops_being_exact():
     """Lesieutre, Molzahn, Borden and DeMarco (2011): exact at 60 MVA, and not at 50."""
     case = al.load_case("pglib_opf_case3_lmbd")
     variants = {mva: case.replace(branch=case.branch.assign(RATE_A=[0, mva, 0])) for mva in (60, 50)}
-    assert al.compare(variants, baseline="pypower")["first_order_exact"].tolist() == [True, False]
+    assert al.compare(variants, baseline="none")["first_order_exact"].tolist() == [True, False]
 
 
 def test_a_name_is_never_a_formula_or_markup(tmp_path):
     name = "=1+1|<b>*\\input{x}%\n"
-    table = al.compare({name: "wb2"}, baseline="pypower", csv=tmp_path / "t.csv")
+    table = al.compare({name: "wb2"}, baseline="none", csv=tmp_path / "t.csv")
     assert table["case"][0] == name
     with (tmp_path / "t.csv").open(newline="") as stream:
         assert next(csv.DictReader(stream))["case"] == "'" + name

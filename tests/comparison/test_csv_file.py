@@ -14,6 +14,8 @@ from acopf_lasserre.comparison.row import SavedRow
 from acopf_lasserre.comparison.task import Settings, fingerprint
 from tests.stored import RELEASE_1
 
+pytestmark = pytest.mark.slow
+
 FORMAT_1 = RELEASE_1 / "comparison.csv"
 FORMAT_2 = RELEASE_1.parent / "comparison_2.csv"
 

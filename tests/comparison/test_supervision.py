@@ -18,6 +18,8 @@ from acopf_lasserre.comparison.workers.supervisor import (
     call_in_new_child,
 )
 
+pytestmark = pytest.mark.slow
+
 ENVIRONMENT = {
     **os.environ,
     "OMP_NUM_THREADS": "7",

@@ -7,6 +7,8 @@ import pytest
 import acopf_lasserre as al
 from tests.stored import SAMPLES, assert_same_formulation, case_of, document, unpacked
 
+pytestmark = pytest.mark.slow
+
 CUT_FAMILIES = {
     "current_cut_from",
     "current_cut_to",

@@ -10,7 +10,7 @@ from tests import stored
 from tests.compatibility import release_2_inputs as inputs
 from tests.stored import RELEASE_2
 
-pytestmark = pytest.mark.filterwarnings("ignore::acopf_lasserre.CaseWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::acopf_lasserre.CaseWarning")]
 
 SAMPLES = stored.samples_of(RELEASE_2)
 TABLES = ("bus", "gen", "branch", "dcline", "binding")

@@ -10,6 +10,8 @@ from acopf_lasserre.formats import load
 from acopf_lasserre.formulation import cuts
 from acopf_lasserre.sdp.registry import SOLVERS
 
+pytestmark = pytest.mark.slow
+
 PAGE = Path(__file__).parents[2] / "docs" / "development.md"
 CASE = "pglib_opf_case3_lmbd"
 OPTIMUM = 5812.64  # MATPOWER's cost

@@ -23,7 +23,7 @@ FILES = DATA / "other_tools"
 BASE = (DATA / "inputs" / "a_base.m").read_text()
 ZERO_Z = (FILES / "zero_z.m").read_text()
 
-pytestmark = pytest.mark.filterwarnings("ignore::acopf_lasserre.errors.CaseWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::acopf_lasserre.errors.CaseWarning")]
 
 
 @pytest.fixture

@@ -8,6 +8,8 @@ import pytest
 
 import acopf_lasserre as al
 
+pytestmark = pytest.mark.slow
+
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 
 

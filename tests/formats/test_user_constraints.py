@@ -10,6 +10,8 @@ from scipy.io import loadmat, savemat
 
 import acopf_lasserre as al
 
+pytestmark = pytest.mark.slow
+
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 BASE = (INPUTS / "a_base.m").read_text()
 CAPPED = al.load_case(INPUTS / "a_user_constraint.m")

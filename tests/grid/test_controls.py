@@ -18,6 +18,8 @@ from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.result.networks import limits_that_matter
 from tests.lowered import local_solver
 
+pytestmark = pytest.mark.slow
+
 RUNPF = """
 warning('off', 'all');
 for part = {'lib', 'mips/lib', 'mp-opt-model/lib', 'mptest/lib'}

@@ -7,6 +7,9 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.grid.keys import stored_key
 from acopf_lasserre.result.naming import describe_constraint
+from tests.nets import empty_net
+
+pytestmark = pytest.mark.slow
 
 FLOWS = ["p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar"]
 
@@ -29,7 +32,7 @@ def with_bus(case, number, **cells):
 
 
 def switched_feeder():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 4, 20, min_vm_pu=0.95, max_vm_pu=1.05)
     pp.create_ext_grid(net, 0, min_p_mw=-100, max_p_mw=100, min_q_mvar=-100, max_q_mvar=100)
     pp.create_poly_cost(net, 0, "ext_grid", 50)

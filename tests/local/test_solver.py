@@ -167,6 +167,7 @@ def test_the_allowance_covers_what_a_violation_saves():
     assert 0 < exact.objective - short.objective < solver.excess_allowance(short) < 1e-3 * exact.objective
 
 
+@pytest.mark.slow
 def test_the_solver_prints_nothing():
     script = (
         "from acopf_lasserre.formats.load import load_case\n"

@@ -7,6 +7,8 @@ import pytest
 
 import acopf_lasserre as al
 
+pytestmark = pytest.mark.slow
+
 CONTROLS = {
     "tap": ("branch", 7, "TAP", (0.9, 1.1), 1.04),
     "shift_degree": ("branch", 7, "SHIFT", (-20, 20), 6.0),

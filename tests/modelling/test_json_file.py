@@ -9,6 +9,8 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = Path(__file__).parents[1] / "data" / "formats" / "result_2.json"
 DOCUMENT = json.loads(SAMPLE.read_text())
 

@@ -7,6 +7,8 @@ import acopf_lasserre as al
 from acopf_lasserre.local.decisions import Box
 from tests.lowered import local_solver
 
+pytestmark = pytest.mark.slow
+
 WITH_THIRD_UNIT_AT_10_MW = 6529.69
 UNCONSTRAINED = 5296.69  # MATPOWER's optimum of case9
 

@@ -9,6 +9,9 @@ import acopf_lasserre as al
 from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.opf.check import check
 from tests.lowered import local_solver
+from tests.nets import empty_net
+
+pytestmark = pytest.mark.slow
 
 CASE9_COST, WB5_GLOBAL = 5296.6865, 946.5835
 
@@ -26,24 +29,27 @@ def as_case(result, digits=16):
     )
 
 
-@pytest.mark.parametrize("kind", ["result", "json", "m", "case", "dict", "net", "net file", "turned"])
-def test_every_kind_of_point_is_read(solved, kind, tmp_path):
-    case = as_case(solved)
-    solved.save(tmp_path / "result.json")
-    solved.save_case(tmp_path / "solved.m")
-    if kind == "net file":
-        pp.to_json(solved.to_pandapower(), str(tmp_path / "net.json"))
-    point = {
+@pytest.fixture(scope="module")
+def points(solved, tmp_path_factory):
+    folder, case, net = tmp_path_factory.mktemp("points"), as_case(solved), solved.to_pandapower()
+    solved.save(folder / "result.json")
+    solved.save_case(folder / "solved.m")
+    pp.to_json(net, str(folder / "net.json"))
+    return {
         "result": solved,
-        "json": tmp_path / "result.json",
-        "m": str(tmp_path / "solved.m"),
+        "json": folder / "result.json",
+        "m": str(folder / "solved.m"),
         "case": case,
         "dict": {"baseMVA": 100, **{name: case.tables[name].to_numpy() for name in ("bus", "gen", "branch")}},
-        "net": solved.to_pandapower() if kind == "net" else None,
-        "net file": tmp_path / "net.json",
+        "net": net,
+        "net file": folder / "net.json",
         "turned": case.replace(bus=case.bus.assign(VA=case.bus["VA"] + 30)),
-    }[kind]
-    report = check("case9", point)
+    }
+
+
+@pytest.mark.parametrize("kind", ["result", "json", "m", "case", "dict", "net", "net file", "turned"])
+def test_every_kind_of_point_is_read(points, kind):
+    report = check("case9", points[kind])
     assert report.feasible
     assert not report.repaired
     assert report.objective == pytest.approx(CASE9_COST, abs=1e-3)
@@ -98,7 +104,7 @@ def test_pandapowers_own_solution_fits_the_matpower_case():
 
 
 def test_a_net_with_inner_buses_consumers_and_a_dc_line():
-    net = pp.create_empty_network()
+    net = empty_net()
     hv, mv, lv, far = (pp.create_bus(net, kv, min_vm_pu=0.9, max_vm_pu=1.1) for kv in (110, 20, 10, 20))
     pp.create_ext_grid(net, hv, min_p_mw=-99, max_p_mw=99, min_q_mvar=-99, max_q_mvar=99)
     pp.create_transformer3w(net, hv, mv, lv, "63/25/38 MVA 110/20/10 kV")

@@ -16,6 +16,8 @@ from acopf_lasserre.sdp.packing import unpack
 from acopf_lasserre.sdp.sdpa import read_multipliers, write_sdpa
 from tests.programs import planted_program, program_of, program_with_products, scalar_blocks
 
+pytestmark = pytest.mark.slow
+
 needs_sdpa = pytest.mark.skipif(not shutil.which("sdpa"), reason="needs the sdpa program (apt install sdpa)")
 # SDPA's defaults, but with every digit printed. It expects a remark after each value.
 PARAMETERS = [100, 1e-7, 1e2, 2, -1e5, 1e5, 0.1, 0.2, 0.9, 1e-7, "NOPRINT", "NOPRINT", "%+.16e", "%+.16e"]

@@ -8,6 +8,8 @@ import acopf_lasserre as al
 from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.opf import incumbent, job
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def every_network_is_large(monkeypatch):

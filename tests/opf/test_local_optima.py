@@ -10,6 +10,8 @@ from acopf_lasserre.budget import Budget
 from acopf_lasserre.opf.multistart import Multistart
 from tests.lowered import local_solver, search_of
 
+pytestmark = pytest.mark.slow
+
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 
 

@@ -8,6 +8,8 @@ from acopf_lasserre.opf.match_point import given_point
 from scripts import random_networks
 from scripts.planted_networks import FEATURES, planted
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = [*range(13), 40, 55, 65]  # the last have narrow ranges or a lone bus
 
 

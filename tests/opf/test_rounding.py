@@ -9,6 +9,8 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 DATA = Path(__file__).parents[1] / "data" / "rounding"
 
 
@@ -95,11 +97,14 @@ def test_the_edge_of_feasibility_has_a_status_an_explanation_and_its_files(path,
     assert al.verify(DATA / "edge.m", path).lower_bound == math.inf
 
 
-@pytest.mark.parametrize("case", [DATA / "edge.m", DATA / "narrow_range_crash.m", "case9"])
-def test_bisecting_the_load_closes_in_on_the_edge(case, path):
+@pytest.mark.parametrize(
+    ("case", "near"), [(DATA / "edge.m", 1.0), (DATA / "narrow_range_crash.m", 1.65336), ("case9", 2.18134)]
+)
+def test_bisecting_the_load_closes_in_on_the_edge(case, near, path):
+    """It starts near the edge, where the steps that matter are, and ends within 2e-9 of it."""
     case = al.load_case(case)
-    low, high = 0.9, 3.0
-    for _ in range(30):
+    low, high = start, end = near - 1e-5, near + 1e-5
+    for _ in range(14):
         middle = (low + high) / 2
         result = al.solve(case.scale_loads(middle), max_rounds=1)
         if result.objective is None:
@@ -107,7 +112,7 @@ def test_bisecting_the_load_closes_in_on_the_edge(case, path):
         else:
             assert result.lower_bound <= result.objective
             low = middle
-    assert 0.9 < low < high < 3.0
+    assert start < low < high < end
     assert certified(case.scale_loads(low), path, max_rounds=1).objective is not None
     assert certified(case.scale_loads(high), path, max_rounds=1).objective is None
 

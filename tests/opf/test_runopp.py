@@ -10,8 +10,12 @@ import pytest
 
 import acopf_lasserre as al
 from tests.formats.nets import examples
+from tests.nets import empty_net
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning"),
+]
 
 
 @functools.cache
@@ -91,7 +95,7 @@ def test_a_saved_result_keeps_the_case_and_the_net(tmp_path):
 
 
 def test_a_load_is_priced_in_its_own_sign():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_ext_grid(net, pp.create_bus(net, 20.0))
     pp.create_poly_cost(net, 0, "ext_grid", 2)
     for _ in range(2):

@@ -14,10 +14,12 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 import acopf_lasserre as al
 from tests.formats.nets import examples
+from tests.nets import empty_net
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::DeprecationWarning", "ignore::FutureWarning", "ignore::UserWarning"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning", "ignore::UserWarning"),
+]
 RING = examples.tutorial_basic()
 
 
@@ -123,7 +125,7 @@ def test_ratings_can_limit_active_power(net):
 
 
 def test_it_serves_a_controller():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, [110, 20], min_vm_pu=0.8, max_vm_pu=1.2)
     pp.create_ext_grid(net, 0)
     pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV")

@@ -29,6 +29,7 @@ def test_known_optima_are_proved(name):
 
 
 @pytest.mark.parametrize("file", EXPECTED.index)
+@pytest.mark.slow
 def test_each_kind_of_input_gives_its_known_answer(file, tmp_path):
     path = DATA / "inputs" / file
     if EXPECTED[file] == "refuse":
@@ -49,6 +50,7 @@ def test_each_kind_of_input_gives_its_known_answer(file, tmp_path):
 
 @pytest.mark.parametrize("solver", ["ipm", "clarabel"])
 @pytest.mark.parametrize("name", SMALL)
+@pytest.mark.slow
 def test_first_order_bounds_match_the_reference(name, solver):
     name = f"pglib_opf_case{name}"
     result = al.solve(name, max_rounds=1, gap=1e-7, solver=solver)

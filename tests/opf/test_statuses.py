@@ -34,6 +34,7 @@ def test_a_point_that_arrives_with_the_time_limit_still_closes_the_gap(monkeypat
     assert result.objective == pytest.approx(5296.6865, rel=1e-6)  # MATPOWER's
 
 
+@pytest.mark.slow
 def test_first_imports_do_not_count_against_the_time_limit():
     ran = subprocess.run([sys.executable, "-c", FIRST_SOLVE], capture_output=True, text=True, check=True)
     assert ran.stdout.strip() == "optimal"

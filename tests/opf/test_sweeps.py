@@ -13,6 +13,8 @@ import pytest
 
 import acopf_lasserre as al
 
+pytestmark = pytest.mark.slow
+
 WB2 = zip(
     np.linspace(0.976, 1.035, 10).round(3),
     [905.76, 905.73, 905.73, 905.73, 905.73, 905.73, 905.73, 905.73, 905.73, 882.97],
@@ -35,7 +37,7 @@ PRINTED = 0.011  # the published figures have two decimals
 
 
 def assert_closes(case, optimum, first_order):
-    result = al.solve(case, time_limit=60)
+    result = al.solve(case, time_limit=None, max_rounds=12)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(optimum, abs=PRINTED)
     assert result.records[0].lower_bound == pytest.approx(first_order, abs=PRINTED)
@@ -71,10 +73,10 @@ def test_case9mod_closes_with_each_generator_split_in_two():
     assert_closes(split, 3087.8422, 2753.04)
 
 
-@pytest.mark.parametrize("rule", ["mismatch", "all-violated", "most-violated"])
+@pytest.mark.parametrize("rule", ["all-violated", "most-violated"])
 @pytest.mark.parametrize(("name", "optimum"), [("3_lmbd", 5812.64), ("5_pjm", 17551.89)])
-def test_every_rule_closes_the_gap(name, optimum, rule):
-    result = al.solve(f"pglib_opf_case{name}", rule=rule, time_limit=60)
+def test_the_other_rules_close_the_gap(name, optimum, rule):
+    result = al.solve(f"pglib_opf_case{name}", rule=rule, time_limit=None, max_rounds=6)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(optimum, abs=PRINTED)
     assert len(result.records) > 1

@@ -5,6 +5,8 @@ import pytest
 
 import acopf_lasserre as al
 
+pytestmark = pytest.mark.slow
+
 # The optimum, and the status after the first order alone.
 CASES = {
     "case9": (5296.6865, "optimal"),

@@ -12,6 +12,8 @@ from matplotlib.backends.backend_pdf import PdfPages
 
 from tests.figures import assert_fits, pdf_text
 
+pytestmark = pytest.mark.slow
+
 COLUMN = (3.5, 2.8)  # inches
 
 

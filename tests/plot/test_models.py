@@ -8,6 +8,8 @@ from acopf_lasserre.plot.layout import bus_positions
 from acopf_lasserre.plot.network import write_picture
 from tests.figures import assert_fits, drawn_texts, pdf_text
 
+pytestmark = pytest.mark.slow
+
 
 def marked(ax, result, gid):
     bus_at = {tuple(point): bus for bus, point in bus_positions(result.case).iterrows()}

@@ -20,6 +20,8 @@ from acopf_lasserre.result.wording import format_gap
 from tests import stored
 from tests.figures import assert_fits
 
+pytestmark = pytest.mark.slow
+
 NUMBERS = {1: 70, 2: 3, 3: 512, 4: 41, 5: 9}
 NAME = r"$\bad{$ <b>&"
 

@@ -14,6 +14,8 @@ from matplotlib.colors import to_hex, to_rgb
 import acopf_lasserre as al
 from tests.figures import pdf_text
 
+pytestmark = pytest.mark.slow
+
 webdriver = pytest.importorskip("selenium.webdriver")
 Keys = webdriver.Keys
 

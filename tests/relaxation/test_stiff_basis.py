@@ -17,6 +17,8 @@ from acopf_lasserre.sdp.solver import Goal, Start
 from tests.lowered import local_solver
 from tests.relaxations import infeasibility, moments_of
 
+pytestmark = pytest.mark.slow
+
 
 def stiffened(seed, factor):
     """30_ieee, which has buses without an injection, with eight impedances divided by the factor."""

@@ -21,6 +21,8 @@ from acopf_lasserre.sdp.solver import Goal
 from tests.lowered import local_solver
 from tests.relaxations import infeasibility
 
+pytestmark = pytest.mark.slow
+
 
 def carried(case, before, after):
     """The solution with the first `before` lifts of level 2, and its start for the first `after`."""
@@ -74,7 +76,7 @@ def test_no_start_is_computed_unless_it_is_used(monkeypatch, options):
     ],
 )
 def test_admm_closes_the_gap(case, solver, published):
-    result = al.solve(f"pglib_opf_case{case}", gap=1e-3, solver=solver, time_limit=120)
+    result = al.solve(f"pglib_opf_case{case}", gap=1e-3, solver=solver, time_limit=None, max_rounds=6)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(published, rel=1e-4)
     assert published * (1 - 1.1e-3) <= result.lower_bound <= published * (1 + 1e-4)

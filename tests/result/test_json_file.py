@@ -82,6 +82,7 @@ def test_a_file_past_the_size_limit_is_refused(monkeypatch):
         load_result(SAMPLE)
 
 
+@pytest.mark.slow
 def test_solving_and_saving_do_not_wait_for_the_schema():
     program = (
         "import sys, acopf_lasserre.opf.solve, acopf_lasserre.result.json_file;"

@@ -13,13 +13,14 @@ from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.grid.keys import stored_key
 from acopf_lasserre.result.naming import describe_constraint
 from tests import stored
+from tests.nets import empty_net
 
 BASE = al.load_case(Path(__file__).parents[1] / "data" / "inputs" / "a_base.m")
 
 
 @pytest.fixture(scope="module")
 def net_case():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 5, [110, 110, 20, 10, 110], name=["North", None, "3", "", "a\x1b\nb"])
     pp.create_ext_grid(net, 0, index=7, max_p_mw=50)
     for end in (1, 4):

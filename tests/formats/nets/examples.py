@@ -3,10 +3,12 @@
 import pandapower as pp
 import pandapower.networks as pn
 
+from tests.nets import empty_net
+
 
 def ring():
     """The tutorials' four buses: a transformer with iron losses, and a ring of three lines."""
-    net = pp.create_empty_network()
+    net = empty_net()
     for kv in (220.0, 110.0, 110.0, 110.0):
         pp.create_bus(net, kv, min_vm_pu=0.95, max_vm_pu=1.05)
     pp.create_transformer(net, 0, 1, "100 MVA 220/110 kV", max_loading_percent=100)
@@ -45,7 +47,7 @@ def tutorial_piecewise():
 
 
 def tutorial_dcline():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 5, 380.0, min_vm_pu=0.95, max_vm_pu=1.05)
     for start, end, km in ((0, 1, 30.0), (2, 3, 20.0), (3, 4, 20.0)):
         pp.create_line(net, start, end, km, "490-AL1/64-ST1A 380.0", max_loading_percent=100)
@@ -60,7 +62,7 @@ def tutorial_dcline():
 
 def everything():
     """Unsorted indices, fused buses, an open switch, a dead bus and each kind of branch and injection."""
-    net = pp.create_empty_network(sn_mva=10)
+    net = empty_net(sn_mva=10)
     for index, kv in ((7, 110), (3, 20), (12, 10), (5, 20), (9, 20), (20, 20), (1, 20), (2, 20), (30, 20)):
         pp.create_bus(net, kv, index=index, min_vm_pu=0.95, max_vm_pu=1.05, geodata=(index, -index))
     pp.create_ext_grid(net, 7, 1.02, va_degree=10)

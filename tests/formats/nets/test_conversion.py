@@ -16,7 +16,10 @@ from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.in_service import without_couplers
 from tests.formats.nets import examples
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning"),
+]
 EVERYTHING = examples.everything()
 
 

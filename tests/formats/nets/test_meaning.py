@@ -11,8 +11,12 @@ from pandapower.control.util.auxiliary import create_q_capability_characteristic
 
 import acopf_lasserre as al
 from acopf_lasserre.errors import CaseWarning
+from tests.nets import empty_net
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning"),
+]
 FREE_P = {"min_q_mvar": 0, "max_q_mvar": 0, "controllable": True}
 
 
@@ -23,7 +27,7 @@ def net():
 
 @functools.cache
 def two_buses():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 110, min_vm_pu=0.99, max_vm_pu=1.05)
     pp.create_ext_grid(net, 0)
     pp.create_line(net, 0, 1, 20, "149-AL1/24-ST1A 110.0")
@@ -34,7 +38,7 @@ def two_buses():
 
 def areas(count):
     """Each has two buses and a lossless line. The first has a grid at 20, the last a load of 25."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2 * count, 110, min_vm_pu=0.95, max_vm_pu=1.05)
     for bus in range(0, 2 * count, 2):
         pp.create_line_from_parameters(net, bus, bus + 1, 1, 0.0, 0.4, 0, 1)

@@ -11,6 +11,8 @@ from acopf_lasserre.budget import Budget
 from acopf_lasserre.hierarchy import minimize, variables
 from acopf_lasserre.hierarchy.general import search
 
+pytestmark = pytest.mark.slow
+
 x, y = variables(2)
 
 

@@ -9,6 +9,8 @@ import pytest
 from acopf_lasserre.hierarchy import minimize, variables
 from acopf_lasserre.hierarchy.general.ranges import proved_ranges
 
+pytestmark = pytest.mark.slow
+
 x, y, z = variables(3)
 FIVE = variables(5)
 CAMEL = 4 * x**2 + x * y - 4 * y**2 - 2.1 * x**4 + 4 * y**4 + x**6 / 3
