@@ -5,7 +5,7 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.models import Storage, hosting_capacity, loadability, periods, secure
-from acopf_lasserre.models.load_margin import largest_load_factor
+from acopf_lasserre.models.margins import largest_load_factor
 
 pytestmark = pytest.mark.slow
 

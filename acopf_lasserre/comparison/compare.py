@@ -15,10 +15,9 @@ from acopf_lasserre import interrupts, machine
 from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, check_count
 from acopf_lasserre.comparison.baselines import choose_baseline
 from acopf_lasserre.comparison.baselines.options import checked_options
-from acopf_lasserre.comparison.output.csv_file import as_frame, saved_rows
+from acopf_lasserre.comparison.output.csv_file import Table, as_frame, saved_rows
 from acopf_lasserre.comparison.row import Row, SavedRow
 from acopf_lasserre.comparison.selection import Cases, Entry, select
-from acopf_lasserre.comparison.table import Table
 from acopf_lasserre.comparison.task import (
     PACKAGES,
     Settings,

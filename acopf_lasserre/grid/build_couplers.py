@@ -18,7 +18,7 @@ from scipy import sparse
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.grid.build_controls import with_variables
 from acopf_lasserre.grid.couplers import Couplers, Term
-from acopf_lasserre.grid.feasibility import coupler_flows
+from acopf_lasserre.grid.flows import coupler_flows
 from acopf_lasserre.grid.fusion import as_decimal
 from acopf_lasserre.grid.in_service import InService
 from acopf_lasserre.grid.keys import ENDS, Element, Key, row_key

@@ -1,18 +1,17 @@
 """From a case's tables to the network that is optimised, by MATPOWER's conventions."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
+from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.grid.admittance_errors import cancellation_errors
+from acopf_lasserre.grid.admittances import branch_admittances, cancellation_errors
 from acopf_lasserre.grid.build_controls import with_free_parts, without_free_parts
 from acopf_lasserre.grid.build_couplers import with_coupler_ratings
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, BusType
+from acopf_lasserre.grid.columns import BusType
 from acopf_lasserre.grid.costs import dispatch_costs
 from acopf_lasserre.grid.dispatch import couplings_of, dispatch_of
 from acopf_lasserre.grid.graph import islands
@@ -21,33 +20,25 @@ from acopf_lasserre.grid.network import Branches, Buses, Cost, Network
 
 _EPSILON = float(np.finfo(float).eps)
 
-Admittances = Callable[[TableView], Complexes]  # from-from, from-to, to-from and to-to of each branch
 
-
-def network_of(case: Case, admittances: Admittances | None = None) -> Network:
+def network_of(case: Case) -> Network:
     """The least-cost problem of a case. Raises CaseError for what it cannot model."""
     live = in_service(case)
-    return _network(live, case.base_mva, dispatch_costs(case, live), 0.0, admittances)
+    return _network(live, case.base_mva, dispatch_costs(case, live), 0.0)
 
 
-def loss_network_of(case: Case, admittances: Admittances | None = None) -> Network:
+def loss_network_of(case: Case) -> Network:
     """The same constraints, with generation minus load in MW as the objective. Needs no cost table."""
     live = in_service(case)
     generation = [Cost((0.0, case.base_mva))] * len(live.gen)
     others = [Cost()] * (live.dispatch_size - len(live.gen))
     load_mw = live.bus["PD"]
     costs = (*generation, *others)
-    network = _network(live, case.base_mva, costs, -math.fsum(load_mw), admittances)
+    network = _network(live, case.base_mva, costs, -math.fsum(load_mw))
     return replace(network, fixed_cost_error=_EPSILON * float(np.abs(load_mw).sum()))
 
 
-def _network(
-    live: InService,
-    base_mva: float,
-    costs: tuple[Cost, ...],
-    fixed_cost: float,
-    admittances: Admittances | None,
-) -> Network:
+def _network(live: InService, base_mva: float, costs: tuple[Cost, ...], fixed_cost: float) -> Network:
     if not len(live.bus):
         raise CaseError(f"{live.bus.case_name}: no bus is in service")
     live.own_bus.limits("VMIN", "VMAX")
@@ -56,7 +47,7 @@ def _network(
     network = Network(
         base_mva=base_mva,
         buses=_buses(fixed.bus, ends, base_mva),
-        branches=_branches(fixed.branch, ends, base_mva, admittances or _from_pandapower),
+        branches=_branches(fixed.branch, ends, base_mva),
         dispatch=dispatch_of(live, base_mva, costs),
         couplings=couplings_of(live, base_mva),
         fixed_cost=fixed_cost,
@@ -92,9 +83,15 @@ def _references(bus: TableView, island: Ints) -> Bools:
     return is_reference
 
 
-def _branches(branch: TableView, ends: Ints, base_mva: float, admittances: Admittances) -> Branches:
+def _branches(branch: TableView, ends: Ints, base_mva: float) -> Branches:
     angle_min, angle_max = _angle_limits(branch)
-    admittance = _finite_admittances(branch, admittances)
+    branch.refuse(
+        (branch["BR_R"] == -branch["BR_R_ASYM"]) & (branch["BR_X"] == -branch["BR_X_ASYM"]),
+        "the impedance seen from the to end is zero",
+    )
+    with np.errstate(all="ignore"):
+        admittance = branch_admittances(branch)
+    branch.refuse(~np.isfinite(admittance.sum(axis=(1, 2))), "the admittance is not finite")
     return Branches(
         row=branch.row,
         ends=ends,
@@ -121,31 +118,3 @@ def _angle_limits(branch: TableView) -> tuple[Floats, Floats]:
     has_min = is_arc | (~is_free & (low > -180))
     has_max = is_arc | (~is_free & (high < 180))
     return np.where(has_min, np.radians(low), -np.inf), np.where(has_max, np.radians(high), np.inf)
-
-
-def _finite_admittances(branch: TableView, admittances: Admittances) -> Complexes:
-    branch.refuse(
-        (branch["BR_R"] == -branch["BR_R_ASYM"]) & (branch["BR_X"] == -branch["BR_X_ASYM"]),
-        "the impedance seen from the to end is zero",
-    )
-    with np.errstate(all="ignore"):
-        admittance = admittances(branch)
-    branch.refuse(~np.isfinite(admittance.sum(axis=1)), "the admittance is not finite")
-    return admittance.reshape(-1, 2, 2)
-
-
-def _from_pandapower(branch: TableView) -> Complexes:
-    # Importing pandapower takes seconds, which commands that build no network should not pay.
-    from pandapower.pypower import idx_brch
-    from pandapower.pypower.makeYbus import branch_vectors
-
-    padded = np.zeros((len(branch), idx_brch.branch_cols))
-    for column in ("BR_R", "BR_X", "BR_B", "TAP", "SHIFT", "BR_STATUS", *ADMITTANCE_EXTENSIONS):
-        padded[:, getattr(idx_brch, column)] = branch[column]
-    to_to, from_from, from_to, to_from = branch_vectors(padded, len(branch))
-    return np.column_stack([from_from, from_to, to_from, to_to])
-
-
-def pandapower_admittances(case: Case) -> Complexes:
-    """The 2 × 2 admittances of each branch of the case's network, as pandapower computes them."""
-    return _finite_admittances(without_free_parts(in_service(case)).branch, _from_pandapower)

@@ -1,9 +1,7 @@
 """How far a point is from satisfying a case, recomputed from the case's own tables.
 
 This is the second opinion on every reported point, so it restates each convention and
-uses neither the network's admittances nor its limits. A branch is an ideal transformer of
-ratio TAP ∠ SHIFT at the from end, then a π section, to which the *_ASYM columns add as
-seen from the to end. Powers and voltages are per unit, and angles are radians.
+uses neither the network's admittances nor its limits. Powers and voltages are per unit, and angles are radians.
 """
 
 from collections.abc import Iterator
@@ -17,7 +15,7 @@ from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CostModel
 from acopf_lasserre.grid.controls import free_controls, is_free, settled
-from acopf_lasserre.grid.couplers import Couplers
+from acopf_lasserre.grid.flows import branch_flows, bus_surplus, coupler_flows
 from acopf_lasserre.grid.in_service import InService, TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.user_constraints import row_sizes, weights_in_service
@@ -123,36 +121,6 @@ def violations(case: Case, network: Network, point: OperatingPoint) -> Violation
     return Violations(pd.DataFrame(columns), cost)
 
 
-def branch_flows(live: InService, voltage: Complexes) -> Complexes:
-    """The power entering each in-service branch at its (from, to) ends."""
-    ratio, impedance, shunt = _pi_sections(live.branch)
-    inner = voltage[live.ends(live.branch)]  # the voltages at the ends of the π section
-    inner[:, 0] /= ratio
-    series_current = (inner - inner[:, ::-1]) / impedance
-    return inner * np.conj(series_current + shunt * inner)
-
-
-def coupler_flows(live: InService, point: OperatingPoint) -> Complexes:
-    """The power entering each coupler at its (from, to) ends; NaN in a loop. `live` holds the settings."""
-    if not len(live.couplers):
-        return np.empty((0, 2), np.complex128)
-    bus = live.own_bus
-    squares = np.abs(point.voltage[live.merged_index]) ** 2
-    surplus = _surplus(live, point) - (bus["PD"] + 1j * bus["QD"]) / live.base_mva
-    return Couplers(live).flows(surplus, squares)
-
-
-def dispatched(live: InService, dispatch: Floats) -> Complexes:
-    """What the generators and DC lines put into each own bus."""
-    bus = live.own_bus
-    (pg, qg), (pf, pt, qf, qt) = live.split(dispatch)
-    power = np.zeros(len(bus), np.complex128)
-    np.add.at(power, bus.positions(live.gen["GEN_BUS"]), pg + 1j * qg)
-    np.add.at(power, bus.positions(live.dcline["F_BUS"]), -pf + 1j * qf)
-    np.add.at(power, bus.positions(live.dcline["T_BUS"]), pt + 1j * qt)
-    return power
-
-
 def tightest_voltage_limits(live: InService, column: str) -> TableView:
     """For each bus of the network, the first of its own buses with its VMIN or VMAX."""
     own = live.own_bus
@@ -161,44 +129,11 @@ def tightest_voltage_limits(live: InService, column: str) -> TableView:
     return replace(own, row=own.row[candidates[first]])
 
 
-def branch_admittances(branch: TableView) -> Complexes:
-    """From-from, from-to, to-from and to-to: a second opinion on pandapower's, without its import."""
-    ratio, impedance, shunt = _pi_sections(branch)
-    series = 1 / impedance
-    own = series + shunt
-    from_from = own[:, 0] / np.abs(ratio) ** 2
-    from_to = -series[:, 0] / ratio.conj()
-    to_from = -series[:, 1] / ratio
-    return np.column_stack([from_from, from_to, to_from, own[:, 1]])
-
-
-def _pi_sections(branch: TableView) -> tuple[Complexes, Complexes, Complexes]:
-    """The transformer's ratio, and the series impedance and the shunt seen from the (from, to) ends."""
-    tap = np.where(branch["TAP"] == 0, 1.0, branch["TAP"])
-    ratio = tap * np.exp(1j * np.radians(branch["SHIFT"]))
-    r, x, g, b = (
-        np.column_stack([branch[name], branch[name] + branch[f"{name}_ASYM"]])
-        for name in ("BR_R", "BR_X", "BR_G", "BR_B")
-    )
-    return ratio, r + 1j * x, (g + 1j * b) / 2
-
-
-def _surplus(live: InService, point: OperatingPoint) -> Complexes:
-    """At each own bus, what is left for its load and its couplers."""
-    bus = live.own_bus
-    squares = np.abs(point.voltage[live.merged_index]) ** 2
-    shunts = (bus["GS"] - 1j * bus["BS"]) / live.base_mva * squares
-    surplus = dispatched(live, point.dispatch) + point.injected - shunts
-    for terminal, flow in zip(("F_BUS", "T_BUS"), branch_flows(live, point.voltage).T, strict=True):
-        np.subtract.at(surplus, bus.positions(live.branch[terminal]), flow)
-    return surplus
-
-
 def _balance(live: InService, base: float, point: OperatingPoint) -> Iterator[_Limit]:
     """Of each group of buses that couplers join."""
     bus = live.bus
     surplus = np.zeros(len(bus), np.complex128)
-    np.add.at(surplus, live.merged_index, _surplus(live, point))
+    np.add.at(surplus, live.merged_index, bus_surplus(live, point))
     at = live.bus_index(live.couplers["F_BUS"])
     np.add.at(surplus, at, 1j * live.couplers["BR_B"] * np.abs(point.voltage[at]) ** 2)
     yield _Limit(bus, "BUS_I", "p_balance", surplus.real, _Sense.EQUAL, bus["PD"] / base, base)

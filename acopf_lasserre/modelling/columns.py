@@ -2,7 +2,7 @@
 
 A user's variable is divided by a power of two, so that it is about as large as a power
 in per unit. A form is linear in the squared voltages and the flows, so one of those
-inside a product is replaced by an auxiliary variable, which a row ties to it. The
+inside a product is replaced by an auxiliary variable, which an equation ties to it. The
 problem then stays quadratic in the voltages, whatever its degree in the dispatch.
 """
 
@@ -53,7 +53,7 @@ class ExactForm(Form):
 
 
 class Columns:
-    """Collects the further variables of a network, and the rows that define the auxiliary ones."""
+    """Collects the further variables of a network, and the side constraints that define the auxiliary ones."""
 
     def __init__(
         self,
@@ -88,10 +88,10 @@ class Columns:
         place = self._add(_widened(key, *sorted([low / unit, high / unit])), unit)
         own = Quantity("auxiliary", str(key))
         self.places[own] = place
-        self.add_row(key.at("definition"), Expression.of(own) - value, is_equation=True)
+        self.add_side_constraint(key.at("definition"), Expression.of(own) - value, is_equation=True)
         return place
 
-    def add_row(self, key: Key, slack: Expression, *, is_equation: bool = False) -> float:
+    def add_side_constraint(self, key: Key, slack: Expression, *, is_equation: bool = False) -> float:
         """Add slack ≥ 0 or slack = 0, divided by its largest weight, and return that weight."""
         weights = [abs(c * self._unit_of(m)) for m, c in with_checkpoints(slack.terms.items()) if m]
         scale = max(weights, default=Fraction(1))
@@ -157,7 +157,7 @@ class Columns:
         return Key(family, self._network.branch_elements[position])
 
     def _add_tap(self, tap: Quantity) -> None:
-        """tap² w_inner = w_outer, with a variable for the square so that each row is quadratic."""
+        """tap² w_inner = w_outer, with a variable for the square so that each equation is quadratic."""
         regulators = self._network.regulators
         inner = tap._replace(kind=INNER_VOLTAGE)
         (k,) = np.flatnonzero(regulators.inner == self.places[inner].position)
@@ -168,7 +168,7 @@ class Columns:
         self.places[square] = self.add_defined(Key("tap2", key.element), Expression.of(tap) ** 2, 1.0)
         w_outer = Expression.of(Quantity(SQUARED_VOLTAGE, tap.of, outer_row))
         mismatch = Expression.of(square) * Expression.of(inner) - w_outer
-        self.add_row(key.at("definition"), mismatch, is_equation=True)
+        self.add_side_constraint(key.at("definition"), mismatch, is_equation=True)
 
     def _add_shunt(self, shunt: Quantity) -> None:
         """bs w = Q."""
@@ -178,7 +178,9 @@ class Columns:
         lowest, highest = control_range(self._cases[shunt.of], shunt)
         self.places[shunt] = self._add(_widened(key, lowest / base_mva, highest / base_mva), base_mva)
         w = Expression.of(shunt._replace(kind=SQUARED_VOLTAGE))
-        self.add_row(key.at("definition"), Expression.of(shunt) * w - Expression.of(output), is_equation=True)
+        self.add_side_constraint(
+            key.at("definition"), Expression.of(shunt) * w - Expression.of(output), is_equation=True
+        )
 
     def _add_epigraph(self, quantity: Quantity) -> None:
         """A variable above each line of a piecewise-linear cost, in units of the steepest."""
@@ -190,7 +192,7 @@ class Columns:
         key = self._network.dispatch.keys[position].prefixed("epigraph")
         self.places[quantity] = self._add(_widened(key, max(lows) / unit, max(highs) / unit), unit)
         for number, height in enumerate(heights, 1):
-            self.add_row(key.at("line", f"[{number}]"), Expression.of(quantity) - height)
+            self.add_side_constraint(key.at("line", f"[{number}]"), Expression.of(quantity) - height)
 
     def _range_of(self, expression: Expression) -> tuple[float, float]:
         """By interval arithmetic, with room for the rounding of terms that cancel."""

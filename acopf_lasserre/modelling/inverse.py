@@ -1,7 +1,7 @@
 """The way back from a point of the lowered network to what the user stated, and its check there.
 
 The check evaluates the user's own expressions from the cases' tables. It reads neither
-the network's rows nor its auxiliary variables, so it is a second opinion on them.
+the network's side constraints nor its auxiliary variables, so it is a second opinion on them.
 """
 
 import math
@@ -15,7 +15,8 @@ import pandas as pd
 from acopf_lasserre.arrays import Complexes
 from acopf_lasserre.grid import objectives
 from acopf_lasserre.grid.controls import settled
-from acopf_lasserre.grid.feasibility import Violations, branch_flows, coupler_flows, total_cost, violations
+from acopf_lasserre.grid.feasibility import Violations, total_cost, violations
+from acopf_lasserre.grid.flows import branch_flows, coupler_flows
 from acopf_lasserre.grid.in_service import InService, in_service
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.modelling.controls import CONTROL_COLUMNS, CROSS_REAL, SHIFT, TAP, rows_with, shifts_in
@@ -26,8 +27,8 @@ from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.modelling.tolerance import Scales, scales_of
 
 
-class RowPlace(NamedTuple):
-    """The row at this position of the network is a constraint's slack, divided by `scale`."""
+class ConstraintPlace(NamedTuple):
+    """The network's side constraint at this position is a user's slack, divided by `scale`."""
 
     position: int
     scale: float
@@ -43,7 +44,7 @@ class Inverse:
     network: Network
     parts: tuple[Part, ...]
     places: Mapping[Quantity, Place] = field(default_factory=dict)
-    rows: Mapping[str, RowPlace] = field(default_factory=dict)
+    rows: Mapping[str, ConstraintPlace] = field(default_factory=dict)
 
     def reading(self, point: OperatingPoint) -> "Reading":
         return Reading(self, point)
@@ -166,7 +167,7 @@ class Reading:
         shifts = shifts_in(self._inverse.statement.constraints[constraint].left)
         if not shifts:
             return mu
-        # The row has Π |W| sin(angle) in place of an angle in degrees.
+        # The side constraint has Π |W| sin(angle) in place of an angle in degrees.
         regulators = self._inverse.network.regulators
         at = [self._inverse.places[shift._replace(kind=CROSS_REAL)].position for shift in shifts]
         magnitudes = np.abs(self._point.voltage[np.append(regulators.outer[at], regulators.inner[at])])

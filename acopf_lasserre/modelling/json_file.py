@@ -19,10 +19,10 @@ from acopf_lasserre.modelling.statement import (
     ONLY_NETWORK,
     Injection,
     Statement,
+    Structure,
     Variable,
     check_network_name,
 )
-from acopf_lasserre.modelling.structure import Structure
 
 
 def statement_to_dict(statement: Statement) -> dict[str, Any]:

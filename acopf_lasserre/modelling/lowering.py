@@ -2,7 +2,7 @@
 
 1. The cases' networks become the islands of one.
 2. The user's variables join the dispatch, with their injections.
-3. Each constraint becomes a row.
+3. Each constraint becomes a side constraint.
 4. The objective, negated if it is maximised, replaces the costs.
 
 A plain case needs none of these steps.
@@ -19,8 +19,10 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Ints
 from acopf_lasserre.checkpoints import with_checkpoints
-from acopf_lasserre.grid.build_network import loss_network_of, network_of, pandapower_admittances
-from acopf_lasserre.grid.feasibility import branch_admittances
+from acopf_lasserre.grid.admittances import pandapower_admittances
+from acopf_lasserre.grid.build_controls import without_free_parts
+from acopf_lasserre.grid.build_network import loss_network_of, network_of
+from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.keys import OWN_CONSTRAINT, Key
 from acopf_lasserre.grid.network import Cost, Dispatch, Form, Network, SideConstraint
 from acopf_lasserre.grid.objectives import COST
@@ -34,7 +36,7 @@ from acopf_lasserre.modelling.controls import (
 )
 from acopf_lasserre.modelling.couplers import with_terms
 from acopf_lasserre.modelling.expression import VARIABLE, Expression, Monomial, Quantity, Sense
-from acopf_lasserre.modelling.inverse import CaseInverse, Inverse, RowPlace
+from acopf_lasserre.modelling.inverse import CaseInverse, ConstraintPlace, Inverse
 from acopf_lasserre.modelling.quantities import SQUARED_VOLTAGE, places_in
 from acopf_lasserre.modelling.stack import Part, parts_of, stacked
 from acopf_lasserre.modelling.statement import Statement
@@ -52,19 +54,20 @@ def lower(statement: Statement) -> tuple[Network, Inverse]:
     if not statement.is_plain:
         return _lower_model(statement)
     build = network_of if statement.objective_name == COST.name else loss_network_of
-    network = build(statement.first_case, branch_admittances)
+    network = build(statement.first_case)
     return network, CaseInverse(statement, network, parts_of(statement.cases, [network]))
 
 
 def with_pandapower_admittances(network: Network, inverse: Inverse) -> Network:
     """The network on which points are sought, so that a point and its check rest on separate formulas."""
-    of_parts = [pandapower_admittances(part.case) for part in with_checkpoints(inverse.parts, 1)]
-    return replace(network, branches=replace(network.branches, admittance=np.concatenate(of_parts)))
+    tables = (without_free_parts(in_service(part.case)) for part in with_checkpoints(inverse.parts, 1))
+    admittance = np.concatenate([pandapower_admittances(live.branch) for live in tables])
+    return replace(network, branches=replace(network.branches, admittance=admittance))
 
 
 def _lower_model(statement: Statement) -> tuple[Network, Inverse]:
     cases = with_checkpoints(statement.cases.values(), 1)
-    networks = [loss_network_of(case, branch_admittances) for case in cases]
+    networks = [loss_network_of(case) for case in cases]
     parts = parts_of(statement.cases, networks)
     network = stacked(parts)
     totals = Totals(statement)
@@ -128,7 +131,7 @@ def _injections(statement: Statement, totals: Totals, columns: Columns, network:
 def _rows_with_injections(
     network: Network, parts: tuple[Part, ...], totals: Totals, columns: Columns
 ) -> tuple[SideConstraint, ...]:
-    """The network's rows, in which the flow through a rated coupler now counts what is injected beyond it."""
+    """The side constraints, in which a rated coupler's flow now counts what is injected beyond it."""
     rows = list(network.rows)
     for part in parts:
         positions = {row.key: position for position, row in enumerate(part.network.rows, part.rows.start)}
@@ -141,8 +144,8 @@ def _rows_with_injections(
 
 def _constraints(
     statement: Statement, totals: Totals, columns: Columns, first_row: int
-) -> Iterator[tuple[str, RowPlace]]:
-    """One that holds whatever the point gets no row."""
+) -> Iterator[tuple[str, ConstraintPlace]]:
+    """One that holds whatever the point gets no side constraint."""
     for name, relation in statement.constraints.items():
         slack = totals.expanded(relation.slack)
         is_equation = relation.sense is Sense.EQUAL
@@ -152,8 +155,8 @@ def _constraints(
         slack = _without_shifts(statement, slack, is_equation=is_equation)
         holds = slack.constant == 0 if is_equation else slack.constant >= 0
         if slack.degree or not holds:
-            scale = columns.add_row(Key(OWN_CONSTRAINT, name), slack, is_equation=is_equation)
-            yield name, RowPlace(first_row + len(columns.rows) - 1, scale)
+            scale = columns.add_side_constraint(Key(OWN_CONSTRAINT, name), slack, is_equation=is_equation)
+            yield name, ConstraintPlace(first_row + len(columns.rows) - 1, scale)
 
 
 def _without_shifts(statement: Statement, slack: Expression, *, is_equation: bool) -> Expression:
@@ -225,7 +228,7 @@ def _dispatch(network: Network, columns: Columns, entries: list[_Entry], costs: 
 
 
 def _buses_of_variables(network: Network, columns: Columns, entries: list[_Entry]) -> Ints:
-    """An added variable belongs where it first injects, or else with its neighbours in a row."""
+    """An added variable belongs where it first injects, or else with its neighbours in a side constraint."""
     bus_of = dict(enumerate(network.dispatch.bus.tolist()))
     count = len(bus_of) + len(columns.added)
     for bus, position, _ in entries:

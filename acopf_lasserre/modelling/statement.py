@@ -3,16 +3,30 @@
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from acopf_lasserre.grid import objectives
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Quantity, Relation
-from acopf_lasserre.modelling.structure import Structure
 
+Label: TypeAlias = int | float | str | datetime
 ONLY_NETWORK = ""  # the name of a network that was given none
+
+
+@dataclass(frozen=True)
+class Structure:
+    """How a model's networks relate, beyond the problem itself. No proof depends on it.
+
+    Attributes:
+        labels: By network, the label of the table row that it was made from.
+        base: The network of which every other is an outage, with the same load.
+    """
+
+    labels: Mapping[str, Label] = field(default_factory=dict)
+    base: str | None = None
 
 
 class Variable(NamedTuple):

@@ -1,7 +1,6 @@
 """Ready-made studies. Each returns a `Model` to extend and to `solve`."""
 
-from acopf_lasserre.models.hosting import hosting_capacity
-from acopf_lasserre.models.load_margin import loadability
+from acopf_lasserre.models.margins import hosting_capacity, loadability
 from acopf_lasserre.models.multi_period import periods
 from acopf_lasserre.models.security import secure
 from acopf_lasserre.models.storage import Storage

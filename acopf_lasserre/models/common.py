@@ -8,10 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from acopf_lasserre.grid.build_network import loss_network_of
-from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.feasibility import branch_admittances
-from acopf_lasserre.grid.network import Network
 from acopf_lasserre.modelling.model import Model
 
 _SHOWN_BUSES = 10
@@ -35,11 +31,6 @@ def buses_in_words(numbers: Sequence[int]) -> str:
     noun = "bus" if len(numbers) == 1 else "buses"
     more = f" and {len(numbers) - _SHOWN_BUSES} more" if len(numbers) > _SHOWN_BUSES else ""
     return f"{noun} {', '.join(map(str, numbers[:_SHOWN_BUSES]))}{more}"
-
-
-def unpriced_network(case: Case) -> Network:
-    """The case's constraints. It needs neither a cost table nor an import of pandapower."""
-    return loss_network_of(case, branch_admittances)
 
 
 def limit_change(model: Model, change: pd.Series, most: float, stem: str, network: str) -> None:

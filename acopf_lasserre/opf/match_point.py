@@ -39,8 +39,6 @@ class _MisfitError(Exception):
 
 def starting_point(inverse: Inverse, source: PointSource | OperatingPoint) -> OperatingPoint:
     """Every network starts at the source's point, or at that of its namesake in a result."""
-    if inverse.statement.is_plain:
-        return given_point(inverse.statement.first_case, inverse.network, source)
     result = as_result(source)
     starts = []
     for part in inverse.parts:

@@ -36,10 +36,10 @@ class Colouring:
     Attributes:
         quantity: What the values are, in `unit`.
         note: What the values say, for a title.
-        ranking: The heading of a list of the notable buses or links.
+        ranking: The heading of a list of the notable buses or edges.
         notable: The buses that deserve a label, the most deserving first.
         bus: Values by bus number. A bus without one is white.
-        link: Values by place in `Diagram.links`. A link without one is grey.
+        edge: Values by place in `Diagram.edges`. An edge without one is grey.
     """
 
     quantity: str
@@ -50,7 +50,7 @@ class Colouring:
     ranking: str = ""
     notable: list[int] = field(default_factory=list)
     bus: pd.Series = field(default_factory=_no_values)
-    link: pd.Series = field(default_factory=_no_values)
+    edge: pd.Series = field(default_factory=_no_values)
 
     @property
     def label(self) -> str:
@@ -62,7 +62,7 @@ class Colouring:
 
     @property
     def has_values(self) -> bool:
-        return not (self.bus.empty and self.link.empty)
+        return not (self.bus.empty and self.edge.empty)
 
     @property
     def scale(self) -> ScalarMappable:
@@ -129,18 +129,18 @@ def _mismatch(result: Result, diagram: Diagram, record: RoundRecord | None) -> C
 
 
 def _proof(result: Result, diagram: Diagram) -> Colouring:
-    """A link has the shares of its own constraints. Any other is split among its buses."""
+    """An edge has the shares of its own constraints. Any other is split among its buses."""
     quantity = "share of the proof"
     proof = proof_table(result)
     if proof.empty:
         return Colouring(quantity, "%", "the proof names no constraint here", Normalize(0, 100), _HEAT)
     percent = 100 * proof["share"]
 
-    on_links = []
+    on_edges = []
     for element in ("branch", "dcline"):
         by_row = percent[proof["element"] == element].groupby(proof["index"]).sum()
-        on_links.append(diagram.on_links(element, by_row))
-    link = pd.concat(on_links)
+        on_edges.append(diagram.on_edges(element, by_row))
+    edge = pd.concat(on_edges)
     others = proof[~proof["element"].isin(["branch", "dcline"])]
     split = others.assign(percent=percent / others["buses"].map(len).astype(float)).explode("buses")
     bus = diagram.on_buses(split.groupby("buses")["percent"].sum(), "sum")
@@ -149,12 +149,12 @@ def _proof(result: Result, diagram: Diagram) -> Colouring:
         quantity=quantity,
         unit="%",
         note=f"the proof rests most on {proof['words'].iloc[0]}",
-        norm=Normalize(0, np.r_[bus, link].max(initial=1)),
+        norm=Normalize(0, np.r_[bus, edge].max(initial=1)),
         cmap=_HEAT,
         ranking="Largest shares of the proof",
-        notable=_ranked_buses(diagram, pd.concat([_at_ends(diagram, link), bus])),
+        notable=_ranked_buses(diagram, pd.concat([_at_ends(diagram, edge), bus])),
         bus=bus,
-        link=link,
+        edge=edge,
     )
 
 
@@ -179,7 +179,7 @@ def _bus_column(result: Result, diagram: Diagram, column: str, quantity: str, un
 
 
 def _loading(result: Result, diagram: Diagram) -> Colouring:
-    loading = diagram.on_links("branch", result.tables.branch["loading_percent"])
+    loading = diagram.on_edges("branch", result.tables.branch["loading_percent"])
     if len(loading):
         note = f"returned point: up to {loading.max():.0f}%"
     elif result.objective is None:
@@ -194,14 +194,14 @@ def _loading(result: Result, diagram: Diagram) -> Colouring:
         cmap=_HEAT,
         ranking="Most loaded",
         notable=_ranked_buses(diagram, _at_ends(diagram, loading)),
-        link=loading,
+        edge=loading,
     )
 
 
-def _at_ends(diagram: Diagram, link: pd.Series) -> pd.Series:
-    """Each link's value twice, by the buses at its ends."""
-    ends = diagram.links.loc[link.index, ["from_bus", "to_bus"]].to_numpy().ravel()
-    return pd.Series(link.to_numpy().repeat(2), index=ends)
+def _at_ends(diagram: Diagram, edge: pd.Series) -> pd.Series:
+    """Each edge's value twice, by the buses at its ends."""
+    ends = diagram.edges.loc[edge.index, ["from_bus", "to_bus"]].to_numpy().ravel()
+    return pd.Series(edge.to_numpy().repeat(2), index=ends)
 
 
 def _ranked_buses(diagram: Diagram, values: pd.Series) -> list[int]:

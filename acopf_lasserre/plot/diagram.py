@@ -1,4 +1,4 @@
-"""The buses and links of a case that a picture shows, and where."""
+"""The buses and edges of a case that a picture shows, and where."""
 
 from dataclasses import dataclass
 
@@ -19,12 +19,12 @@ class Diagram:
     """What is the same in every picture of a result.
 
     pandapower adds buses of its own, such as a three-winding transformer's star point.
-    Links meet there, but no bus is drawn.
+    Edges meet there, but no bus is drawn.
 
     Attributes:
         positions: `x` and `y` of every bus, drawn or not.
         buses: `name` and `generates` of the buses that are drawn, by number.
-        links: `element` ("branch", "dcline" or "switch"), its `row` in that table,
+        edges: `element` ("branch", "dcline" or "switch"), its `row` in that table,
             `from_bus` and `to_bus`, for those in service.
         shown_at: For every bus, the drawn bus that stands for it: itself, or the nearest.
         fused_to: For every drawn bus, the bus whose voltage it has.
@@ -33,19 +33,19 @@ class Diagram:
     case: Case
     positions: pd.DataFrame
     buses: pd.DataFrame
-    links: pd.DataFrame
+    edges: pd.DataFrame
     shown_at: pd.Series
     fused_to: pd.Series
 
-    def links_of(self, element: str) -> pd.Series:
-        """The place in `links` of each row of an element's table that is in service."""
-        chosen = self.links[self.links["element"] == element]
+    def edges_of(self, element: str) -> pd.Series:
+        """The place in `edges` of each row of an element's table that is in service."""
+        chosen = self.edges[self.edges["element"] == element]
         return pd.Series(chosen.index, index=chosen["row"].to_numpy())
 
-    def on_links(self, element: str, values: pd.Series) -> pd.Series:
-        """Values by row of an element's table, as values by link."""
-        links = self.links_of(element)
-        return values.reindex(links.index).set_axis(links.to_numpy()).dropna()
+    def on_edges(self, element: str, values: pd.Series) -> pd.Series:
+        """Values by row of an element's table, as values by edge."""
+        edges = self.edges_of(element)
+        return values.reindex(edges.index).set_axis(edges.to_numpy()).dropna()
 
     def on_buses(self, values: pd.Series, how: str) -> pd.Series:
         """Values by bus, as values by drawn bus. Those that meet are combined by "max" or "sum"."""
@@ -60,16 +60,16 @@ class Diagram:
 def diagram_of(result: Result) -> Diagram:
     case, tables = result.case, result.tables
     numbers = tables.bus.index
-    links = _links(result)
+    edges = _edges(result)
     generators = tables.gen.loc[tables.gen["in_service"], "bus"]
     columns = {"name": case.bus_names or "", "generates": numbers.isin(generators)}
     buses = pd.DataFrame(columns, index=numbers)
     buses = buses.drop([number for number in numbers if is_added_bus(case, number)])
-    shown_at = _nearest(buses.index, links).reindex(numbers).dropna().astype(int)
-    return Diagram(case, bus_positions(case), buses, links, shown_at, hosts(case)[buses.index])
+    shown_at = _nearest(buses.index, edges).reindex(numbers).dropna().astype(int)
+    return Diagram(case, bus_positions(case), buses, edges, shown_at, hosts(case)[buses.index])
 
 
-def _links(result: Result) -> pd.DataFrame:
+def _edges(result: Result) -> pd.DataFrame:
     """A coupler is drawn as a closed switch, unless it has a rating to show."""
     case, branch, dcline = result.case, result.tables.branch, result.tables.dcline
     couplers = in_service(case).couplers
@@ -86,9 +86,9 @@ def _links(result: Result) -> pd.DataFrame:
     return pd.concat(parts, names=["element", "row"]).astype(int).reset_index()
 
 
-def _nearest(buses: pd.Index, links: pd.DataFrame) -> pd.Series:
-    """For each bus that links reach from `buses`, the nearest of those."""
-    graph = nx.from_pandas_edgelist(links, *_ENDS)
+def _nearest(buses: pd.Index, edges: pd.DataFrame) -> pd.Series:
+    """For each bus that edges reach from `buses`, the nearest of those."""
+    graph = nx.from_pandas_edgelist(edges, *_ENDS)
     graph.add_nodes_from(buses)
     paths = nx.multi_source_dijkstra_path(graph, buses.tolist())
     return pd.Series({bus: path[0] for bus, path in paths.items()})

@@ -23,7 +23,7 @@ from acopf_lasserre.plot.style import POINTS_PER_INCH, literal, shortened
 _NAME_LENGTH = 30
 _MARGIN = 13  # points around the buses, for their marks and labels
 _SMALLEST_DETAILED = 4.5  # the diameter of a bus, in points, below which its limits are not marked
-_COLOURED_WIDTH = 3  # of a coloured link, in widths of a branch
+_COLOURED_WIDTH = 3  # of a coloured edge, in widths of a branch
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +43,10 @@ class Drawing:
         self.ax.set(xlim=(origin[0], far[0]), ylim=(origin[1], far[1]))
         for symbol, places in self._marks().items():
             if symbol.shape == "line":
-                self._mark_links(symbol, places)
+                self._mark_edges(symbol, places)
             else:
                 self._mark_buses(symbol, places)
-        self._colour_links()
+        self._colour_edges()
         self._buses()
         self._labels(named)
 
@@ -82,34 +82,34 @@ class Drawing:
         return self.picture.diagram.buses.index.intersection(self.positions.index)
 
     @cached_property
-    def _links_in_view(self) -> pd.Index:
-        ends = self.picture.diagram.links[["from_bus", "to_bus"]]
+    def _edges_in_view(self) -> pd.Index:
+        ends = self.picture.diagram.edges[["from_bus", "to_bus"]]
         return ends.index[ends.isin(self.positions.index.tolist()).all(axis=1)]
 
     def _marks(self) -> dict[Symbol, pd.Index]:
         """The marks that are in view, and large enough to see."""
         marks = {}
         for symbol, places in self.picture.marks.items():
-            in_view = self._links_in_view if symbol.shape == "line" else self._buses_in_view
+            in_view = self._edges_in_view if symbol.shape == "line" else self._buses_in_view
             is_too_small = symbol.is_filled and self._diameter < _SMALLEST_DETAILED
             if not is_too_small and len(shown := in_view.intersection(pd.Index(places))):
                 marks[symbol] = shown
         return marks
 
-    def _mark_links(self, symbol: Symbol, links: pd.Index) -> None:
+    def _mark_edges(self, symbol: Symbol, edges: pd.Index) -> None:
         width = symbol.size * self._width
         if symbol.size > 2:  # a heavy mark must show in a dense network, and around a colour
-            is_coloured = links.isin(self.picture.colouring.link.index).any()
+            is_coloured = edges.isin(self.picture.colouring.edge.index).any()
             width = max(width, 1.5) + (_COLOURED_WIDTH * self._width if is_coloured else 0)
-        self._lines(links, symbol.key, colors=symbol.colour, linewidths=width, linestyles=[_dashes(symbol)])
+        self._lines(edges, symbol.key, colors=symbol.colour, linewidths=width, linestyles=[_dashes(symbol)])
 
-    def _colour_links(self) -> None:
+    def _colour_edges(self) -> None:
         colouring = self.picture.colouring
-        values = colouring.link[colouring.link.index.isin(self._links_in_view)]
-        values = values.sort_values(kind="stable")  # of parallel links, the highest is on top
+        values = colouring.edge[colouring.edge.index.isin(self._edges_in_view)]
+        values = values.sort_values(kind="stable")  # of parallel edges, the highest is on top
         if len(values):
             width = _COLOURED_WIDTH * self._width
-            self._lines(values.index, "coloured-links", colors=colouring.colours(values), linewidths=width)
+            self._lines(values.index, "coloured-edges", colors=colouring.colours(values), linewidths=width)
 
     def _buses(self) -> None:
         colouring = self.picture.colouring
@@ -164,7 +164,7 @@ class Drawing:
             self.ax,
             texts,
             self.positions,
-            self._segments(self._links_in_view),
+            self._segments(self._edges_in_view),
             scale=self._scale,
             within=Room(*corner, *self.room.size),
             radius=widest * self._diameter / 2,
@@ -176,11 +176,11 @@ class Drawing:
         points = self.positions.loc[list(buses)]
         return self.ax.scatter(points["x"], points["y"], **style)
 
-    def _lines(self, links: pd.Index, gid: str, **style: Any) -> None:
-        self.ax.add_collection(LineCollection(list(self._segments(links)), gid=gid, zorder=1, **style))
+    def _lines(self, edges: pd.Index, gid: str, **style: Any) -> None:
+        self.ax.add_collection(LineCollection(list(self._segments(edges)), gid=gid, zorder=1, **style))
 
-    def _segments(self, links: pd.Index) -> Floats:
-        ends = self.picture.diagram.links.loc[links]
+    def _segments(self, edges: pd.Index) -> Floats:
+        ends = self.picture.diagram.edges.loc[edges]
         starts = self.positions.loc[ends["from_bus"]].to_numpy()
         stops = self.positions.loc[ends["to_bus"]].to_numpy()
         return np.stack([starts, stops], axis=1)

@@ -16,7 +16,7 @@ from acopf_lasserre.arrays import Floats
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.plot.stress import island_layout
 
-Links = tuple[tuple[int, int], ...]  # hashable, so that a layout can be cached
+Edges = tuple[tuple[int, int], ...]  # hashable, so that a layout can be cached
 
 _GOLDEN_ANGLE = 2.4  # radians; its multiples point in well-spread directions
 
@@ -24,20 +24,20 @@ _GOLDEN_ANGLE = 2.4  # radians; its multiples point in well-spread directions
 def bus_positions(case: Case) -> pd.DataFrame:
     """The columns x and y for every bus, indexed like `result.bus`."""
     buses = _bus_numbers(case)
-    links = _links(case)
+    edges = _edges(case)
     given = case.coordinates
     if given is not None and _are_usable(given, len(buses)):
         known = given.reindex(buses).to_numpy(copy=True)
-        points = _completed(known, _graph(len(buses), links))
+        points = _completed(known, _graph(len(buses), edges))
     else:
-        points = _stress_layout(len(buses), links)
+        points = _stress_layout(len(buses), edges)
     return pd.DataFrame(points, index=buses, columns=["x", "y"], copy=True)
 
 
 def surroundings(case: Case, bus: int, most: int) -> pd.DataFrame:
     """A layout of their own for the buses fewest hops from one bus, `most` of them at the most."""
     buses = _bus_numbers(case)
-    graph = _graph(len(buses), _links(case))
+    graph = _graph(len(buses), _edges(case))
     centre = buses.tolist().index(bus)
     nearest_first = (node for _, node in nx.bfs_edges(graph, centre))
     near = [centre, *islice(nearest_first, most - 1)]
@@ -53,7 +53,7 @@ def _are_usable(coordinates: pd.DataFrame, bus_count: int) -> bool:
     return covers_half and bool(np.ptp(coordinates.to_numpy(), axis=0).any())
 
 
-def _links(case: Case) -> Links:
+def _edges(case: Case) -> Edges:
     """The pairs of nodes that a branch, a DC line or a closed switch joins."""
     pairs = [table[["F_BUS", "T_BUS"]].to_numpy() for table in (case.branch, case.dcline)]
     if "FUSED_TO" in case.bus:
@@ -63,9 +63,9 @@ def _links(case: Case) -> Links:
     return tuple(sorted({(min(i, j), max(i, j)) for i, j in ends.tolist() if i != j}))
 
 
-def _graph(size: int, links: Links) -> nx.Graph:
+def _graph(size: int, edges: Edges) -> nx.Graph:
     graph = nx.empty_graph(size)
-    graph.add_edges_from(links)
+    graph.add_edges_from(edges)
     return graph
 
 
@@ -93,9 +93,9 @@ def _completed(points: Floats, graph: nx.Graph) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _stress_layout(size: int, links: Links) -> Floats:
+def _stress_layout(size: int, edges: Edges) -> Floats:
     """Lay out each island, then set the islands in rows, the largest first."""
-    graph = _graph(size, links)
+    graph = _graph(size, edges)
     islands = [sorted(nodes) for nodes in nx.connected_components(graph)]
     islands.sort(key=len, reverse=True)
     shapes = [island_layout(graph, island) for island in islands]

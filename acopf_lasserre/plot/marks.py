@@ -1,4 +1,4 @@
-"""The symbols of a picture, and the buses and links that carry each."""
+"""The symbols of a picture, and the buses and edges that carry each."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class Symbol:
     Attributes:
         key: The gid of its artist, and its `data-mark` in the report.
         label: Its entry in the legend; empty for none.
-        shape: "line" for a link, or matplotlib's marker "o", "s", "^", "v", "D" or "P".
+        shape: "line" for an edge, or matplotlib's marker "o", "s", "^", "v", "D" or "P".
         size: In diameters of a bus, or for a line, in widths of a branch.
         rise: How far above its bus it sits, in diameters.
         dashes: The lengths of a dash and a gap, in line widths; empty for a solid line.
@@ -35,7 +35,7 @@ class Symbol:
     dashes: tuple[float, ...] = ()
 
 
-Marks = dict[Symbol, list[int]]  # bus numbers, or for a line, places in `Diagram.links`
+Marks = dict[Symbol, list[int]]  # bus numbers, or for a line, places in `Diagram.edges`
 
 BUS = Symbol("buses", "bus", "o", DARK_GREY)
 GENERATOR = Symbol("generators", "generator", "s", DARK_GREY, size=0.92)
@@ -53,8 +53,8 @@ _RINGS = {2: (BLUE, ()), 3: (GREEN, (3.0, 1.5))}
 
 
 def standing_marks(result: Result, diagram: Diagram) -> Marks:
-    """The links, and the limits that the returned point reaches, and what a model adds."""
-    marks = {symbol: diagram.links_of(element).tolist() for element, symbol in _LINKS.items()}
+    """The edges, and the limits that the returned point reaches, and what a model adds."""
+    marks = {symbol: diagram.edges_of(element).tolist() for element, symbol in _LINKS.items()}
     return marks | limit_marks(diagram, result.tables.binding) | _model_marks(result, diagram)
 
 
@@ -74,9 +74,9 @@ def _model_marks(result: Result, diagram: Diagram) -> Marks:
 def limit_marks(diagram: Diagram, limits: pd.DataFrame) -> Marks:
     """For a table with the columns `element`, `index`, `bus` and `limit` of `tables.binding`."""
     rows = limits.loc[limits["element"] == "branch", "index"]
-    links = diagram.links_of("branch")
+    edges = diagram.edges_of("branch")
     return {
-        _BRANCH_LIMIT: links[links.index.isin(rows)].tolist(),
+        _BRANCH_LIMIT: edges[edges.index.isin(rows)].tolist(),
         _HIGHEST: _drawn(diagram, limits.loc[limits["limit"] == "vm_max", "bus"]),
         _LOWEST: _drawn(diagram, limits.loc[limits["limit"] == "vm_min", "bus"]),
         _GENERATOR_LIMIT: _drawn(diagram, limits.loc[limits["element"] == "gen", "bus"]),

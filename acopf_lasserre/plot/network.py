@@ -5,25 +5,38 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap
 from matplotlib.patches import ConnectionPatch
 
 from acopf_lasserre.files import write_atomically
 from acopf_lasserre.plot.captions import record_of
-from acopf_lasserre.plot.colour_bar import fit_colour_bar
+from acopf_lasserre.plot.colouring import Colouring
 from acopf_lasserre.plot.diagram import diagram_of
 from acopf_lasserre.plot.drawing import Drawing
-from acopf_lasserre.plot.fitting import PAD, Room, axes_for, fit_legend, fit_title, keep_fitted, make_canvas
+from acopf_lasserre.plot.fitting import (
+    PAD,
+    Room,
+    axes_for,
+    fit_legend,
+    fit_title,
+    keep_fitted,
+    make_canvas,
+    overhang,
+    wrap,
+)
 from acopf_lasserre.plot.layout import surroundings
 from acopf_lasserre.plot.networks import plot_networks
 from acopf_lasserre.plot.picture import Picture, picture_of
-from acopf_lasserre.plot.style import GREY, INK, encode_figure, heading_name, literal, new_figure
+from acopf_lasserre.plot.style import GREY, INK, encode_figure, heading_name, literal, new_figure, plain_ticks
 from acopf_lasserre.result.result import Result
 
 _SHAPE = 0.8  # height over width, of a file whose width is given
 _LARGE = 150  # buses; a larger network gets a close-up
 _CLOSE_UP_BUSES = 18
 _SMALLEST_CLOSE_UP = 130  # points
+_BAR_THICKNESS = 7.0  # points
+_LONGEST_BAR = 220.0
 
 
 def plot_network(
@@ -117,3 +130,25 @@ def _draw_close_up(ax: Axes, picture: Picture, square: Room, font_size: float) -
     pointer = ConnectionPatch((x, y), (0, 0.5), ax.transData, inset.transAxes)
     pointer.set(color=INK, linewidth=0.7, linestyle=":")
     ax.add_artist(pointer)
+
+
+def fit_colour_bar(ax: Axes, colouring: Colouring, room: Room, font_size: float) -> Room:
+    """Draw the bar along the right of a room in the axes. Return the room to its left."""
+    spare = max(room.height - _LONGEST_BAR, 0.1 * room.height) / 2
+    strip = room.without(left=room.width - _BAR_THICKNESS, top=spare, bottom=spare)
+    # Where the bar goes depends on the width of its labels, so a first one is only measured.
+    trial = _bar(ax, colouring, strip, font_size)
+    labels = overhang(trial)["right"] + 1
+    trial.remove()
+    _bar(ax, colouring, strip.without(left=-labels, right=labels), font_size)
+    return room.without(right=labels + _BAR_THICKNESS + 1.5 * PAD)
+
+
+def _bar(ax: Axes, colouring: Colouring, strip: Room, font_size: float) -> Axes:
+    inset = ax.inset_axes(strip.share_of(ax), gid="colour-bar")
+    bar = Colorbar(inset, colouring.scale, extend="min" if colouring.is_logarithmic else "neither")
+    bar.set_label(literal(colouring.label), fontsize=font_size, labelpad=2)
+    wrap(inset.yaxis.label, strip.height)
+    plain_ticks(inset.yaxis)
+    inset.tick_params(labelsize=font_size - 1, pad=1.5)
+    return inset

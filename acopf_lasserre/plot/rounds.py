@@ -13,11 +13,10 @@ from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from acopf_lasserre.plot.captions import record_of
-from acopf_lasserre.plot.colour_bar import fit_colour_bar
 from acopf_lasserre.plot.diagram import diagram_of
 from acopf_lasserre.plot.drawing import Drawing
 from acopf_lasserre.plot.fitting import PAD, Room, fit_legend, fit_title, keep_fitted, make_canvas
-from acopf_lasserre.plot.network import draw_picture, network_size
+from acopf_lasserre.plot.network import draw_picture, fit_colour_bar, network_size
 from acopf_lasserre.plot.picture import Picture, picture_of
 from acopf_lasserre.plot.style import heading_name, literal, new_figure
 from acopf_lasserre.result.records import RoundRecord

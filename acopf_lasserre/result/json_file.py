@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.files import read_bounded, reading, write_atomically
+from acopf_lasserre.files import read_bounded, reading
 from acopf_lasserre.formats.case_json import case_to_dict
 from acopf_lasserre.formats.migrations import NEWEST_RESULT_FORMAT, format_of_result, migrated_case
 from acopf_lasserre.formats.size_limits import MAX_NESTING
@@ -41,11 +41,6 @@ FORMAT = NEWEST_RESULT_FORMAT
 MAX_RESULT_BYTES = 1 << 30
 
 _PACKAGES = ("numpy", "scipy", "numba", "pandapower", "pounce-solver", "clarabel")
-
-
-def write_result(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write the JSON to a file, replacing an existing one whole or not at all."""
-    write_atomically(path, result_to_json(result))
 
 
 def result_to_json(result: Result) -> str:
@@ -153,7 +148,6 @@ def _check_nesting(document: object) -> None:
 
 
 def _read_result(document: Any, format_number: int) -> Result:
-    """A maximised result is read as the minimum of the negative, and then turned."""
     from acopf_lasserre.result.json_schema import StoredNetwork, StoredSolve
 
     solve = validated(StoredSolve, document)
@@ -170,19 +164,15 @@ def _read_result(document: Any, format_number: int) -> Result:
         case, tables = point.statement.first_case, point.first_tables
     maximises = point is not None and point.statement.maximises
 
-    # A null bound is -inf, except at the end of a solve that proved infeasibility.
-    final_null = math.inf if solve.status is Status.INFEASIBLE else -math.inf
-    objective, bound = _minimised(solve, maximises, final_null)
-    if solve.status is Status.OPTIMAL and not math.isfinite(bound):
-        raise CaseError(f"the status {solve.status} needs a finite bound")
-    records = [_read_round(stored, maximises, -math.inf) for stored in solve.rounds[:-1]]
-    records += [_read_round(stored, maximises, final_null) for stored in solve.rounds[-1:]]
+    is_infeasible = solve.status is Status.INFEASIBLE
+    records = [
+        _read_round(stored, maximises, is_infeasible=is_infeasible and stored is solve.rounds[-1])
+        for stored in solve.rounds
+    ]
     result = Result(
         case=case,
         status=solve.status,
         stop_reason=solve.stop_reason,
-        objective=objective,
-        lower_bound=bound,
         seconds=solve.seconds,
         settings=solve.settings,
         tables=tables,
@@ -192,28 +182,30 @@ def _read_result(document: Any, format_number: int) -> Result:
         check_seconds=solve.check_seconds,
         explanation=solve.explanation,
         _model_point=point,
+        **_bounds(solve, maximises, is_infeasible=is_infeasible),
     )
-    return result._maximised() if maximises else result
+    if result.status is Status.OPTIMAL and not math.isfinite(result.bound):
+        raise CaseError(f"the status {result.status} needs a finite bound")
+    return result
 
 
-def _minimised(
-    stored: StoredSolve | StoredRound, maximises: bool, null_bound: float
-) -> tuple[float | None, float]:
-    """The objective and the proved bound of what was minimised."""
-    objective, bound = stored.objective, stored.lower_bound
+def _bounds(stored: StoredSolve | StoredRound, maximises: bool, *, is_infeasible: bool) -> dict[str, Any]:
+    """The fields of `Bracketed`. A null bound proves nothing, unless infeasibility was proved."""
+    null = math.inf if is_infeasible else -math.inf
     if maximises:
-        objective, bound = objective and -objective, -stored.upper_bound
-    return objective, null_bound if math.isnan(bound) else bound
+        lower = -math.inf if stored.objective is None else stored.objective
+        upper = -null if math.isnan(stored.upper_bound) else stored.upper_bound
+    else:
+        lower, upper = null if math.isnan(stored.lower_bound) else stored.lower_bound, None
+    return {"objective": stored.objective, "lower_bound": lower, "_proved_upper_bound": upper}
 
 
-def _read_round(stored: StoredRound, maximises: bool, null_bound: float) -> RoundRecord:
-    fields = dict(stored)
+def _read_round(stored: StoredRound, maximises: bool, *, is_infeasible: bool) -> RoundRecord:
+    fields = dict(stored) | _bounds(stored, maximises, is_infeasible=is_infeasible)
     del fields["upper_bound"]
-    fields["objective"], fields["lower_bound"] = _minimised(stored, maximises, null_bound)
     if stored.gap is None and stored.objective is not None:
         fields["gap"] = math.inf
-    record = RoundRecord(**fields)
-    return record._maximised() if maximises else record
+    return RoundRecord(**fields)
 
 
 def _read_model_point(document: Any) -> ModelPoint:

@@ -12,7 +12,7 @@ import pandas as pd
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.feasibility import branch_admittances, total_cost
+from acopf_lasserre.grid.feasibility import total_cost
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.network import BusLabel, OperatingPoint
 from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Quantity
@@ -148,7 +148,7 @@ class _BlankTables(Mapping[str, OperatingTables]):
     def __getitem__(self, name: str) -> OperatingTables:
         if name not in self._made:
             case = self._cases[name]
-            self._made[name] = operating_tables(case, loss_network_of(case, branch_admittances), None)
+            self._made[name] = operating_tables(case, loss_network_of(case), None)
         return self._made[name]
 
     def __iter__(self) -> Iterator[str]:

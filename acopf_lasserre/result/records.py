@@ -36,11 +36,9 @@ class Bracketed:
 
     def _in_sense_of(self, statement: Statement) -> Self:
         """From the minimum that was found to the objective that was stated."""
-        return self._maximised() if statement.maximises else self
-
-    def _maximised(self) -> Self:
-        """From the minimum of the negative. Subtracting from 0 gives no negative zero."""
-        objective = None if self.objective is None else 0 - self.objective
+        if not statement.maximises:
+            return self
+        objective = None if self.objective is None else 0 - self.objective  # no negative zero
         record: Any = self  # a dataclass
         turned: Self = replace(
             record,

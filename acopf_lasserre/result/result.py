@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from acopf_lasserre.files import write_atomically
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.objectives import LOSSES
 from acopf_lasserre.modelling.expression import Expression, as_expression
@@ -22,12 +23,7 @@ from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.networks import buses_in, conflicts_in, network_table, record_in, variables_in
 from acopf_lasserre.result.records import Bracketed, Conflict, RoundRecord
 from acopf_lasserre.result.tables import OperatingTables, labels_of
-from acopf_lasserre.result.wording import (
-    bound_side,
-    format_bound,
-    format_gap,
-    format_number,
-)
+from acopf_lasserre.result.wording import bound_side, format_bound, format_gap, format_number
 from acopf_lasserre.status import Status, StopReason, gap_to_bound
 
 if TYPE_CHECKING:
@@ -247,9 +243,9 @@ class Result(Bracketed):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, with its model. An existing file is replaced whole or not at all."""
-        from acopf_lasserre.result.json_file import write_result
+        from acopf_lasserre.result.json_file import result_to_json
 
-        write_result(self._whole or self, path)
+        write_atomically(path, result_to_json(self._whole or self))
 
     def save_case(self, path: str | os.PathLike[str]) -> None:
         """Write the solved case for MATPOWER, as a .m or .mat file.
@@ -345,7 +341,7 @@ class Result(Bracketed):
 
     def save_report(self, path: str | os.PathLike[str]) -> None:
         """Write a report as one HTML file that works offline."""
-        from acopf_lasserre.plot.report import write_report
+        from acopf_lasserre.plot.report.page import write_report
 
         write_report(self, path)
 

@@ -15,7 +15,8 @@ from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CONTROLS
 from acopf_lasserre.grid.controls import has_limits, settled, without_controls
-from acopf_lasserre.grid.feasibility import branch_flows, coupler_flows, dispatched, violations
+from acopf_lasserre.grid.feasibility import violations
+from acopf_lasserre.grid.flows import branch_flows, coupler_flows, dispatched
 from acopf_lasserre.grid.in_service import InService, TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.result.multipliers import mu_of

@@ -3,8 +3,7 @@
 import pandas as pd
 import pytest
 
-from acopf_lasserre.comparison.output.chart import as_picture, draw_comparison
-from acopf_lasserre.comparison.output.sweep_chart import draw_sweep
+from acopf_lasserre.comparison.output.chart import as_picture, draw_comparison, draw_sweep
 from acopf_lasserre.comparison.row import Row
 from tests.figures import assert_fits, pdf_text
 

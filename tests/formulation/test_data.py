@@ -8,7 +8,6 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.formulation.elements import elements_of
 from acopf_lasserre.grid.build_network import network_of
-from acopf_lasserre.grid.feasibility import branch_admittances
 from acopf_lasserre.grid.lines import line_through
 
 TWO_BUSES = Path(__file__).parents[1] / "data" / "rounding" / "narrow_range_crash.m"
@@ -30,7 +29,7 @@ def test_a_line_through_two_points(texts):
 def test_an_admittance_that_charging_cancels(x, b, tap):
     case = al.load_case(TWO_BUSES)
     branch = case.branch.assign(BR_R=0.0, BR_X=float(x), BR_B=float(b), TAP=float(tap))
-    network = network_of(case.replace(branch=branch), branch_admittances)
+    network = network_of(case.replace(branch=branch))
     from_from, to_to = map(elements_of(network).ends.own.item, (0, 1))
     exact = Fraction(b) / 2 - 1 / Fraction(x)
     assert abs(Fraction(to_to.value.imag) - exact) <= to_to.error

@@ -5,7 +5,6 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.grid.build_network import network_of
-from acopf_lasserre.grid.feasibility import branch_admittances
 
 # Couplers join buses 2, 3 and 4, each of which has a load, a shunt and an element of its own.
 TABLES = {
@@ -38,7 +37,7 @@ def case_in_file(tables, path):
 
 def problem_or_refusal(make_case, *arguments):
     try:
-        network = network_of(make_case(*arguments), branch_admittances)
+        network = network_of(make_case(*arguments))
     except al.CaseError as error:
         return str(error).partition(": ")[2]  # without the name of the case or file
     buses, branches, dispatch = network.buses, network.branches, network.dispatch
@@ -133,7 +132,7 @@ def test_a_line_that_rounding_makes_concave_is_accepted(decimals):
     for _ in range(5):
         power = np.linspace(*random.uniform([10, 200], [50, 300]), 4)
         points = np.column_stack([power, random.uniform(10, 50) * power]).round(decimals)
-        assert network_of(with_curve(*points.ravel()), branch_admittances).dispatch.costs[0].line_errors
+        assert network_of(with_curve(*points.ravel())).dispatch.costs[0].line_errors
 
 
 def test_a_case_carries_the_fields_that_describe_it(tmp_path):

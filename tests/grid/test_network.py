@@ -11,6 +11,7 @@ from acopf_lasserre.formats.load import load_case
 from acopf_lasserre.grid.build_network import loss_network_of, network_of
 from acopf_lasserre.grid.feasibility import violations
 from acopf_lasserre.grid.network import OperatingPoint
+from acopf_lasserre.opf.solve import formulate
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 
@@ -20,8 +21,13 @@ def edited(name, table, **columns):
     return case.replace(**{table: case.tables[table].assign(**columns)})
 
 
-def test_a_transformer_has_the_admittance_of_matpowers_manual():
-    branches = network_of(edited("a_base", "branch", TAP=0.95, SHIFT=10.0)).branches
+def pandapowers_network(case):
+    return formulate(case).network
+
+
+@pytest.mark.parametrize("build", [network_of, pandapowers_network])
+def test_a_transformer_has_the_admittance_of_matpowers_manual(build):
+    branches = build(edited("a_base", "branch", TAP=0.95, SHIFT=10.0)).branches
     series, ratio = 1 / (0.012 + 0.09j), 0.95 * np.exp(1j * np.radians(10))
     expected = [[(series + 0.02j) / 0.95**2, -series / ratio.conjugate()], [-series / ratio, series + 0.02j]]
     assert branches.admittance[0] == pytest.approx(np.array(expected))
@@ -60,7 +66,8 @@ def test_only_the_cost_objective_needs_a_cost_table():
         ("bus", {"VMIN": [1, 1.2, 1, 1]}, "bus row 2: VMIN"),
         ("gen", {"PMIN": [0, 500]}, "gen row 2: PMIN"),
         ("gen", {"PC1": [0, 20], "PC2": [0, 10]}, "gen row 2: the PQ curve"),
-        ("branch", {"BR_R": 0, "BR_X": [1, 1, 0, 1]}, "branch row 3: .*impedance"),
+        ("branch", {"BR_R": 0, "BR_X": [1, 1, 0, 1], "TAP": 0.9}, "branch row 3: .*impedance"),
+        ("branch", {"BR_R": 0, "BR_X": 1, "BR_X_ASYM": [0, 0, -1, 0]}, "branch row 3: .*the to end"),
         ("branch", {"RATE_A": -1}, "branch row 1: RATE_A"),
         ("branch", {"ANGMIN": 190}, "branch row 1: the angle limits"),
     ],
@@ -73,7 +80,7 @@ def test_refusals_name_the_row(table, columns, message):
 @pytest.mark.parametrize("name", ["a_phase_shifter_tap", "a_dcline", "a_isolated_bus", "b_tap_on_low_side"])
 def test_the_check_and_the_network_agree_on_the_balance(name):
     case = edited(name, "bus", GS=2.0)
-    network, rng = network_of(case), np.random.default_rng(0)
+    network, rng = pandapowers_network(case), np.random.default_rng(0)
     voltage = 1 + rng.normal(0, 0.1, (len(network.buses.number), 2)) @ [1, 1j]
     dispatch = rng.normal(size=len(network.dispatch.names))
     table = violations(case, network, OperatingPoint(voltage, dispatch, 0.0)).constraints

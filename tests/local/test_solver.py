@@ -10,7 +10,8 @@ import pytest
 
 from acopf_lasserre.formats.load import load_case
 from acopf_lasserre.grid.build_network import network_of
-from acopf_lasserre.grid.feasibility import branch_flows, violations
+from acopf_lasserre.grid.feasibility import violations
+from acopf_lasserre.grid.flows import branch_flows
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.local.starts import start_at

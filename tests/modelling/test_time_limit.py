@@ -6,7 +6,7 @@ import acopf_lasserre as al
 from acopf_lasserre import models
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.formulation import side_constraints
-from acopf_lasserre.modelling import build, columns
+from acopf_lasserre.modelling import columns, lowering
 
 
 def squared_losses():
@@ -22,7 +22,7 @@ def many_periods():
 @pytest.mark.parametrize(
     ("model_of", "module", "step", "most_steps"),
     [
-        (many_periods, build, "loss_network_of", 5),
+        (many_periods, lowering, "loss_network_of", 5),
         (squared_losses, columns, "rounded", 80),
         (squared_losses, side_constraints, "_distances", 80),
     ],

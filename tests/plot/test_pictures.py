@@ -130,7 +130,7 @@ def test_a_result_of_release_1_is_drawn(sample, tmp_path):
 
 def test_the_most_loaded_branch_is_the_darkest(result):
     ax = result.plot(color="loading")
-    colours = links(ax, result, "coloured-links")
+    colours = edges(ax, result, "coloured-edges")
     assert min(colours, key=lambda ends: colours[ends].sum()) == (9, 41)  # PJM's congested line 4-5
     assert "up to 100%" in drawn_text(ax.figure)
 
@@ -173,7 +173,7 @@ def test_a_large_network_gets_a_close_up_of_its_worst_bus(large):
     assert {"367", "2372", "3543"} <= {text.get_text() for text in close_up.texts}
 
 
-def links(ax, result, gid):
+def edges(ax, result, gid):
     """The colour of each pair of buses that the named artist joins."""
     bus_at = {tuple(point): bus for bus, point in bus_positions(result.case).iterrows()}
     (lines,) = (artist for artist in ax.collections if artist.get_gid() == gid)
@@ -183,7 +183,7 @@ def links(ax, result, gid):
 
 def test_an_infeasible_case_is_drawn_as_its_proof(congested):
     ax = congested.plot()
-    blamed = links(ax, congested, "coloured-links")
+    blamed = edges(ax, congested, "coloured-edges")
     assert min(blamed, key=lambda ends: blamed[ends].sum()) == (6, 8)
     buses = marks(ax, congested, "buses", "generators", "worst-buses", "worst-generators")
     assert min(buses, key=lambda bus: sum(buses[bus])) == 8
@@ -222,8 +222,8 @@ def test_a_net_shows_the_users_buses_and_what_joins_them(switched):
     assert set(buses) == {0, 1, 2, 3, 4}
     assert {text.get_text() for text in ax.texts} == set("01234")
     assert buses[4] == buses[2]
-    assert set(links(ax, switched, "switches")) == {(2, 4)}
-    assert set(links(ax, switched, "dc-lines")) == {(0, 3)}
+    assert set(edges(ax, switched, "switches")) == {(2, 4)}
+    assert set(edges(ax, switched, "dc-lines")) == {(0, 3)}
 
 
 def test_mismatch_at_an_added_bus_is_shown_next_to_it(switched):
@@ -262,10 +262,10 @@ def test_given_coordinates_are_kept_and_completed(result):
 @pytest.mark.parametrize("limit", [2000, 10])
 def test_islands_are_laid_out_apart_with_branches_of_about_unit_length(monkeypatch, limit):
     monkeypatch.setattr(stress, "_ALL_PAIRS_LIMIT", limit)
-    links = (*((k, k + 1) for k in range(29)), (30, 31))
-    points = layout._stress_layout.__wrapped__(33, links)
+    edges = (*((k, k + 1) for k in range(29)), (30, 31))
+    points = layout._stress_layout.__wrapped__(33, edges)
     distances = np.linalg.norm(points[:, None] - points, axis=2)
-    assert [distances[link] for link in links] == pytest.approx([1] * 30, abs=0.2)
+    assert [distances[edge] for edge in edges] == pytest.approx([1] * 30, abs=0.2)
     assert distances[np.triu_indices(33, 1)].min() > 0.7
 
 

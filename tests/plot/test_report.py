@@ -207,8 +207,8 @@ def test_the_worst_bus_of_a_round_is_named_by_keyboard_alone(show, result):
 def test_the_cause_of_an_infeasible_case_is_marked(show, congested):
     page = show(congested)
     assert "proved to have no feasible point" in find(page, "#verdict").text
-    blamed = dict(each(page, "[data-links]", "[it.dataset.links, it.getAttribute('stroke')]"))
-    assert min(blamed, key=lambda link: sum(to_rgb(blamed[link]))) == "branch:9"
+    blamed = dict(each(page, "[data-edges]", "[it.dataset.edges, it.getAttribute('stroke')]"))
+    assert min(blamed, key=lambda edge: sum(to_rgb(blamed[edge]))) == "branch:9"
     assert (fill(page, 1), sum(to_rgb(fill(page, 8))) < 1) == ("white", True)
     heaviest = rows(page, "proof")[0]
     assert "(6-8) at its apparent power limit" in heaviest["Constraint"]

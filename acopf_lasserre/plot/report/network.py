@@ -37,7 +37,7 @@ def network_data(result: Result, pictures: list[Picture]) -> dict[str, Any]:
     return {
         "size": np.maximum(positions.max().to_numpy(), 1).tolist(),
         "buses": _buses(diagram, positions),
-        "links": _links(diagram, positions),
+        "edges": _edges(diagram, positions),
         "busSymbols": [asdict(BUS), asdict(GENERATOR)],
         "marks": _marks(shared),
         "rounds": [_round(picture, shared) for picture in pictures],
@@ -67,13 +67,13 @@ def _buses(diagram: Diagram, positions: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def _links(diagram: Diagram, positions: pd.DataFrame) -> list[dict[str, Any]]:
-    links = diagram.links
-    starts, stops = (positions.loc[links[end]].to_numpy().tolist() for end in ("from_bus", "to_bus"))
+def _edges(diagram: Diagram, positions: pd.DataFrame) -> list[dict[str, Any]]:
+    edges = diagram.edges
+    starts, stops = (positions.loc[edges[end]].to_numpy().tolist() for end in ("from_bus", "to_bus"))
     return [
         {"place": f"{element}:{row}", "buses": [str(from_bus), str(to_bus)], "ends": [start, stop]}
         for (_, element, row, from_bus, to_bus), start, stop in zip(
-            links.itertuples(), starts, stops, strict=True
+            edges.itertuples(), starts, stops, strict=True
         )
     ]
 
@@ -103,23 +103,23 @@ def _colouring(picture: Picture) -> dict[str, Any]:
         "rankingHeading": colouring.ranking,
         "ranking": ranking(picture),
         "buses": _by_colour(colouring, colouring.bus),
-        "links": _by_colour(colouring, colouring.link),
+        "edges": _by_colour(colouring, colouring.edge),
         "bar": _bar(colouring) if colouring.has_values else None,
     }
 
 
 def ranking(picture: Picture) -> list[dict[str, str]]:
-    """The most notable buses and links, each with its `place`, `name` and `value`."""
+    """The most notable buses and edges, each with its `place`, `name` and `value`."""
     colouring, diagram = picture.colouring, picture.diagram
     found = [
         (colouring.bus[bus], f"bus:{bus}", f"bus {diagram.name_of(bus)}")
         for bus in picture.worst
         if bus in colouring.bus
     ]
-    for link, value in colouring.link.nlargest(WORST).items():
-        element, row, _, _ = diagram.links.loc[[link]].to_numpy()[0]
+    for edge, value in colouring.edge.nlargest(WORST).items():
+        element, row, _, _ = diagram.edges.loc[[edge]].to_numpy()[0]
         found.append((value, f"{element}:{row}", element_name(diagram.case, element, row)))
-    if len(colouring.link):
+    if len(colouring.edge):
         found.sort(key=lambda entry: -entry[0])
     return [
         {"place": place, "name": name, "value": colouring.text(value)} for value, place, name in found[:WORST]

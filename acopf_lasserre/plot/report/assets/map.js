@@ -2,7 +2,7 @@
 
 const MARGIN = 0.05; // around the network, as a share of its longer side
 const MOST_ZOOM = 200;
-const COLOURED_WIDTH = 3; // of a coloured link, in widths of a branch
+const COLOURED_WIDTH = 3; // of a coloured edge, in widths of a branch
 // In pixels:
 const KEY_STEP = 60;
 const REACH = 18; // of a click or tap
@@ -33,7 +33,7 @@ class NetworkMap {
     this.box = data.size.map((side) => side + 2 * margin);
     this.centre = data.size.map((side) => side / 2);
     this.svg.setAttribute("viewBox", [-margin, -margin, ...this.box].join(" "));
-    const lengths = data.links.map(({ ends }) => distance(...ends)).sort((a, b) => a - b);
+    const lengths = data.edges.map(({ ends }) => distance(...ends)).sort((a, b) => a - b);
     const ifEven = Math.max(...this.box) / Math.sqrt(data.buses.length);
     this.spacing = Math.min(lengths[lengths.length >> 1] || ifEven, 0.55 * ifEven);
 
@@ -110,7 +110,7 @@ class NetworkMap {
     const lineMarks = marks.filter((mark) => mark.shape === "line");
     const busMarks = marks.filter((mark) => mark.shape !== "line");
     const shapes = [
-      this.linkShapes(lineMarks, colouring),
+      this.edgeShapes(lineMarks, colouring),
       this.busShapes(colouring),
       busMarks.map((mark) => this.markShapes(mark)),
     ];
@@ -119,21 +119,21 @@ class NetworkMap {
     this.render();
   }
 
-  // A link is named by its index in `data.links`.
-  linkShapes(marks, colouring) {
-    const { links } = this.data;
-    const endsOf = (indices) => indices.map((index) => links[index].ends);
-    const coloured = new Set(colouring.links.flatMap(([, indices]) => indices));
+  // An edge is named by its index in `data.edges`.
+  edgeShapes(marks, colouring) {
+    const { edges } = this.data;
+    const endsOf = (indices) => indices.map((index) => edges[index].ends);
+    const coloured = new Set(colouring.edges.flatMap(([, indices]) => indices));
     const marked = marks.map((mark) => {
       // A heavy mark must show around a colour.
       const isBehindColour = mark.size > 2 && mark.on.some((index) => coloured.has(index));
       const size = mark.size + (isBehindColour ? COLOURED_WIDTH : 0);
       return linesBetween(endsOf(mark.on), { ...mark, size }, { "data-mark": mark.key });
     });
-    const shaded = colouring.links.map(([colour, indices]) => {
-      const places = indices.map((index) => links[index].place).join(" ");
+    const shaded = colouring.edges.map(([colour, indices]) => {
+      const places = indices.map((index) => edges[index].place).join(" ");
       const look = { colour, size: COLOURED_WIDTH };
-      return linesBetween(endsOf(indices), look, { "data-links": places });
+      return linesBetween(endsOf(indices), look, { "data-edges": places });
     });
     return [...marked, ...shaded];
   }
@@ -161,16 +161,16 @@ class NetworkMap {
     return svg("g", group, mark.on.map(shapeAt));
   }
 
-  // The point of a bus, the two ends of a link, or nothing for what is not drawn.
+  // The point of a bus, the two ends of an edge, or nothing for what is not drawn.
   pointsOf(place) {
     const bus = place?.startsWith("bus:") && this.buses.get(place.slice(4));
-    return bus ? [bus.at] : (this.data.links.find((link) => link.place === place)?.ends ?? []);
+    return bus ? [bus.at] : (this.data.edges.find((edge) => edge.place === place)?.ends ?? []);
   }
 
   select(place) {
     const points = this.pointsOf(place);
-    const link = this.data.links.find((link) => link.place === place);
-    this.selected = link?.buses ?? [place?.slice("bus:".length)];
+    const edge = this.data.edges.find((edge) => edge.place === place);
+    this.selected = edge?.buses ?? [place?.slice("bus:".length)];
     const halo = {
       d: points.length ? `M${points[0]}L${points.at(-1)}` : "",
       "data-place": place ?? "",
@@ -226,7 +226,7 @@ class NetworkMap {
     this.layers.labels.replaceChildren(...labels);
   }
 
-  // The nearest bus within reach of a spot on the screen, or else the nearest link.
+  // The nearest bus within reach of a spot on the screen, or else the nearest edge.
   placeNear([left, top]) {
     const toWorld = this.world.getScreenCTM().inverse();
     const { x, y } = new DOMPoint(left, top).matrixTransform(toWorld);
@@ -239,9 +239,9 @@ class NetworkMap {
       return best;
     };
     const bus = nearest(this.data.buses, ({ at }) => distance(at, [x, y]));
-    const selectable = this.data.links.filter(({ place }) => !place.startsWith("switch"));
-    const link = nearest(selectable, ({ ends }) => distanceToSegment([x, y], ...ends));
-    if (bus.away < REACH && bus.away < link.away + REACH / 2) return `bus:${bus.item.number}`;
-    return link.away < REACH / 2 ? link.item.place : null;
+    const selectable = this.data.edges.filter(({ place }) => !place.startsWith("switch"));
+    const edge = nearest(selectable, ({ ends }) => distanceToSegment([x, y], ...ends));
+    if (bus.away < REACH && bus.away < edge.away + REACH / 2) return `bus:${bus.item.number}`;
+    return edge.away < REACH / 2 ? edge.item.place : null;
   }
 }

@@ -113,9 +113,9 @@ class NetworkView {
     const [, number] = query.match(/^(?:bus\s*)?(\d+)$/) ?? [];
     if (this.ownRows.has(`bus:${number}`)) return `bus:${number}`;
     const [, ...ends] = query.match(/^(\d+)\s*[-–,\s]\s*(\d+)$/) ?? [];
-    const joins = (link) =>
-      this.ownRows.has(link.place) && `${link.buses.toSorted()}` === `${ends.toSorted()}`;
-    if (ends.length) return this.data.links.find(joins)?.place ?? null;
+    const joins = (edge) =>
+      this.ownRows.has(edge.place) && `${edge.buses.toSorted()}` === `${ends.toSorted()}`;
+    if (ends.length) return this.data.edges.find(joins)?.place ?? null;
     if (!query || number) return null;
     const names = [...this.names].map(([place, name]) => ({ place, name: name.toLowerCase() }));
     const first = (test) => names.find(({ name }) => test(name))?.place;
