@@ -1,7 +1,6 @@
 """Errors that report bad input."""
 
 import warnings
-from typing import Any
 
 
 class CaseError(ValueError):
@@ -16,12 +15,6 @@ class CaseError(ValueError):
 
 class CaseWarning(UserWarning):
     """A case was read, but something that its source states is not part of the problem."""
-
-
-class HoldsModelError(CaseError):
-    """A saved result is of a model, not of a plain case. `document` is its parsed JSON."""
-
-    document: Any
 
 
 class CertificateError(ValueError):

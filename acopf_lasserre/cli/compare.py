@@ -10,7 +10,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from acopf_lasserre.cli import options
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 from acopf_lasserre.cli.terminal import Terminal
@@ -66,28 +65,8 @@ def _add_problem_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_limit_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--gap",
-        type=options.fraction,
-        default=DEFAULT_GAP,
-        metavar="G",
-        help="relative gap that counts as optimal (default: %(default)g)",
-    )
-    add(
-        "--max-rounds",
-        type=options.positive_integer,
-        metavar="N",
-        help="run at most N rounds per case",
-    )
-    add(
-        "--time-limit",
-        type=options.seconds,
-        default=DEFAULT_TIME_LIMIT,
-        metavar="S",
-        help="seconds for each solve of a case (default: %(default)g)",
-    )
-    add(
+    options.add_limit_options(parser)
+    parser.add_argument(
         "--memory-limit",
         type=options.gigabytes,
         metavar="GB",

@@ -33,6 +33,30 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_limit_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--gap",
+        type=fraction,
+        default=budget.DEFAULT_GAP,
+        metavar="G",
+        help="relative gap that counts as optimal, as a fraction (default: 1e-4, which is 0.01%%)",
+    )
+    add(
+        "--time-limit",
+        type=seconds,
+        default=budget.DEFAULT_TIME_LIMIT,
+        metavar="S",
+        help="end a solve within S seconds, with the best point and bound (default: %(default)g)",
+    )
+    add(
+        "--max-rounds",
+        type=positive_integer,
+        metavar="N",
+        help="run at most N rounds; 1 is the first-order relaxation alone",
+    )
+
+
 def add_method_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(

@@ -1,4 +1,4 @@
-"""Live progress of a solve: a line per round and, on a terminal, a spinner with the time."""
+"""What a solve prints: a line per round, a spinner with the time on a terminal, and the closing summary."""
 
 from __future__ import annotations
 
@@ -21,10 +21,23 @@ from acopf_lasserre.result.wording import (
 if TYPE_CHECKING:
     from acopf_lasserre.grid.objectives import Objective
     from acopf_lasserre.result.records import RoundRecord
+    from acopf_lasserre.result.result import Result
+from acopf_lasserre.status import Status, StopReason
 
 _ROW = "{:>5}  {:>13}  {:>13}  {:>9}  {:>7}  {}"
 _COMPILING = "Compiling the solver, once. This does not count against the time limit."
 _BUS_LIST_WIDTH = 23  # what a row leaves of an 80-column terminal
+_STYLES = {
+    Status.OPTIMAL: "bold green",
+    Status.FEASIBLE: "bold yellow",
+    Status.INFEASIBLE: "bold red",
+    Status.UNKNOWN: "bold yellow",
+}
+_OPTION_OF_LIMIT = {
+    StopReason.TIME_LIMIT: "--time-limit",
+    StopReason.ROUND_LIMIT: "--max-rounds",
+    StopReason.ORDER_LIMIT: "--max-order",
+}
 
 
 @contextmanager
@@ -64,3 +77,18 @@ def _round_line(record: RoundRecord) -> str:
         f"{record.elapsed:.1f}",
         buses if record.action == "lift" else format_step(record),
     )
+
+
+def print_summary(result: Result, terminal: Terminal) -> None:
+    from acopf_lasserre.result.summary import facts_of, meaning_of
+
+    verdict = f"{result.case.name}: {result.status} ({meaning_of(result)})"
+    terminal.say(verdict, _STYLES[result.status])
+    facts = facts_of(result)
+    if result.stop_reason in _OPTION_OF_LIMIT:
+        facts["stopped"] += f" ({_OPTION_OF_LIMIT[result.stop_reason]})"
+    for label, text in facts.items():
+        first, *others = text.split("\n")
+        terminal.say_fact(label, first)
+        for line in others:
+            terminal.say_fact("", line)

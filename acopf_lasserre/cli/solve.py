@@ -9,11 +9,10 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from acopf_lasserre import interrupts
-from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Budget
+from acopf_lasserre.budget import Budget
 from acopf_lasserre.cli import options, pictures, startup
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
-from acopf_lasserre.cli.progress import round_progress
-from acopf_lasserre.cli.summary import print_summary
+from acopf_lasserre.cli.progress import print_summary, round_progress
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.sdp.registry import solver_named
 
@@ -51,28 +50,8 @@ def _add_problem_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_limit_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--gap",
-        type=options.fraction,
-        default=DEFAULT_GAP,
-        metavar="G",
-        help="relative gap that counts as optimal, as a fraction (default: 1e-4, which is 0.01%%)",
-    )
-    add(
-        "--time-limit",
-        type=options.seconds,
-        default=DEFAULT_TIME_LIMIT,
-        metavar="S",
-        help="end within S seconds, with the best point and bound (default: %(default)g)",
-    )
-    add(
-        "--max-rounds",
-        type=options.positive_integer,
-        metavar="N",
-        help="run at most N rounds; 1 is the first-order relaxation alone",
-    )
-    add(
+    options.add_limit_options(parser)
+    parser.add_argument(
         "--max-order",
         type=options.positive_integer,
         metavar="N",

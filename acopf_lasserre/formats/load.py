@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
-from acopf_lasserre.errors import CaseError, HoldsModelError
+from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import read_bounded
 from acopf_lasserre.formats.case_file import CaseFile
 from acopf_lasserre.formats.catalogue import find_case, list_cases
@@ -65,12 +65,10 @@ def load_case(source: CaseSource) -> Case:
     """
     found = read_source(source)
     if isinstance(found, SavedModel):
-        error = HoldsModelError(
+        raise CaseError(
             f"{found.path}: this result holds a model, and only a plain case will do here; "
             "to leave the model out, use load_result(path).case"
         )
-        error.document = found.document
-        raise error
     return found
 
 

@@ -14,8 +14,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from acopf_lasserre.errors import CaseError, HoldsModelError
-from acopf_lasserre.formats.load import CaseSource, load_case
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.formats.json_file import SavedModel
+from acopf_lasserre.formats.load import CaseSource, load_case, read_source
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.modelling.controls import check_shift_use
 from acopf_lasserre.modelling.expression import (
@@ -281,12 +282,12 @@ def statement_of(source: ModelSource | Statement) -> Statement:
         return source
     if isinstance(source, Model):
         return source._statement()
-    try:
-        return Statement({ONLY_NETWORK: load_case(source)})
-    except HoldsModelError as saved:
+    found = read_source(source)
+    if isinstance(found, SavedModel):
         from acopf_lasserre.modelling.json_file import statement_from_document  # slow to import
 
-        return statement_from_document(saved.document, f"{source}: ")
+        return statement_from_document(found.document, f"{source}: ")
+    return Statement({ONLY_NETWORK: found})
 
 
 def with_flow_limit(statement: Statement, flow_limit: str | None) -> Statement:

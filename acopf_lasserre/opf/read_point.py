@@ -15,7 +15,7 @@ from acopf_lasserre.formats.case_file import CaseFile
 from acopf_lasserre.formats.json_file import holds_saved_result
 from acopf_lasserre.formats.load import CaseSource, load_case
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.feasibility import branch_flows
+from acopf_lasserre.grid.flows import branch_flows
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.tables import case_at_settings

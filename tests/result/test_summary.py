@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.cli.summary import print_summary
+from acopf_lasserre.cli.progress import print_summary
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.result.result import Conflict
 from acopf_lasserre.result.summary import facts_of, meaning_of
