@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from acopf_lasserre.certificate.checker import Mismatch, proved_bound
-from acopf_lasserre.certificate.deductions import Tree
+from acopf_lasserre.certificate.checker import Mismatch
+from acopf_lasserre.certificate.decisions import DecisionTree, continuous_bound, decided_bound, propagated
 from acopf_lasserre.certificate.file import Certificate, Point, read_certificate, write_certificate
 from acopf_lasserre.certificate.shapes import check_proof
-from acopf_lasserre.certificate.tree import tree_bound
 from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.formats.migrations import SAME_MEANING_SINCE, changed_readings
-from acopf_lasserre.formulation import OpfProblem, problem_of
+from acopf_lasserre.formulation import problem_of
+from acopf_lasserre.formulation.decisions import Decisions
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.objectives import COST, EVERY_OBJECTIVE, LOSSES, MAXIMISED, MINIMISED, OBJECTIVES
@@ -21,7 +21,6 @@ from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import ModelSource, statement_of, with_flow_limit
 from acopf_lasserre.modelling.statement import Statement
-from acopf_lasserre.polynomial.polynomial import as_polynomial
 from acopf_lasserre.status import gap_to_bound
 
 _COST_TOLERANCE = 1e-9  # relative; for the rounding in a point's stated cost
@@ -133,8 +132,7 @@ def verification_of(case: Case | Statement, certificate: Certificate) -> Verific
         claim = _claimed_bound(certificate)
         return _in_own_sense(Verification(claim, -math.inf, None, (failure,), certificate.minimises))
     network, inverse = lower(statement)
-    problem = problem_of(network) if certificate.proof else None
-    bound, bound_failure = _check_bound(problem, certificate)
+    bound, gap_floor, bound_failure = _check_bound(network, certificate)
     cost, point_failure = _check_point(inverse, certificate)
     failures = tuple(failure for failure in (bound_failure, point_failure) if failure)
     if failures and certificate.format < SAME_MEANING_SINCE:
@@ -145,7 +143,7 @@ def verification_of(case: Case | Statement, certificate: Certificate) -> Verific
         objective=cost,
         failures=failures,
         minimises=certificate.minimises,
-        gap_floor=problem.gap_floor if problem else 1.0,
+        gap_floor=gap_floor,
         upper_bound=math.inf if cost is None else cost,
     )
     return _in_own_sense(found)
@@ -181,31 +179,31 @@ def _claimed_bound(certificate: Certificate) -> float:
     return -math.inf if certificate.lower_bound is None else certificate.lower_bound
 
 
-def _check_bound(problem: OpfProblem | None, certificate: Certificate) -> tuple[float, str | None]:
-    """The bound that the proof gives, and why it falls short of the claim if it does."""
+def _check_bound(network: Network, certificate: Certificate) -> tuple[float, float, str | None]:
+    """The bound that the proof gives, the floor of its gap, and why it falls short of the claim if it does."""
     try:
-        bound = _proved_bound(problem, certificate)
+        bound, floor = _proved_bound(network, certificate)
     except Mismatch as mismatch:
-        return -math.inf, str(mismatch)
+        return -math.inf, 1.0, str(mismatch)
     except MemoryError:
         raise CertificateError("the proof is too large for the memory available") from None
     claim = _claimed_bound(certificate)
     if bound >= claim:
-        return bound, None
+        return bound, floor, None
     wanted = "infeasibility" if certificate.infeasible else f"the bound {claim!r}, only {bound!r}"
-    return bound, f"the proof does not give {wanted}"
+    return bound, floor, f"the proof does not give {wanted}"
 
 
-def _proved_bound(problem: OpfProblem | None, certificate: Certificate) -> float:
+def _proved_bound(network: Network, certificate: Certificate) -> tuple[float, float]:
     proof = certificate.proof
-    if problem is None or proof is None:
-        return -math.inf
-    if isinstance(proof, Tree):
-        return tree_bound(problem, proof)
-    if certificate.infeasible:
-        bound_on_zero = proved_bound(problem, proof, as_polynomial(0.0))
-        return math.inf if bound_on_zero > 0 else -math.inf
-    return proved_bound(problem, proof, problem.objective)
+    if proof is None:
+        return -math.inf, 1.0
+    if not isinstance(proof, DecisionTree):
+        problem = problem_of(network)
+        return continuous_bound(problem, proof, certificate.infeasible), problem.gap_floor
+    decisions = Decisions(network)
+    root, _ = propagated(decisions.domain, decisions)
+    return decided_bound(decisions, proof), 1.0 if root.is_empty else decisions.within(root).gap_floor
 
 
 def _check_point(inverse: Inverse, certificate: Certificate) -> tuple[float | None, str | None]:

@@ -7,11 +7,11 @@ import numpy as np
 
 import acopf_lasserre as al
 from acopf_lasserre.branching.box_solver import BoxSolver
+from acopf_lasserre.branching.boxes import Boxes, Tally
 from acopf_lasserre.branching.confirm import confirmed_bound
 from acopf_lasserre.branching.obbt import Obbt
 from acopf_lasserre.branching.selection import VariableSelection
 from acopf_lasserre.branching.spatial import MOST_WEAK, SpatialBranching
-from acopf_lasserre.branching.tree import SearchTree, Tally
 from acopf_lasserre.budget import DEFAULT_GAP, Budget
 from acopf_lasserre.relaxation.levels import Levels
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
@@ -40,7 +40,7 @@ def holds(box, values):
 
 def grown_tree(problem, moves, cutoff=math.inf, reference=None):
     """After so many moves on the lowest node: a first bound, then OBBT and a forced split by turns."""
-    tree = SearchTree(problem, DEFAULT_GAP, confirmed_bound)
+    tree = Boxes(problem, DEFAULT_GAP, confirmed_bound)
     tree.cut_off(cutoff)
     boxes = BoxSolver(tree, Levels(ScaledProblem(problem)), solver_named("ipm"), Budget())
     selection = VariableSelection(boxes.quantities, boxes.directions)

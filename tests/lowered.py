@@ -3,14 +3,12 @@
 from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import statement_of
-from acopf_lasserre.opf.solve import set_up
+from acopf_lasserre.opf.search import Search
 
 
 def local_solver(case, objective="cost"):
     return LocalSolver(*lower(statement_of(case).with_objective(objective)))
 
 
-def search_of(case, problem, budget, **options):
-    """The hierarchy of the case's problem, and its incumbent."""
-    _, inverse = lower(statement_of(case))
-    return set_up(problem, inverse, budget, **options)
+def hierarchy_of(case, budget, **options):
+    return Search(statement_of(case), budget, **options).hierarchy

@@ -1,6 +1,8 @@
 """Branch and bound: the search tree, and the moves that work on the ranges of its nodes.
 
-tree            the nodes, the bound that they give, and what a move is
+tree            the subproblems that integer splits make
+boxes           the nodes of one subproblem, and what a move is
+integer         splits of a decision
 confirm         from the bounds that solvers claim to the one that the checker proves
 fbbt            feasibility-based bound tightening: ranges from other ranges
 obbt            optimisation-based bound tightening: ranges from the relaxation

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from acopf_lasserre.branching.box_program import BoxProgram, Solved
+from acopf_lasserre.branching.boxes import Boxes, OpenNode, Tally
 from acopf_lasserre.branching.directions import directions_of
 from acopf_lasserre.branching.fbbt import Fbbt
-from acopf_lasserre.branching.tree import OpenNode, SearchTree, Tally
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.certificate.propagation import Box
 from acopf_lasserre.certificate.quantities import OBJECTIVE, Quantities
@@ -27,9 +27,9 @@ _BOX_WORK = 2.0  # of an iteration within a box, over one without
 
 
 class BoxSolver:
-    """Making one gives the tree's root its box. `lifts` are those that the box cuts need."""
+    """Making one gives the root node its box. `lifts` are those that the box cuts need."""
 
-    def __init__(self, tree: SearchTree, levels: Levels, solver: Solver, budget: Budget) -> None:
+    def __init__(self, boxes: Boxes, levels: Levels, solver: Solver, budget: Budget) -> None:
         scaled = levels.scaled
         self.quantities = Quantities(scaled.problem)
         self.directions = directions_of(self.quantities)
@@ -45,15 +45,15 @@ class BoxSolver:
         )
         relaxer = Relaxer(scaled)
         self.goal.check_memory(relaxer.effort(self.lifts).bytes)
-        self._tree = tree
+        self._boxes = boxes
         self._levels = levels
         self._solver = solver
         self._first_order = self._program_of(relaxer.relaxation(self.lifts, cost_scale=1.0))
-        self._fbbt = Fbbt(self.quantities, tree.checker)
-        tree.set_ranges(self.quantities.first_box(), self.quantities.sums)
+        self._fbbt = Fbbt(self.quantities, boxes.checker)
+        boxes.set_ranges(self.quantities.first_box(), self.quantities.sums)
 
     def is_done(self, node: OpenNode) -> bool:
-        return self._tree.is_pruned(node) or self.goal.should_stop()
+        return self._boxes.is_pruned(node) or self.goal.should_stop()
 
     def propagate(self, node: OpenNode) -> None:
         node.deduce(self._fbbt.deduction(node.box))
@@ -96,7 +96,9 @@ class BoxSolver:
         return self._iterate(node.bounded, self._first_order.relaxation, number)
 
     def _iterate(self, solved: Solved, relaxation: Relaxation, number: int) -> Iterate:
-        return Iterate(number, self._levels, relaxation, replace(solved.solution, bound=self._tree.box_bound))
+        return Iterate(
+            number, self._levels, relaxation, replace(solved.solution, bound=self._boxes.box_bound)
+        )
 
     def _program_of(self, relaxation: Relaxation) -> BoxProgram:
         return BoxProgram(relaxation, self.quantities, self.directions, self._solver)
@@ -109,13 +111,15 @@ class BoxSolver:
 
     def _size(self, box: Box) -> float:
         """Of the objective."""
-        return max(float(box.moduli[OBJECTIVE]), self._tree.problem.gap_floor)
+        return max(float(box.moduli[OBJECTIVE]), self._boxes.problem.gap_floor)
 
     def _bound_goal(self) -> Goal:
-        tree = self._tree
+        boxes = self._boxes
         return replace(
             self.goal,
-            target=tree.target + (tree.cutoff - tree.target) / 100 if tree.cutoff < math.inf else math.inf,
-            tolerance=min(_GAP_SHARE * tree.gap, _COARSEST_TOLERANCE),
+            target=boxes.target + (boxes.cutoff - boxes.target) / 100
+            if boxes.cutoff < math.inf
+            else math.inf,
+            tolerance=min(_GAP_SHARE * boxes.gap, _COARSEST_TOLERANCE),
             shortfall_share=_SHORTFALL_SHARE,
         )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acopf_lasserre.certificate.checker import BoundOf, Mismatch, proved_bound
+from acopf_lasserre.certificate.decisions import DecisionTree
 from acopf_lasserre.certificate.deductions import Tree
 from acopf_lasserre.certificate.proof import Proof
 from acopf_lasserre.certificate.shapes import check_proof
@@ -28,7 +29,7 @@ class Bound(NamedTuple):
     """`value` is +inf if no point is feasible, and -inf, with no proof, if nothing was proved."""
 
     value: float
-    proof: Proof | Tree | None
+    proof: Proof | Tree | DecisionTree | None
 
 
 NO_BOUND = Bound(-math.inf, None)
@@ -66,7 +67,7 @@ class BestBound:
 
     Attributes:
         iterate: The relaxation that gave the best confirmed bound, unless a tree did.
-        proof: That of the best confirmed bound.
+        confirmed: The best bound that the checker has proved.
         shortfall: By how much the checker last fell short of a relaxation's finite claim.
         seconds: The time spent confirming.
     """
@@ -74,18 +75,14 @@ class BestBound:
     def __init__(self, confirm: Confirm) -> None:
         self._confirm = confirm
         self._claims: deque[_Claim] = deque(maxlen=_CLAIMS_KEPT)  # rising
-        self._confirmed = NO_BOUND
+        self.confirmed = NO_BOUND
         self.iterate: Iterate | None = None
         self.shortfall = 0.0
         self.seconds = 0.0
 
     @property
     def value(self) -> float:
-        return self._claims[-1].value if self._claims else self._confirmed.value
-
-    @property
-    def proof(self) -> Proof | Tree | None:
-        return self._confirmed.proof
+        return self._claims[-1].value if self._claims else self.confirmed.value
 
     def offer(self, iterate: Iterate) -> None:
         if iterate.bound > self.value:
@@ -99,13 +96,13 @@ class BestBound:
         """Check the best claim, and the one before it if that might now be better."""
         while self._claims:
             claim = self._claims.pop()
-            if claim.value <= self._confirmed.value:
+            if claim.value <= self.confirmed.value:
                 continue
             bound = self._checked(claim)
             if claim.iterate and math.isfinite(claim.value - bound.value):
                 self.shortfall = max(claim.value - bound.value, 0.0)
-            if bound.value > self._confirmed.value:
-                self._confirmed = bound
+            if bound.value > self.confirmed.value:
+                self.confirmed = bound
                 self.iterate = claim.iterate
 
     def _checked(self, claim: _Claim) -> Bound:

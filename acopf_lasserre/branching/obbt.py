@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from acopf_lasserre.branching.box_solver import BoxSolver
+from acopf_lasserre.branching.boxes import Boxes, OpenNode, Tally
 from acopf_lasserre.branching.selection import VariableSelection
-from acopf_lasserre.branching.tree import OpenNode, SearchTree, Tally
 
 LEAST_SIDES = 8  # ends of ranges that are tightened between two bounds on the objective
 LEAST_GAIN = 0.001  # in log(gap) per solve, for a tightening not to count as weak
@@ -22,31 +22,31 @@ _MOST_ITERATIONS = 50
 class Obbt:
     """A move that tightens about `sides` ends of ranges, and then bounds the objective again."""
 
-    def __init__(self, tree: SearchTree, boxes: BoxSolver, selection: VariableSelection) -> None:
+    def __init__(self, boxes: Boxes, solver: BoxSolver, selection: VariableSelection) -> None:
         self.sides = LEAST_SIDES
-        self._tree = tree
         self._boxes = boxes
+        self._solver = solver
         self._selection = selection
-        corridors = boxes.quantities.corridors
-        self._flows = np.append(boxes.directions.rests if boxes.directions else corridors.p, corridors.q)
+        corridors = solver.quantities.corridors
+        self._flows = np.append(solver.directions.rests if solver.directions else corridors.p, corridors.q)
 
     def improve(self, node: OpenNode, tally: Tally) -> None:
         assert node.bounded is not None
-        first, distance = node.box, self._tree.distance(node)
+        first, distance = node.box, self._boxes.distance(node)
         count = min(self.sides, _MOST_SIDES)
         node.has_declined_split = False
         for quantity, sign in self._selection.sides(first, node.bounded, count):
-            if not self._boxes.is_done(node):
+            if not self._solver.is_done(node):
                 self._tighten(node, quantity, sign, tally)
-        if self._boxes.is_done(node):
+        if self._solver.is_done(node):
             return
-        self._boxes.bound(node, tally)
+        self._solver.bound(node, tally)
 
         # A cut's slack goes with the square of the widths, though the bound may lag.
         before, after = (np.maximum(box.widths[self._flows], _LEAST_WIDTH) for box in (first, node.box))
         promised = 2 * float(np.log(before / after).mean())
         tally.promised_gain += promised
-        gain = distance - self._tree.distance(node) if distance < math.inf else 0.0
+        gain = distance - self._boxes.distance(node) if distance < math.inf else 0.0
         node.rate = gain / (count + 1)
         is_weak = max(gain, promised) < LEAST_GAIN * count
         node.weak_tightenings = node.weak_tightenings + 1 if is_weak else 0
@@ -57,12 +57,12 @@ class Obbt:
         width = max(float(box.widths[quantity]), _LEAST_WIDTH)
         far_end = sign * (box.upper if sign > 0 else box.lower)[quantity]
         goal = replace(
-            self._boxes.goal,
+            self._solver.goal,
             target=far_end + _BEYOND * width,
             tolerance=_TOLERANCE / _UNIT,
             max_iterations=_MOST_ITERATIONS,
         )
-        solved = self._boxes.minimise(node, box, quantity, sign, _UNIT * width, goal, tally)
+        solved = self._solver.minimise(node, box, quantity, sign, _UNIT * width, goal, tally)
         shrinkage = 1.0 if node.box.is_empty else (box.widths - node.box.widths)[quantity] / width
         tally.tightened += bool(shrinkage > 0)
         self._selection.learn(quantity, sign, solved, shrinkage)

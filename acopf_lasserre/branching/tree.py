@@ -1,185 +1,214 @@
-"""The search tree. Its open nodes hold every feasible point that could beat the incumbent."""
+"""The search tree: integer splits at the top, and in each subproblem the nodes of its ranges."""
 
 from __future__ import annotations
 
+import heapq
 import math
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Protocol
+import time
+from dataclasses import dataclass
+from itertools import count
+from typing import Generic, Protocol, TypeVar
 
-from acopf_lasserre.branching.box_program import Solved
-from acopf_lasserre.branching.confirm import BestBound, Confirm, confirmed_tree
-from acopf_lasserre.certificate.checker import RememberedBounds
-from acopf_lasserre.certificate.deductions import Deduction, Node, Split, Sums, Tree
-from acopf_lasserre.certificate.propagation import Box
-from acopf_lasserre.certificate.quantities import NO_SUMS, OBJECTIVE
-from acopf_lasserre.certificate.tree import halves, stated_box
-from acopf_lasserre.polynomial.problem import Problem
+from acopf_lasserre.branching.boxes import Boxes, target_of
+from acopf_lasserre.branching.confirm import NO_BOUND, Bound
+from acopf_lasserre.certificate.decisions import (
+    Branch,
+    DecisionTree,
+    IntegerSplit,
+    Passes,
+    decided_bound,
+    propagated,
+)
+from acopf_lasserre.polynomial.domain import Domain
+from acopf_lasserre.polynomial.mixed import MixedProblem
 from acopf_lasserre.relaxation.iterate import Iterate
-from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.status import StopReason
 
-TARGET_SHARE = 0.98  # of the gap; the rest is room for the checker's rounding
-_FINEST_GAP = 1e-7  # that ranges can resolve
+
+class HasBoxes(Protocol):
+    boxes: Boxes
+
+
+NamedLifts = tuple[tuple[frozenset[str], int], ...]  # the variables and the order of each
+Work = TypeVar("Work", bound=HasBoxes)
 
 
 @dataclass(eq=False)
-class OpenNode:
-    """A part of the feasible set, with its ranges, its lifts and its warm start.
-
-    A child begins with all that its parent had.
+class Subproblem(Generic[Work]):
+    """The problem with its decisions in a domain.
 
     Attributes:
-        lifts: Those of its next relaxation, or why there are no more. None until they are planned.
-        lifted: Its last relaxation with lifts, from which the next one starts.
-        ranges: Its box. The root has none until a move needs it.
-        deductions: What has shrunk the box since the node was split off.
-        bounded: Its last first-order relaxation within the box.
-        rate: What its last OBBT gained in log(gap) per solve.
-        weak_tightenings: How many in a row gained too little.
-        has_declined_split: Whether a split was tried in this very box, and did not pay.
+        work: Its nodes and the moves on them, from its first move until it is closed or split.
+        confirmed: What the checker proved of it, once that work has ended.
+        inherited: The best bound of its ancestors.
+        lifts: Its parent's, by the names of their variables.
     """
 
-    lifts: tuple[Lift, ...] | StopReason | None = ()
-    lifted: Iterate | None = None
-    ranges: Box | None = None
-    deductions: list[Deduction] = field(default_factory=list)
-    bounded: Solved | None = None
-    rate: float = math.inf
-    weak_tightenings: int = 0
-    has_declined_split: bool = False
+    domain: Domain
+    passes: Passes
+    inherited: float = -math.inf
+    lifts: NamedLifts = ()
+    work: Work | None = None
+    confirmed: Bound = NO_BOUND
+    split: IntegerSplit | None = None
+    children: tuple[Subproblem[Work], ...] = ()
 
     @property
-    def box(self) -> Box:
-        assert self.ranges is not None
-        return self.ranges
+    def own_bound(self) -> float:
+        if self.domain.is_empty:
+            return math.inf
+        return self.work.boxes.best.value if self.work else self.confirmed.value
 
     @property
     def bound(self) -> float:
-        """The least objective that its box allows."""
-        if self.ranges is None:
-            return -math.inf
-        return math.inf if self.box.is_empty else float(self.box.lower[OBJECTIVE])
-
-    def children(self, split: Split) -> list[OpenNode]:
-        return [
-            replace(self, ranges=half, deductions=[], weak_tightenings=0) for half in halves(self.box, split)
-        ]
-
-    def deduce(self, deduction: Deduction | None) -> None:
-        if deduction:
-            self.deductions.append(deduction)
-            self.ranges = stated_box(deduction, self.box)
+        return max(self.inherited, self.own_bound)
 
 
-@dataclass
-class Tally:
-    """What the moves of one round did.
+class SearchTree(Generic[Work]):
+    """Moves go to the subproblem with the lowest bound. Without decisions, that is always the root.
 
     Attributes:
-        iterate: The relaxation that the round reports.
-        added: The lifts that are new in it.
-        work: The iterations, each weighted by the size of its program.
-        promised_gain: The fall in log(gap) that the tightened ranges suggest.
+        cutoff: The incumbent's objective.
+        floor: Of the relative gap.
+        refutation: The root's relaxation, if that alone proves that no point is feasible.
+        dead_end: Why a subproblem was given up with its gap open, if one was.
     """
 
-    number: int
-    action: str = "lift"
-    iterate: Iterate | None = None
-    added: tuple[Lift, ...] = ()
-    solves: int = 0
-    iterations: int = 0
-    work: float = 0.0
-    tightened: int = 0
-    promised_gain: float = 0.0
-
-    def count_solve(self, iterations: int, work_per_iteration: float) -> None:
-        self.solves += 1
-        self.iterations += iterations
-        self.work += iterations * work_per_iteration
-
-
-class Move(Protocol):
-    """A way to raise a node's bound: lifting, OBBT or branching."""
-
-    def improve(self, node: OpenNode, tally: Tally) -> None: ...
-
-
-class SearchTree:
-    """`best` holds the bound of the whole tree. `cutoff` is the incumbent's objective."""
-
-    def __init__(self, problem: Problem, gap: float, confirm: Confirm) -> None:
+    def __init__(self, problem: MixedProblem, gap: float) -> None:
         self.problem = problem
-        self.gap = max(gap, _FINEST_GAP)
-        self.root = OpenNode()
+        self.root: Subproblem[Work] = Subproblem(*propagated(problem.domain, problem))
         self.cutoff = math.inf
-        self.best = BestBound(confirm)
-        self.checker = RememberedBounds()
-        self._sums = NO_SUMS
-        self._nodes: list[Node | OpenNode] = [self.root]  # in the order of a certificate's `Tree`
+        self.floor = 1.0
+        self.dead_end: StopReason | None = None
+        self.refutation: Iterate | None = None
+        self._check_seconds = 0.0
+        self._gap = gap
+        self._order = count()
+        self._open: list[tuple[float, int, Subproblem[Work]]] = []
+        self._closed_bound = math.inf
+        self._push(self.root)
 
     @property
-    def leaves(self) -> list[OpenNode]:
-        return [node for node in self._nodes if isinstance(node, OpenNode)]
+    def lowest(self) -> Subproblem[Work]:
+        return self._open[0][-1]
 
     @property
-    def lowest(self) -> OpenNode:
-        return min(self.leaves, key=lambda node: node.bound)
-
-    @property
-    def open_count(self) -> int:
-        return sum(not self.is_pruned(node) for node in self.leaves)
-
-    @property
-    def box_bound(self) -> float:
-        """The bound that the boxes give together."""
-        return min(self.lowest.bound, self.cutoff)
+    def bound(self) -> float:
+        """A claim, until `confirm`."""
+        return min(self._closed_bound, self.lowest.bound if self._open else math.inf)
 
     @property
     def target(self) -> float:
-        """The bound that closes the gap."""
-        if self.cutoff == math.inf:
-            return math.inf
-        return self.cutoff - TARGET_SHARE * self.gap * max(abs(self.cutoff), self.problem.gap_floor)
+        return target_of(self.cutoff, self._gap, self.floor)
 
-    def is_pruned(self, node: OpenNode) -> bool:
-        return node.bound >= self.target
+    @property
+    def open_count(self) -> int:
+        opened = [subproblem for _, _, subproblem in self._open if subproblem.bound < self.target]
+        return sum(subproblem.work.boxes.open_count if subproblem.work else 1 for subproblem in opened)
 
-    def distance(self, node: OpenNode) -> float:
-        """log(the node's gap / the gap asked for)."""
-        if self.is_pruned(node):
-            return 0.0
-        if self.cutoff == math.inf:
-            return math.inf
-        return math.log((self.cutoff - node.bound) / (self.cutoff - self.target))
+    @property
+    def check_seconds(self) -> float:
+        at_work = (subproblem.work for _, _, subproblem in self._open)
+        return self._check_seconds + sum(work.boxes.check_seconds for work in at_work if work)
 
-    def set_ranges(self, box: Box, sums: Sums) -> None:
-        """Give the root its first box."""
-        self._sums = sums
-        self.root.ranges = box.within(OBJECTIVE, -math.inf, self.cutoff)
+    @property
+    def has_work(self) -> bool:
+        return bool(self._open)
 
-    def cut_off(self, objective: float) -> None:
-        """The deductions so far also hold under a lower cutoff, since no cut reads the objective's range."""
-        self.cutoff = min(self.cutoff, objective)
-        for node in self.leaves:
-            if node.ranges is not None:
-                node.ranges = node.box.within(OBJECTIVE, -math.inf, self.cutoff)
+    def reorder(self) -> None:
+        """After a move on the lowest subproblem. Those that are pruned are checked and closed."""
+        if not (self.problem.decisions and self._open):
+            return
+        self._push(heapq.heappop(self._open)[-1])
+        while self._open and self.lowest.bound >= self.target:
+            subproblem = self.lowest
+            self._confirm(subproblem)
+            if subproblem.bound < self.target:
+                self._push(heapq.heappop(self._open)[-1])
+            else:
+                self._close_lowest()
 
-    def split(self, node: OpenNode, split: Split, children: list[OpenNode]) -> None:
-        position = self._nodes.index(node)
-        self._nodes[position : position + 1] = [Node(tuple(node.deductions), split), *children]
+    def give_up_lowest(self, reason: StopReason) -> None:
+        self.dead_end = reason
+        self._close_lowest()
+        self.reorder()
 
-    def claim_boxes(self) -> None:
-        """Offer the bound of the boxes, with the tree as it now stands for its proof."""
-        self.best.offer_tree(
-            self.box_bound, partial(confirmed_tree, self.problem, self.proof(), self.checker)
+    def _close_lowest(self) -> None:
+        subproblem = heapq.heappop(self._open)[-1]
+        self._end_work(subproblem)
+        self._closed_bound = min(self._closed_bound, subproblem.bound)
+
+    def split_lowest(self, split: IntegerSplit, lifts: NamedLifts) -> None:
+        parent = heapq.heappop(self._open)[-1]
+        self._end_work(parent)
+        parent.split = split
+        halves = parent.domain.halves(split.decision, split.at)
+        parent.children = tuple(
+            Subproblem(*propagated(half, self.problem), parent.bound, lifts) for half in halves
         )
+        for child in parent.children:
+            self._push(child)
+        self.reorder()
 
-    def forget_boxes(self) -> None:
-        """Go back to the root alone, with its lifts. What the boxes had claimed stays in `best`."""
-        self.root = OpenNode(self.root.lifts, self.root.lifted)
-        self._nodes = [self.root]
+    def confirm(self) -> None:
+        """Check what the open subproblems claim."""
+        subproblems = [subproblem for _, _, subproblem in self._open]
+        self._open = []
+        for subproblem in subproblems:
+            self._confirm(subproblem)
+            self._push(subproblem)
 
-    def proof(self) -> Tree:
-        nodes = (Node(tuple(n.deductions), None) if isinstance(n, OpenNode) else n for n in self._nodes)
-        return Tree(self.cutoff if self.cutoff < math.inf else None, self._sums, tuple(nodes))
+    def _confirm(self, subproblem: Subproblem[Work]) -> None:
+        if subproblem.work:
+            best = subproblem.work.boxes.best
+            best.confirm()
+            subproblem.confirmed = best.confirmed
+            if subproblem is self.root and best.value == math.inf:
+                self.refutation = best.iterate
+
+    def proof(self) -> Bound:
+        """What the checker makes of the whole tree as it stands."""
+        self.confirm()
+        if not self.problem.decisions:
+            return self.root.confirmed
+        started = time.perf_counter()
+        leaves: dict[tuple[Domain, object], float] = {}
+        tree = DecisionTree(self.problem.decisions, tuple(_branches(self.root, leaves)))
+        value = decided_bound(self.problem, tree, checked=leaves)
+        self._check_seconds += time.perf_counter() - started
+        return Bound(value, tree) if value > -math.inf else NO_BOUND
+
+    def _push(self, subproblem: Subproblem[Work]) -> None:
+        if not subproblem.domain.is_empty:  # of two equal bounds the newer goes first, which dives
+            heapq.heappush(self._open, (subproblem.bound, -next(self._order), subproblem))
+
+    def _end_work(self, subproblem: Subproblem[Work]) -> None:
+        """Keep its proof, and free its relaxations."""
+        self._confirm(subproblem)
+        if work := subproblem.work:
+            subproblem.work = None
+            self._check_seconds += work.boxes.check_seconds
+
+
+def _branches(root: Subproblem[Work], leaves: dict[tuple[Domain, object], float]) -> list[Branch]:
+    """In a certificate's order. A subproblem whose own proof is as good as its children's is a leaf."""
+    family = [root]
+    for subproblem in family:
+        family += subproblem.children
+    of_children: dict[Subproblem[Work], float] = {}
+    for subproblem in reversed(family):
+        bounds = (max(child.own_bound, of_children[child]) for child in subproblem.children)
+        of_children[subproblem] = min(bounds, default=-math.inf)
+
+    branches, waiting = [], [root]
+    while waiting:
+        subproblem = waiting.pop()
+        value, proof = subproblem.confirmed
+        if of_children[subproblem] > value:
+            branches.append(Branch(subproblem.passes, subproblem.split))
+            waiting += reversed(subproblem.children)
+        else:
+            assert not isinstance(proof, DecisionTree)
+            branches.append(Branch(subproblem.passes, None, value == math.inf, proof))
+            leaves[subproblem.domain, proof] = value
+    return branches

@@ -13,7 +13,7 @@ numbers in the proof: wrong ones only make it weak.
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -33,7 +33,7 @@ from acopf_lasserre.polynomial.letters import (
     variable_of,
 )
 from acopf_lasserre.polynomial.polynomial import Polynomial
-from acopf_lasserre.polynomial.problem import Constraint, Kind, Problem
+from acopf_lasserre.polynomial.problem import Cone, Constraint, Kind, Problem
 from acopf_lasserre.polynomial.terms import Terms
 
 _LARGEST_RATIO = 1e50
@@ -102,6 +102,14 @@ def _cited_constraints(problem: Problem, proof: Proof) -> list[Constraint]:
     return constraints
 
 
+def _cited_cones(problem: Problem, proof: Proof) -> list[Cone]:
+    cited = {name for part in proof.parts for name in part.cones}
+    cones = [cone for cone in problem.cones if cone.name in cited]
+    if missing := cited - {cone.name for cone in cones}:
+        raise Mismatch(f"the case does not have the constraint {min(missing)}")
+    return cones
+
+
 class _Facts:
     """The objective and the cited constraints, in the proof's scaled variables.
 
@@ -126,13 +134,21 @@ class _Facts:
         scaled_ranges = (ranges - centres[:, None]) / scales[:, None]
         self.radii = RADIUS_UP * np.abs(scaled_ranges).max(axis=1) + FLOOR
 
-        polynomials = [*(c.polynomial for c in constraints), objective]
+        cones = _cited_cones(problem, proof)
+        self._cone_position = {cone.name: len(constraints) + 3 * k for k, cone in enumerate(cones)}
+        of_cones = (entry for cone in cones for entry in cone.entries)
+        polynomials = [*(c.polynomial for c in constraints), *of_cones, objective]
         unscaled = enclosed(polynomials, radii=np.abs(ranges).max(axis=1))
         self._functions = self._scaled(unscaled, centres, scales)
         self.objective = self._functions[[-1]]
 
     def named(self, names: Sequence[str]) -> Enclosure:
         return self._functions[[self._position[name] for name in names]]
+
+    def cone_entries(self, names: Sequence[str]) -> list[Enclosure]:
+        """For these cones |p|² ≤ a b: every a, every b, and every p."""
+        first = np.array([self._cone_position[name] for name in names])
+        return [self._functions[first + entry] for entry in range(3)]
 
     def are(self, kind: Kind, names: Sequence[str]) -> Bools:
         return np.array([self._kinds[name] is kind for name in names], np.bool_)
@@ -228,7 +244,18 @@ class _Expansion:
         """Each factor times its multiplier, and each equation times a free polynomial."""
         factors = self._factors()
         products = factors * self._multipliers(factors)
-        return Enclosure.joined([products, self._multiples_of_equations()])
+        return Enclosure.joined([products, self._multiples_of_equations(), *self._cone_terms()])
+
+    def _cone_terms(self) -> Iterator[Enclosure]:
+        """rᴴ M r = |r₀|² a + |r₁|² b + 2 Re(conj(r₀) r₁ p). A bound takes the real part of every term."""
+        part = self._part
+        if part.cone_roots is None or not part.cones:
+            return
+        a, b, p = map(self.of, self._facts.cone_entries(part.cones))
+        for column in part.cone_roots.T:
+            r_0, r_1 = (Enclosure.constants(entries, self._radii) for entries in column)
+            across = r_0.conjugate() * r_1 * p
+            yield from (r_0.conjugate() * r_0 * a, r_1.conjugate() * r_1 * b, across, across)
 
     def _chart_variables(self) -> tuple[Ints, Enclosure]:
         """The variables z in terms of the coordinates y, from F z - y = 0 and the null forms."""

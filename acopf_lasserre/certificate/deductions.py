@@ -4,8 +4,9 @@ Quantities are numbered as in `quantities`, with the tree's own sums last.
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
-from pydantic import StrictBool
+from pydantic import Discriminator, StrictBool, Tag
 
 from acopf_lasserre.certificate.json_types import FloatArray, IntArray, Integer, Many, Number
 from acopf_lasserre.certificate.proof import Proof
@@ -84,3 +85,13 @@ class Tree:
     cutoff: Number | None
     sums: Sums
     nodes: Many[Node]
+
+
+def kind_of_proof(document: object) -> str:
+    """The tag of a proof's type, by the keys of its JSON form."""
+    return "<tree>" if isinstance(document, dict) and "nodes" in document else "<single>"
+
+
+ContinuousProof = Annotated[
+    Annotated[Proof, Tag("<single>")] | Annotated[Tree, Tag("<tree>")], Discriminator(kind_of_proof)
+]

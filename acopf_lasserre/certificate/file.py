@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Discriminator, StrictBool, Tag
 
-from acopf_lasserre.certificate.deductions import Tree
+from acopf_lasserre.certificate.decisions import DecisionTree
+from acopf_lasserre.certificate.deductions import Tree, kind_of_proof
 from acopf_lasserre.certificate.json_types import ComplexArray, FloatArray, Number, array_document
 from acopf_lasserre.certificate.proof import Proof
 from acopf_lasserre.certificate.shapes import ANY_LENGTH, check_proof, check_shape
@@ -17,19 +18,21 @@ from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.files import read_bounded, reading, write_atomically
 from acopf_lasserre.json_input import parse_json, validated
 
-FORMAT = 3  # which has the keys of format 2, and is about cases as they are read since release 0.3.0
+FORMAT = 3  # which adds integer splits and cones, and is about cases as they are read since release 0.3.0
 OLDEST_FORMAT = 1  # which is format 2 without trees
 KIND = "acopf-lasserre certificate"
 MOST_BYTES = 10**9
 
 
-def _kind_of_proof(document: object) -> str:
-    return _TREE if isinstance(document, dict) and "nodes" in document else _SINGLE
+def _kind_of_any_proof(document: object) -> str:
+    return "<decisions>" if isinstance(document, dict) and "branches" in document else kind_of_proof(document)
 
 
-_SINGLE, _TREE = "<single>", "<tree>"
-_AnyProof = Annotated[
-    Annotated[Proof, Tag(_SINGLE)] | Annotated[Tree, Tag(_TREE)], Discriminator(_kind_of_proof)
+AnyProof = Annotated[
+    Annotated[Proof, Tag("<single>")]
+    | Annotated[Tree, Tag("<tree>")]
+    | Annotated[DecisionTree, Tag("<decisions>")],
+    Discriminator(_kind_of_any_proof),
 ]
 
 
@@ -51,7 +54,7 @@ class Certificate:
     infeasible: StrictBool
     lower_bound: Number | None = None
     point: Point | None = None
-    proof: _AnyProof | None = None
+    proof: AnyProof | None = None
     format: int = FORMAT
 
 

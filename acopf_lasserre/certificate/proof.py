@@ -37,7 +37,8 @@ class Part:
     Factor a is the constraint named `factors[a]`. For a limit |p| ≤ 1 it is 1 - |p|² if
     `directions[a]` is zero, and else 1 - Re(conj(direction) · p). Factor -1 is the
     constant 1. The terms are the `squares`, each of the `pairs` of factors times its
-    weight, and each of the `equations` times its monomial and coefficient.
+    weight, and each of the `equations` times its monomial and coefficient. Each of the
+    `cones`, with its matrix M, adds rᴴ M r for both columns r of its entry of `cone_roots`.
 
     The expansion may use the named `null_forms`, and solves each of `solved_by` for its
     variable in `solved`.
@@ -55,6 +56,8 @@ class Part:
     equations: Many[str]
     monomials: IntArray
     coefficients: ComplexArray
+    cones: Many[str] = ()
+    cone_roots: ComplexArray | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acopf_lasserre.arrays import Ints
+from acopf_lasserre.certificate.decisions import DecisionTree
 from acopf_lasserre.certificate.deductions import CONSTANT, BoxCut, Deduction, Sums, Tree
 from acopf_lasserre.certificate.json_types import MOST_LENGTH
 from acopf_lasserre.certificate.proof import UNIT_FACTOR, Chart, Part, Proof, Squares, Transfer
@@ -30,12 +31,16 @@ def check_shape(array: NDArray[Any], where: str, *lengths: int | range) -> None:
     _require(fits, where, f"have the shape [{wanted}], not {list(array.shape)}")
 
 
-def check_proof(proof: Proof | Tree) -> None:
+def check_proof(proof: Proof | Tree | DecisionTree, where: str = "proof") -> None:
     """Raises CertificateError, naming the first field that does not fit."""
-    if isinstance(proof, Tree):
-        _check_tree(proof, "proof")
+    if isinstance(proof, DecisionTree):
+        for number, branch in enumerate(proof.branches):
+            if branch.proof:
+                check_proof(branch.proof, f"{where}.branches.{number}.proof")
+    elif isinstance(proof, Tree):
+        _check_tree(proof, where)
     else:
-        _check_single(proof, "proof")
+        _check_single(proof, where)
 
 
 def _check_tree(tree: Tree, where: str) -> None:
@@ -94,6 +99,10 @@ def _check_part(part: Part, where: str) -> None:
     check_shape(part.weights, f"{where}.weights", len(part.pairs))
     check_shape(part.monomials, f"{where}.monomials", len(part.equations), _MONOMIAL)
     check_shape(part.coefficients, f"{where}.coefficients", len(part.equations))
+    if part.cones:
+        _require(part.cone_roots is not None, f"{where}.cone_roots", "be given with the cones")
+    if part.cone_roots is not None:
+        check_shape(part.cone_roots, f"{where}.cone_roots", len(part.cones), 2, 2)
 
 
 def _check_squares(squares: Squares, where: str, factors: range) -> None:

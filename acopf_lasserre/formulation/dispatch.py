@@ -166,7 +166,7 @@ def _narrowed(stated: list[Rounded], narrowed: Floats) -> list[Rounded]:
 
 
 def _merged_outputs(network: Network) -> list[list[int]]:
-    """Group the outputs that inject alike, and have no coupling, no side constraint and no cost but a constant.
+    """Group the outputs that inject alike, and have no coupling, no side constraint, no steps and no varying cost.
 
     Only their sum enters the problem, and every sum between the summed limits can be
     shared out.
@@ -174,6 +174,7 @@ def _merged_outputs(network: Network) -> list[list[int]]:
     dispatch = network.dispatch
     coupled = set(network.couplings.matrix.indices.tolist())
     coupled |= {index for form in network.forms for monomial in form.monomials for index in monomial}
+    coupled |= set(np.flatnonzero(0 if dispatch.step is None else dispatch.step).tolist())
     groups: dict[object, list[int]] = {}
     for index, injection in enumerate(sparse_rows(sparse.csr_array(dispatch.injection.T))):
         cost = dispatch.costs[index]

@@ -13,7 +13,7 @@ An absent limit is infinite.
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -177,6 +177,16 @@ class SideConstraint:
     is_equation: bool = False
 
 
+class Device(Protocol):
+    """Elements of a network that integer variables of its dispatch set, such as switches."""
+
+    def applied(self, network: "Network") -> "Network":
+        """The network as the present ranges of those variables leave it. Every element keeps its position.
+
+        What is still undecided is added to its `devices`.
+        """
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """The objective is `fixed_cost`, the costs of the dispatch and `extra_cost`.
@@ -196,6 +206,14 @@ class Network:
     extra_cost: Form = field(default_factory=Form)
     network_of_bus: tuple[str, ...] = ()
     regulators: Regulators = NO_REGULATORS
+    devices: tuple[Device, ...] = ()
+
+    def within(self, lower: Floats, upper: Floats) -> "Network":
+        """The network with these limits on its dispatch, and its devices set accordingly."""
+        network = replace(self, dispatch=replace(self.dispatch, lower=lower, upper=upper), devices=())
+        for device in self.devices:
+            network = device.applied(network)
+        return network
 
     @property
     def forms(self) -> list[Form]:

@@ -5,53 +5,29 @@ The paper's Algorithm 1 is this loop on a tree of one node, where every move is 
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from acopf_lasserre.arrays import Complexes
-from acopf_lasserre.branching.confirm import Confirm, confirmed_bound
-from acopf_lasserre.branching.tree import SearchTree, Tally
-from acopf_lasserre.budget import Budget
+from acopf_lasserre.branching.boxes import Tally
+from acopf_lasserre.branching.confirm import NO_BOUND
+from acopf_lasserre.branching.integer import Guide, IntegerBranching
+from acopf_lasserre.branching.tree import SearchTree, Subproblem
 from acopf_lasserre.certificate.checker import Mismatch
-from acopf_lasserre.checkpoints import checkpoint
 from acopf_lasserre.errors import CertificateError
-from acopf_lasserre.hierarchy.lifting import Lifting
-from acopf_lasserre.hierarchy.planning import Planner
-from acopf_lasserre.hierarchy.rules import Rule
+from acopf_lasserre.hierarchy.method import Method
 from acopf_lasserre.hierarchy.schedule import Schedule
-from acopf_lasserre.hierarchy.stopping import Bracket, StoppingPolicy
-from acopf_lasserre.polynomial.problem import Problem
-from acopf_lasserre.relaxation.build import Relaxation, Relaxer
+from acopf_lasserre.hierarchy.stopping import Bracket
+from acopf_lasserre.polynomial.domain import Domain
+from acopf_lasserre.polynomial.mixed import MixedProblem
 from acopf_lasserre.relaxation.iterate import Iterate
-from acopf_lasserre.relaxation.levels import Levels
-from acopf_lasserre.relaxation.lift import Lift
-from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
-from acopf_lasserre.sdp.solver import Outcome, Solver
-from acopf_lasserre.status import StopReason, relative_gap
+from acopf_lasserre.sdp.solver import Outcome
+from acopf_lasserre.status import StopReason
 
 _FAILURES = (MemoryError, ArithmeticError, np.linalg.LinAlgError, CertificateError, Mismatch)
-_NEW_OPTIMUM = 1e-6  # an incumbent that is better by this gap gets new charts
-
-
-class PointSearch(Protocol):
-    """Looks for feasible points, and keeps the incumbent: the best one that it has checked."""
-
-    def run(self, iterate: Iterate | None) -> None:
-        """From a solved relaxation, or before there is one."""
-
-    @property
-    def objective(self) -> float | None:
-        """At the incumbent, if there is one."""
-
-    @property
-    def reference(self) -> Complexes:
-        """The complex variables at the incumbent."""
-
-    def variables(self) -> Complexes | None:
-        """All variables at the incumbent, with NaN for those not known, if warm starts should use them."""
+_LEAST_SOLVES = 8  # of a round among integer splits
+_ROUND_SHARE = 0.25  # of the solves so far, for such a round to take
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,118 +42,160 @@ class Round:
 
 
 class Hierarchy:
-    """Iterate over `rounds()`. Then `stop_reason` is set, and `tree.best` holds the bound and its proof.
+    """Iterate over `rounds()`. Then `stop_reason` is set, and `proved` is the checker's bound with its proof.
 
     A bound that would settle the status is checked first, and so is the last. If the checker
-    proves less, its bound is the one kept, and the rounds go on.
+    proves less, its bound is the one kept, and the rounds go on. A problem with decisions needs a `guide`.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        *,
-        rule: Rule,
-        search: PointSearch,
-        stopping: StoppingPolicy,
-        solver: Solver,
-        budget: Budget,
-        warm_start: bool = True,
-        uses_ranges: bool = False,
-        confirm: Confirm = confirmed_bound,
-    ) -> None:
-        self.tree = SearchTree(problem, budget.gap, confirm)
-        self.levels = Levels(ScaledProblem(problem))
+    def __init__(self, problem: MixedProblem, method: Method, guide: Guide | None = None) -> None:
+        self.tree: SearchTree[Schedule] = SearchTree(problem, method.budget.gap)
         self.stop_reason: StopReason | None = None
-        self._search = search
-        self._stopping = stopping
-        self._budget = budget
-        checkpoint()
-        self._planner = Planner(Relaxer(self.levels.scaled), rule, budget)
-        self._lifting = Lifting(
-            self.tree, self.levels, self._planner, stopping, solver, budget, warm_start, search.variables
-        )
-        self._schedule = Schedule(self.tree, self._lifting, self.levels, solver, budget, uses_ranges)
+        self.proved = NO_BOUND
+        self._method = method
+        self._budget = method.budget
+        self._guide = guide
+        self._branching = IntegerBranching(self.tree)
+        self._tally = Tally(1)  # of the round under way
+        self._solves = 0  # of the rounds before it
+        if self.tree.has_work:
+            self.tree.floor = self._work_on(self.tree.root).boxes.problem.gap_floor
+
+    @property
+    def root(self) -> Schedule:
+        """The work on a problem without decisions."""
+        assert self.tree.root.work is not None
+        return self.tree.root.work
 
     @property
     def bracket(self) -> Bracket:
-        return Bracket.of(self.tree)
+        return Bracket(self.tree.bound, self._method.search.objective, self.tree.floor)
 
-    def rounds(self, first_lifts: Iterable[Lift] = (), before: float = math.inf) -> Iterator[Round]:
+    def rounds(self, before: float = math.inf) -> Iterator[Round]:
         """Until there is a `stop_reason`, or the round numbered `before` is planned."""
-        self.tree.root.lifts = tuple(first_lifts)
         started = time.perf_counter()
         self._look_for_point(None)
-        self.stop_reason = self._budget.reason()
-        number = 1
-        while self.stop_reason is None and number < before:
-            earlier, tally = self.bracket, Tally(number)
-            try:
-                iterate = self._improve(tally)
-            except _FAILURES as error:
-                self.stop_reason = self._after_failure(error, tally)
-                continue
-            seconds = time.perf_counter() - started
-            if iterate.solution.outcome is not Outcome.STOPPED or self.tree.best.value > earlier.lower_bound:
-                yield Round(iterate, tally, self.bracket, self.tree.open_count, seconds)
-            started = time.perf_counter()
-            if tally.action == "lift":
-                self._planner.measure_pace(iterate, seconds)
-            self.stop_reason = self._verdict(iterate, tally, earlier) or self._dead_end()
-            number += 1
-        self.tree.best.confirm()
+        self.stop_reason = self._budget.reason() if self.tree.has_work else StopReason.INFEASIBLE
+        while self.stop_reason is None and self._tally.number < before:
+            self._improve(self.tree.lowest)
+            if self._is_round_over():
+                yield from self._report(started)
+                started = time.perf_counter()
+            self.stop_reason = self._verdict() or self._select() or self._budget.reason()
+        yield from self._report(started)
+        self.proved = self.tree.proof()
 
-    def next_relaxation(self) -> Relaxation:
-        """That of the lifts that are planned for the root."""
-        return self._lifting.relaxation(self.tree.root)
+    def _improve(self, subproblem: Subproblem[Schedule]) -> None:
+        """Raise its bound, and then lower the incumbent unless the bound settles the matter."""
+        step, started = Tally(self._tally.number), time.perf_counter()
+        try:
+            work = self._work_on(subproblem)
+            earlier = work.bracket
+            iterate = work.improve(step)
+            self._confirm_if_settled(work)
+            if self._wants_point(work):
+                self._look_for_point(iterate)
+                self._confirm_if_settled(work)
+        except _FAILURES as error:
+            self._after_failure(subproblem, step, error)
+            return
+        work.account(step, earlier, time.perf_counter() - started)
+        if iterate.solution.outcome is not Outcome.STOPPED or work.bracket.lower_bound > earlier.lower_bound:
+            self._tally.include(step)
+        self._branching.learn(subproblem)
+        self.tree.reorder()
 
-    def _improve(self, tally: Tally) -> Iterate:
-        """One round: raise the bound, and then lower the incumbent unless the bound settles the matter."""
-        for move in self._schedule.moves(tally):
-            move.improve(self.tree.lowest, tally)
-        assert tally.iterate is not None
-        self._confirm_if_settled()
-        is_open = self.tree.best.value < math.inf and not self._budget.is_reached()
-        if is_open and self._stopping.wants_point(self.bracket):
-            self._look_for_point(tally.iterate)
-            self._confirm_if_settled()
-        self._schedule.account(tally)
-        return tally.iterate
+    def _select(self) -> StopReason | None:
+        """Split or close the lowest subproblem until it is one with a move to make; or say why there is none."""
+        tree = self.tree
+        while tree.has_work and (work := tree.lowest.work):
+            if self._has_split(work):
+                self._tally.action = "branch"
+            elif not (reason := work.dead_end()) or not tree.problem.decisions:
+                return reason
+            else:
+                tree.give_up_lowest(reason)
+        return None if tree.has_work else self._verdict() or tree.dead_end or StopReason.STALLED
 
-    def _confirm_if_settled(self) -> None:
-        if self.tree.best.value == math.inf or self.bracket.is_within(self._budget.gap):
-            self.tree.best.confirm()
+    def _has_split(self, work: Schedule) -> bool:
+        """A decision in doubt is split at once, and any other only when the continuous moves gain little."""
+        if not (self._guide and work.latest and self.tree.lowest.domain.undecided):
+            return False
+        relaxed = self._guide.relaxed(work.latest)
+        if not self._branching.is_due(relaxed, lambda: work.is_slow or work.dead_end() is not None):
+            return False
+        self._branching.split(relaxed, self._guide.merits(work.latest, self._first_order), work.lifts)
+        return True
+
+    def _work_on(self, subproblem: Subproblem[Schedule]) -> Schedule:
+        if subproblem.work is None:
+            subproblem.work = self._schedule_of(subproblem.domain)
+            subproblem.work.inherit(subproblem.lifts)
+        subproblem.work.follow_incumbent()
+        return subproblem.work
+
+    def _schedule_of(self, domain: Domain) -> Schedule:
+        problem = self.tree.problem.within(domain)
+        return Schedule(problem, self._method, self._guide.first_lifts(problem) if self._guide else ())
+
+    def _first_order(self, domain: Domain) -> Iterate | None:
+        """For the guide, which may ask about any domain. What this solves proves nothing."""
+        step = Tally(self._tally.number, action="branch")
+        try:
+            work = self._schedule_of(domain)
+            work.follow_incumbent()
+            iterate = work.improve(step)
+            if self._wants_point(work):
+                self._look_for_point(iterate)
+        except _FAILURES:
+            return None
+        self._tally.include(step)
+        return iterate
+
+    def _wants_point(self, work: Schedule) -> bool:
+        is_open = work.bracket.lower_bound < math.inf and not self._budget.is_reached()
+        return is_open and self._method.stopping.wants_point(work.bracket)
 
     def _look_for_point(self, iterate: Iterate | None) -> None:
-        """Charts follow the incumbent or, until there is one, the rank-one point."""
-        search, relaxer = self._search, self._lifting.relaxer
-        old = search.objective
+        search = self._method.search
         search.run(iterate)
-        if search.objective is None:
-            if iterate:
-                relaxer.centre_on(iterate.point[iterate.scaled.is_complex])
-            return
-        self.tree.cut_off(search.objective)
-        self._schedule.reference = search.reference
-        if old is None or relative_gap(old, search.objective, self.bracket.floor) > _NEW_OPTIMUM:
-            relaxer.centre_on(search.reference)
+        self.tree.cutoff = math.inf if search.objective is None else search.objective
+        if self.tree.has_work and (work := self.tree.lowest.work):
+            work.follow_incumbent(iterate if iterate is work.latest else None)
 
-    def _verdict(self, iterate: Iterate, tally: Tally, earlier: Bracket) -> StopReason | None:
-        if self.tree.best.value == math.inf:
+    def _confirm_if_settled(self, work: Schedule) -> None:
+        if work.bracket.is_settled(self._budget.gap):
+            work.boxes.best.confirm()
+
+    def _after_failure(self, subproblem: Subproblem[Schedule], step: Tally, error: Exception) -> None:
+        reason = StopReason.MEMORY_LIMIT if isinstance(error, MemoryError) else StopReason.STALLED
+        if subproblem.work:
+            subproblem.work.recover(step, reason)
+        else:
+            self.tree.give_up_lowest(reason)
+
+    def _is_round_over(self) -> bool:
+        """A round is one step of the root's, or as many steps of other subproblems as are worth a report."""
+        is_among_splits = self.tree.root.split is not None
+        return not is_among_splits or self._tally.solves >= max(_LEAST_SOLVES, _ROUND_SHARE * self._solves)
+
+    def _report(self, started: float) -> Iterator[Round]:
+        """The round under way, unless it has nothing to show."""
+        tally = self._tally
+        if tally.iterate:
+            self._tally = Tally(tally.number + 1)
+            self._solves += tally.solves
+            yield Round(
+                tally.iterate, tally, self.bracket, self.tree.open_count, time.perf_counter() - started
+            )
+
+    def _verdict(self) -> StopReason | None:
+        tree, gap = self.tree, self._budget.gap
+        if self.bracket.is_settled(gap):
+            tree.confirm()
+        if tree.bound == math.inf:
             return StopReason.INFEASIBLE
-        if tally.action != "lift":
-            reason = StopReason.GAP if self.bracket.is_within(self._budget.gap) else None
-        elif (reason := self._stopping.verdict(iterate, earlier, self.bracket)) is StopReason.STALLED:
-            self.tree.lowest.lifts = reason  # ranges may still help
-            reason = self._schedule.dead_end()
-        is_last = tally.number == self._budget.max_rounds
-        return reason or self._budget.reason() or (StopReason.ROUND_LIMIT if is_last else None)
-
-    def _after_failure(self, error: Exception, tally: Tally) -> StopReason | None:
-        """Lifts go on at the root if it was the work within boxes that failed."""
-        if tally.action == "lift" and self.tree.lowest is self.tree.root:
-            return StopReason.MEMORY_LIMIT if isinstance(error, MemoryError) else StopReason.STALLED
-        self._schedule.give_up_ranges()
-        return self._dead_end()
-
-    def _dead_end(self) -> StopReason | None:
-        return self._schedule.dead_end() or self._budget.reason()
+        if self.bracket.is_within(gap) if tree.problem.decisions else self.root.has_finished:
+            return StopReason.GAP
+        is_last = self._tally.number - 1 == self._budget.max_rounds
+        return self._budget.reason() or (StopReason.ROUND_LIMIT if is_last else None)

@@ -1,111 +1,180 @@
-"""Which moves make a round: one lift, or as much OBBT and branching as is worth a report."""
+"""Which moves to make on one subproblem: a lifting, or as much OBBT and spatial branching as is worth a report."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from acopf_lasserre.arrays import Complexes
 from acopf_lasserre.branching import obbt
 from acopf_lasserre.branching.box_solver import BoxSolver
+from acopf_lasserre.branching.boxes import Boxes, Move, OpenNode, Tally
 from acopf_lasserre.branching.obbt import Obbt
 from acopf_lasserre.branching.selection import VariableSelection
 from acopf_lasserre.branching.spatial import SpatialBranching
-from acopf_lasserre.branching.tree import Move, OpenNode, SearchTree, Tally
-from acopf_lasserre.budget import Budget
+from acopf_lasserre.branching.tree import NamedLifts
+from acopf_lasserre.checkpoints import checkpoint
 from acopf_lasserre.hierarchy.forecast import Forecast
 from acopf_lasserre.hierarchy.lifting import Lifting
+from acopf_lasserre.hierarchy.method import KnownPoint, Method
 from acopf_lasserre.hierarchy.stopping import Bracket
+from acopf_lasserre.polynomial.problem import Problem
+from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.levels import Levels
-from acopf_lasserre.sdp.solver import Solver
-from acopf_lasserre.status import StopReason
+from acopf_lasserre.relaxation.lift import Lift, merged
+from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
+from acopf_lasserre.status import StopReason, relative_gap
 
+_NEW_OPTIMUM = 1e-6  # a point that is better by this gap gets new charts
+_SLOW_GAIN = 0.3  # of the gap
 _FINEST_GAP = 1e-6  # ranges resolve no smaller one
 _ROUND_SHARE = 0.15  # of the solves within boxes so far, for a round to take
 
 
 class _RangeMoves(NamedTuple):
-    boxes: BoxSolver
+    solver: BoxSolver
     selection: VariableSelection
     obbt: Obbt
     branching: SpatialBranching
 
 
 class Schedule:
-    """Without `uses_ranges`, every round lifts the root. `reference` is the incumbent's complex variables."""
+    """The work on one subproblem.
 
-    def __init__(
-        self,
-        tree: SearchTree,
-        lifting: Lifting,
-        levels: Levels,
-        solver: Solver,
-        budget: Budget,
-        uses_ranges: bool,
-    ) -> None:
-        self.reference: Complexes | None = None
-        self._tree = tree
-        self._lifting = lifting
-        self._levels = levels
-        self._solver = solver
-        self._budget = budget
-        self._uses_ranges = uses_ranges and budget.max_order is None  # a limit on the order has the last word
-        self._forecast = Forecast(tree.problem, budget.gap)
+    Attributes:
+        latest: The relaxation that its last step reported.
+        has_finished: Whether the stopping policy wants no more of it.
+        is_slow: Whether its last step, after the first, left most of its gap.
+    """
+
+    def __init__(self, problem: Problem, method: Method, first_lifts: tuple[Lift, ...] = ()) -> None:
+        budget = method.budget
+        self.boxes = Boxes(problem, budget.gap, method.confirm)
+        self.boxes.root.lifts = first_lifts
+        self.levels = Levels(ScaledProblem(problem))
+        checkpoint()
+        self.lifting = Lifting(self.boxes, self.levels, method)
+        self.latest: Iterate | None = None
+        self.has_finished = False
+        self.is_slow = False
+        self._method = method
+        # A limit on the order has the last word, and FBBT cannot see through a cone.
+        self._uses_ranges = method.uses_ranges and budget.max_order is None and not problem.cones
+        self._forecast = Forecast(problem, budget.gap)
         self._box_solves = 0
+        self._centre: KnownPoint | None = None
+        self._failure: StopReason | None = None
+
+    @property
+    def bracket(self) -> Bracket:
+        return Bracket.of(self.boxes)
+
+    @property
+    def lifts(self) -> NamedLifts:
+        """Those of the root that another subproblem could take over."""
+        variables, lifted = self.boxes.problem.variables, self.boxes.root.lifted
+        plain = (lift for lift in (lifted.lifts if lifted else ()) if lift.constraints is None)
+        return tuple((frozenset(variables[v].name for v in lift.variables), lift.order) for lift in plain)
+
+    def inherit(self, lifts: NamedLifts) -> None:
+        """Begin with a parent's lifts too, as far as their variables are still here."""
+        position = {variable.name: index for index, variable in enumerate(self.boxes.problem.variables)}
+        kept = [
+            Lift(frozenset(map(position.__getitem__, names)), order)
+            for names, order in lifts
+            if names <= position.keys()
+        ]
+        assert isinstance(self.boxes.root.lifts, tuple)
+        self.boxes.root.lifts = merged(self.boxes.root.lifts, kept)
+
+    def follow_incumbent(self, iterate: Iterate | None = None) -> None:
+        """Take its cutoff. Charts follow the best point known here or, until there is one, the rank-one point."""
+        search, problem, is_complex = self._method.search, self.boxes.problem, self.levels.scaled.is_complex
+        if search.objective is not None:
+            self.boxes.cut_off(search.objective)
+        old, new = self._centre, search.best_of(problem)
+        self._centre = new or old
+        if new and (
+            old is None or relative_gap(old.objective, new.objective, problem.gap_floor) > _NEW_OPTIMUM
+        ):
+            self.lifting.relaxer.centre_on(new.variables[is_complex])
+        elif iterate and not self._centre:
+            self.lifting.relaxer.centre_on(iterate.point[is_complex])
 
     def dead_end(self) -> StopReason | None:
         """Why no move is left for the lowest node, if none is."""
-        node = self._tree.lowest
-        if node.ranges is not None and self._tree.is_pruned(node):  # the checker has refused the boxes
-            self.give_up_ranges()
-        lifts = self._lifting.plan(self._tree.lowest)
+        if self._failure:
+            return self._failure
+        node = self.boxes.lowest
+        if node.ranges is not None and self.boxes.is_pruned(node):  # the checker has refused the boxes
+            self._give_up_ranges()
+        lifts = self.lifting.plan(self.boxes.lowest)
         return lifts if isinstance(lifts, StopReason) and not self._can_use_ranges() else None
 
-    def moves(self, tally: Tally) -> Iterator[Move]:
-        """Each is for the node that is then lowest. The last leaves the round's `iterate` in the tally."""
-        if self._prefers_ranges(self._tree.lowest):
-            yield from self._range_moves(tally)
-        else:
-            yield self._lifting
-
-    def account(self, tally: Tally) -> None:
-        """Note what a round gained, once the search for an incumbent has followed it."""
+    def improve(self, tally: Tally) -> Iterate:
+        """One step: a lifting, or a batch of moves on ranges. Each move is on the node that is then lowest."""
+        moves = self._range_moves(tally) if self._prefers_ranges(self.boxes.lowest) else [self.lifting]
+        for move in moves:
+            move.improve(self.boxes.lowest, tally)
         assert tally.iterate is not None
-        forecast, bracket = self._forecast, Bracket.of(self._tree)
-        if tally.action == "lift":
-            forecast.lifts.add(tally.iterate.bound, bracket, tally.work)
-        else:  # on a plain mesh, the bound need never follow the ranges
-            is_trusted = self._ranges.boxes.directions is not None or forecast.is_radial
-            forecast.ranges.add(tally.iterate.bound, bracket, tally.work, is_trusted * tally.promised_gain)
+        self.latest = tally.iterate
+        return tally.iterate
 
-    def give_up_ranges(self) -> None:
+    def account(self, tally: Tally, earlier: Bracket, seconds: float) -> None:
+        """Note what a step gained, once the search for an incumbent has followed it."""
+        assert tally.iterate is not None
+        iterate, forecast, bracket = tally.iterate, self._forecast, self.bracket
+        gained = bracket.lower_bound - earlier.lower_bound
+        self.is_slow = gained < _SLOW_GAIN * (self.boxes.cutoff - earlier.lower_bound) and gained < math.inf
+        if tally.action == "lift":
+            forecast.lifts.add(iterate.bound, bracket, tally.work)
+            self.lifting.planner.measure_pace(iterate, seconds)
+            verdict = self._method.stopping.verdict(iterate, earlier, bracket)
+            self.has_finished = verdict is StopReason.GAP
+            if verdict is StopReason.STALLED:  # ranges may still help
+                self.boxes.lowest.lifts = verdict
+        else:  # on a plain mesh, the bound need never follow the ranges
+            is_trusted = self._ranges.solver.directions is not None or forecast.is_radial
+            forecast.ranges.add(iterate.bound, bracket, tally.work, is_trusted * tally.promised_gain)
+            self.has_finished = bracket.is_within(self._method.budget.gap)
+
+    def recover(self, tally: Tally, reason: StopReason) -> None:
+        """After a step that failed. Lifts go on at the root if it was the work within boxes."""
+        if tally.action == "lift" and self.boxes.lowest is self.boxes.root:
+            self._failure = reason
+        else:
+            self._give_up_ranges()
+
+    def _give_up_ranges(self) -> None:
         self._uses_ranges = False
-        self._tree.forget_boxes()
+        self.boxes.forget_boxes()
 
     @cached_property
     def _ranges(self) -> _RangeMoves:
-        tree = self._tree
-        boxes = self._lifting.boxes = BoxSolver(tree, self._levels, self._solver, self._budget)
-        selection = VariableSelection(boxes.quantities, boxes.directions)
+        boxes = self.boxes
+        solver = self.lifting.box_solver = BoxSolver(
+            boxes, self.levels, self._method.solver, self._method.budget
+        )
+        selection = VariableSelection(solver.quantities, solver.directions)
         return _RangeMoves(
-            boxes, selection, Obbt(tree, boxes, selection), SpatialBranching(tree, boxes, selection)
+            solver, selection, Obbt(boxes, solver, selection), SpatialBranching(boxes, solver, selection)
         )
 
     def _range_moves(self, tally: Tally) -> Iterator[Move]:
-        tree = self._tree
+        boxes = self.boxes
         tally.action = "tighten"
-        may_split = self._ranges_lead(tree.lowest)  # after a split, each child needs lifts of its own
-        boxes, selection, tightening, branching = self._ranges
-        if self.reference is not None:
-            selection.centre_on(self.reference)
+        may_split = self._ranges_lead(boxes.lowest)  # after a split, each child needs lifts of its own
+        solver, selection, tightening, branching = self._ranges
+        if self._centre:
+            selection.centre_on(self._centre.variables[self.levels.scaled.is_complex])
         solves = self._next_solves
         tightening.sides = solves - 1
         if not self._box_solves:
-            yield boxes
-        while tally.solves < solves and not boxes.is_done(tree.lowest):
-            yield branching if may_split and branching.is_due(tree.lowest) else tightening
+            yield solver
+        while tally.solves < solves and not solver.is_done(boxes.lowest):
+            yield branching if may_split and branching.is_due(boxes.lowest) else tightening
         self._box_solves += tally.solves
-        tree.claim_boxes()
-        tally.iterate = boxes.iterate_of(tree.lowest, tally.number)
+        boxes.claim_boxes()
+        tally.iterate = solver.iterate_of(boxes.lowest, tally.number)
 
     @property
     def _next_solves(self) -> int:
@@ -117,9 +186,9 @@ class Schedule:
     def _can_use_ranges(self) -> bool:
         return (
             self._uses_ranges
-            and self._tree.root.lifted is not None
-            and not Bracket.of(self._tree).is_within(_FINEST_GAP)
-            and bool(self._tree.problem.corridors)
+            and self.boxes.root.lifted is not None
+            and not Bracket.of(self.boxes).is_within(_FINEST_GAP)
+            and bool(self.boxes.problem.corridors)
             and not self._forecast.are_ranges_spent
         )
 
@@ -135,8 +204,8 @@ class Schedule:
 
     def _lift_work(self, node: OpenNode) -> float | None:
         """Of giving every open node lifts like this one's next; None if it has none."""
-        lifts = self._lifting.plan(node)
+        lifts = self.lifting.plan(node)
         if isinstance(lifts, StopReason) or node.lifted is None:
             return None
-        per_node = node.lifted.solution.iterations * self._lifting.relaxer.effort(lifts).work
-        return self._tree.open_count * per_node
+        per_node = node.lifted.solution.iterations * self.lifting.relaxer.effort(lifts).work
+        return self.boxes.open_count * per_node

@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 from acopf_lasserre.arrays import Floats
-from acopf_lasserre.branching.tree import TARGET_SHARE, SearchTree
+from acopf_lasserre.branching.boxes import TARGET_SHARE, Boxes
 from acopf_lasserre.budget import Budget
+from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.sdp.solver import Goal, Outcome
 from acopf_lasserre.status import Status, StopReason, relative_gap
@@ -28,8 +30,10 @@ class Bracket:
     floor: float = 1.0  # of the relative gap
 
     @classmethod
-    def of(cls, tree: SearchTree) -> "Bracket":
-        return cls(tree.best.value, tree.cutoff if tree.cutoff < math.inf else None, tree.problem.gap_floor)
+    def of(cls, boxes: Boxes) -> "Bracket":
+        return cls(
+            boxes.best.value, boxes.cutoff if boxes.cutoff < math.inf else None, boxes.problem.gap_floor
+        )
 
     @property
     def gap(self) -> float:
@@ -41,6 +45,9 @@ class Bracket:
         if self.objective is None:
             return False
         return relative_gap(self.objective, self.lower_bound, self.floor) <= gap
+
+    def is_settled(self, gap: float) -> bool:
+        return self.lower_bound == math.inf or self.is_within(gap)
 
     def verdict(self, gap: float, reason: StopReason) -> tuple[Status, StopReason]:
         """What confirmed bounds establish, whatever the `reason` for which the rounds ended."""
@@ -74,7 +81,7 @@ class UntilGapCloses:
 
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
-        self._failures = 0  # in a row
+        self._failures: WeakKeyDictionary[Problem, int] = WeakKeyDictionary()  # in a row, by subproblem
 
     def cost_size(self, coefficients: Floats, bracket: Bracket) -> float:
         if bracket.objective is None:
@@ -102,8 +109,9 @@ class UntilGapCloses:
     def verdict(self, iterate: Iterate, before: Bracket, after: Bracket) -> StopReason | None:
         if after.is_within(self._budget.gap):
             return StopReason.GAP
-        self._failures = self._failures + 1 if _has_failed(iterate, before, after) else 0
-        return StopReason.STALLED if self._failures >= MOST_FAILURES else None
+        failures = self._failures.get(iterate.problem, 0) + 1 if _has_failed(iterate, before, after) else 0
+        self._failures[iterate.problem] = failures
+        return StopReason.STALLED if failures >= MOST_FAILURES else None
 
 
 def _has_failed(iterate: Iterate, before: Bracket, after: Bracket) -> bool:

@@ -16,8 +16,8 @@ from itertools import product
 import numpy as np
 
 from acopf_lasserre.arrays import Bools, Floats
+from acopf_lasserre.grid.choices import without_effect
 from acopf_lasserre.grid.network import Form, Network, OperatingPoint, SideConstraint
-from acopf_lasserre.local.decisions import without_effect
 from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.modelling.columns import ExactForm
 from acopf_lasserre.modelling.inverse import Inverse

@@ -1,19 +1,20 @@
 """Feasible points from a local solver. Their costs are the upper bounds of the search."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
 from itertools import count
-from typing import NamedTuple
+from typing import NamedTuple, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.choices import Box, Choices
 from acopf_lasserre.grid.feasibility import FEASIBILITY_TOLERANCE
 from acopf_lasserre.grid.network import Network, OperatingPoint
-from acopf_lasserre.local.decisions import Box, Decisions
 from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.local.pounce import ADAPTIVE, NEARBY, POLISH, STANDARD, LastIterate, Options, run_pounce
 from acopf_lasserre.local.recentring import in_broken_constraints, recentred, row_scales
@@ -45,11 +46,20 @@ class LocalSolver:
 
     def __init__(self, network: Network, inverse: Inverse) -> None:
         self._inverse = inverse
-        self._network = network = with_pandapower_admittances(network, inverse)
-        self._problem = PolarProblem(network)
-        self._decisions = Decisions(network)
-        self._whole_box = Box(network.dispatch.lower, network.dispatch.upper)
         self._multipliers: WeakKeyDictionary[OperatingPoint, Floats] = WeakKeyDictionary()
+        self._work_on(with_pandapower_admittances(network, inverse))
+
+    def _work_on(self, network: Network) -> None:
+        self._network = network
+        self._problem = PolarProblem(network)
+        self._choices = Choices(network)
+        self._undecided = cache(lambda: PolarProblem(Choices(network).undecided()))
+
+    def within(self, box: Box) -> Self:
+        """The solver of the network with its dispatch in a box."""
+        solver = copy.copy(self)
+        solver._work_on(self._choices.network_within(box))
+        return solver
 
     @property
     def bus_count(self) -> int:
@@ -60,7 +70,6 @@ class LocalSolver:
         voltage: Complexes | None = None,
         dispatch: Floats | None = None,
         *,
-        within: Box | None = None,
         should_stop: Callable[[], bool] = lambda: False,
     ) -> OperatingPoint | None:
         """A feasible point, or None if none was found, which proves nothing.
@@ -68,19 +77,17 @@ class LocalSolver:
         The start is flat unless `voltage` is given, whose phase in each island is
         arbitrary. A missing `dispatch` is derived from the voltages. `should_stop` is
         polled at every iteration. A point that is feasible but did not converge has no
-        prices. The dispatch stays `within` a box, by default its own limits. Its integers are
-        exact, and the prices hold with them fixed.
+        prices. Its integers are exact, and the prices hold with them fixed.
         """
-        box = within or self._whole_box
         best = None
         for start, attempt in self._attempts(voltage, dispatch):
             if should_stop():
                 break
-            point = self._descend(start, attempt, box, should_stop)
+            point = self._descend(start, attempt, should_stop)
             if point is None:
                 continue
             if point.prices is not None:
-                return self._sharpened(point, box, should_stop)
+                return self._sharpened(point, should_stop)
             if best is None or point.objective < best.objective:
                 best = point
         return best
@@ -91,11 +98,11 @@ class LocalSolver:
         """One attempt from a random start, whose angles are within `spread` radians of flat."""
         flat = self._start(flat_start)
         start = random_start(flat, self._network, random, spread)
-        return self._descend(start, _Attempt(STANDARD), self._whole_box, should_stop)
+        return self._descend(start, _Attempt(STANDARD), should_stop)
 
     def is_polished(self, point: OperatingPoint) -> bool:
         """Whether a point from elsewhere is as feasible as this solver's own, so that its cost compares."""
-        return self._decisions.are_made(point.dispatch) and self._inverse.violations(point).worst <= _POLISHED
+        return self._choices.are_made(point.dispatch) and self._inverse.violations(point).worst <= _POLISHED
 
     def worth_of_violations(self, point: OperatingPoint) -> float:
         """About how much of the objective a point saves by missing the user's own constraints.
@@ -126,10 +133,6 @@ class LocalSolver:
         saving = (multipliers * self._residuals(z, point.voltage)).sum()
         return float(_MARGIN * saving + _COST_ROUNDING * max(abs(point.objective), 1.0))
 
-    @cached_property
-    def _undecided(self) -> PolarProblem:
-        return PolarProblem(self._decisions.undecided()) if self._decisions else self._problem
-
     def _holds_closely(self, point: OperatingPoint) -> bool:
         return self.worth_of_violations(point) <= _NEGLIGIBLE * abs(point.objective)
 
@@ -137,12 +140,12 @@ class LocalSolver:
         start = start_at(self._network, point.voltage, point.dispatch)
         return float(np.abs(self._problem.gradient(self._problem.pack(*start))).max())
 
-    def _sharpened(self, point: OperatingPoint, box: Box, should_stop: Callable[[], bool]) -> OperatingPoint:
+    def _sharpened(self, point: OperatingPoint, should_stop: Callable[[], bool]) -> OperatingPoint:
         """The barrier leaves a cost of about 1e-10 of the marginal costs, which matters only near zero."""
         if abs(point.objective) >= _NEAR_ZERO * self._steepest_cost(point):
             return point
         start = start_at(self._network, point.voltage, point.dispatch)
-        sharper = self._descend(start, _Attempt(POLISH), box, should_stop)
+        sharper = self._descend(start, _Attempt(POLISH), should_stop)
         if sharper is None or sharper.objective >= point.objective or not self.is_polished(sharper):
             return point
         if sharper.prices is None:  # it stalled short of the finer tolerance, near the same optimum
@@ -191,28 +194,36 @@ class LocalSolver:
         return joined_start(starts, self._network)
 
     def _descend(
-        self, start: Start, attempt: _Attempt, box: Box, should_stop: Callable[[], bool]
+        self, start: Start, attempt: _Attempt, should_stop: Callable[[], bool]
     ) -> OperatingPoint | None:
+        box = self._choices.whole_box
         z = self._problem.pack(start.angle, start.magnitude, box.nearest(start.dispatch))
         if not np.isfinite(z).all():
             return None
-        problem = self._undecided if attempt.defers_decisions else self._problem
+        problem = self._undecided() if attempt.defers_decisions and self._choices else self._problem
         found = run_pounce(problem, z, problem.bounds_within(z, *box), attempt.options, should_stop)
-        if not self._inverse.has_stated_rows or not np.isfinite(found.z).all():
+        if not np.isfinite(found.z).all():
+            return None
+        if self._network.devices:  # they were left free, and setting them changes the network
+            voltage, dispatch = self._problem.unpack(found.z)
+            return self.within(self._choices.made(dispatch, box)).solve(
+                voltage, dispatch, should_stop=should_stop
+            )
+        if not self._inverse.has_stated_rows:
             return self._point_at(found)
         points = [self._refined(found, decided, should_stop) for decided in self._roundings(found.z, box)]
         return min(filter(None, points), key=lambda point: point.objective, default=None)
 
     def _roundings(self, z: Floats, box: Box) -> Iterator[Box]:
         """To the nearest; then the other way in each constraint which that breaks, as z = 1e-7 does a big M."""
-        if not self._decisions:
+        if not self._choices:
             yield box
             return
         voltage, dispatch = self._problem.unpack(z)
-        nearest = self._decisions.made(dispatch, box)
+        nearest = self._choices.made(dispatch, box)
         yield nearest
         rounded = OperatingPoint(voltage, nearest.nearest(dispatch), np.nan)
-        other = self._decisions.made(dispatch, box, other_way=in_broken_constraints(self._inverse, rounded))
+        other = self._choices.made(dispatch, box, other_way=in_broken_constraints(self._inverse, rounded))
         if not np.array_equal(other, nearest):
             yield other
 
@@ -233,7 +244,7 @@ class LocalSolver:
                 break
             centre = box.nearest(dispatch)
             wanted = row_scales(self._inverse, OperatingPoint(voltage, centre, np.nan))
-            wanted[list(self._decisions.zero_products)] = 1.0
+            wanted[list(self._choices.zero_products)] = 1.0
             is_resolved = (scales <= _COARSEST * wanted).all()
             if should_stop() or (point and is_resolved and (solves > 1 or self._holds_closely(point))):
                 break

@@ -5,21 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from acopf_lasserre.budget import Budget
-from acopf_lasserre.certificate.deductions import Tree
-from acopf_lasserre.certificate.file import Certificate, Point
-from acopf_lasserre.certificate.proof import Proof
+from acopf_lasserre.certificate.file import AnyProof, Certificate, Point
 from acopf_lasserre.formulation import OpfProblem
 from acopf_lasserre.grid.keys import OWN_CONSTRAINT
 from acopf_lasserre.grid.network import BusLabel, OperatingPoint
-from acopf_lasserre.hierarchy.loop import Hierarchy, Round
+from acopf_lasserre.hierarchy.loop import Round
 from acopf_lasserre.hierarchy.stopping import Bracket
 from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.opf.conflicts import conflicts_of
 from acopf_lasserre.opf.explanation import edge_explanation, open_explanation
-from acopf_lasserre.opf.incumbent import Incumbent
 from acopf_lasserre.opf.mismatch_rule import cut_buses, lifted_buses, mismatch_of
-from acopf_lasserre.opf.product_rule import opf_problem
+from acopf_lasserre.opf.search import Search
 from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.naming import describe_constraint
 from acopf_lasserre.result.records import Conflict, RoundRecord
@@ -27,26 +24,17 @@ from acopf_lasserre.result.result import Result
 from acopf_lasserre.status import Status, StopReason, relative_gap
 
 
-def result_of(
-    problem: OpfProblem,
-    inverse: Inverse,
-    hierarchy: Hierarchy,
-    incumbent: Incumbent,
-    records: list[RoundRecord],
-    settings: dict[str, Any],
-    budget: Budget,
-) -> Result:
+def result_of(search: Search, records: list[RoundRecord], settings: dict[str, Any], budget: Budget) -> Result:
     """The result of a search that has ended."""
+    hierarchy, incumbent, inverse = search.hierarchy, search.incumbent, search.inverse
     assert hierarchy.stop_reason is not None
-    statement, best, floor = inverse.statement, hierarchy.tree.best, problem.gap_floor
+    statement, best, floor = inverse.statement, hierarchy.proved, hierarchy.tree.floor
     bound = incumbent.capped(best.value)
     point = None if bound == math.inf else incumbent.best
     solved = ModelPoint.of(inverse, point)
     bracket = Bracket(bound, point.objective if point else None, floor)
     status, stop_reason = bracket.verdict(budget.gap, hierarchy.stop_reason)
-    conflicts = (
-        conflicts_of(best.iterate, opf_problem(best.iterate)) if best.iterate and bound == math.inf else ()
-    )
+    conflicts = conflicts_of(hierarchy.tree.refutation) if bound == math.inf else ()
     minimum = Result(
         case=statement.first_case,
         status=status,
@@ -56,7 +44,7 @@ def result_of(
         gap_floor=floor,
         explanation=edge_explanation(inverse, incumbent, best.value)
         or open_explanation(bracket, stop_reason),
-        check_seconds=best.seconds + hierarchy.tree.checker.seconds,
+        check_seconds=hierarchy.tree.check_seconds,
         seconds=budget.elapsed,
         settings=settings,
         tables=solved.first_tables,
@@ -91,35 +79,45 @@ def unbuilt_result(
 def round_record(finished: Round, bound: float, elapsed: float) -> RoundRecord:
     """Of the minimised network; `stated_record` gives it as the user stated the problem."""
     iterate, tally = finished.iterate, finished.tally
-    problem = opf_problem(iterate)
     objective = None if bound == math.inf else finished.bracket.objective
     program = iterate.relaxation.program
-    numbers = problem.network.bus_labels
-    mismatch_mva = problem.network.base_mva * mismatch_of(iterate, problem)
-    added = {bus for lift in tally.added for bus in lifted_buses(lift, problem)}
-    orders: dict[BusLabel, int] = {}
-    for lift in sorted(iterate.lifts, key=lambda lift: lift.order):
-        orders |= {numbers[bus]: lift.order for bus in lifted_buses(lift, problem)}
-    return RoundRecord(
-        number=iterate.number,
+    record = RoundRecord(
+        number=tally.number,
         lower_bound=bound,
         objective=objective,
-        gap=None if objective is None else relative_gap(objective, bound, problem.gap_floor),
+        gap=None if objective is None else relative_gap(objective, bound, finished.bracket.floor),
         blocks=len(program.sizes),
         moments=len(program.cost),
         iterations=tally.iterations,
         seconds=finished.seconds,
         elapsed=elapsed,
-        added_buses=problem.network.labels_of(added),
+        added_buses=(),
         added_blocks=sum(iterate.relaxation.lifts[lift].block_count for lift in tally.added),
-        mismatch_mva=problem.network.largest_by_label(mismatch_mva),
-        orders=dict(sorted(orders.items())),
+        mismatch_mva={},
+        orders={},
         action=tally.action,
         solves=tally.solves,
         tightened=tally.tightened,
         open_boxes=finished.open_nodes,
         rank_defect=iterate.rank_defect,
-        cut_buses=problem.network.labels_of(cut_buses(iterate.lifts, problem)),
+    )
+    return (
+        _with_buses(record, finished, iterate.problem) if isinstance(iterate.problem, OpfProblem) else record
+    )
+
+
+def _with_buses(record: RoundRecord, finished: Round, problem: OpfProblem) -> RoundRecord:
+    iterate, network = finished.iterate, problem.network
+    added = {bus for lift in finished.tally.added for bus in lifted_buses(lift, problem)}
+    orders: dict[BusLabel, int] = {}
+    for lift in sorted(iterate.lifts, key=lambda lift: lift.order):
+        orders |= {network.bus_labels[bus]: lift.order for bus in lifted_buses(lift, problem)}
+    return replace(
+        record,
+        added_buses=network.labels_of(added),
+        mismatch_mva=network.largest_by_label(network.base_mva * mismatch_of(iterate, problem)),
+        orders=dict(sorted(orders.items())),
+        cut_buses=network.labels_of(cut_buses(iterate.lifts, problem)),
     )
 
 
@@ -160,7 +158,7 @@ def _confirmed_records(records: list[RoundRecord], bound: float, floor: float) -
 
 
 def _certificate(
-    statement: Statement, bound: float, proof: Proof | Tree | None, point: OperatingPoint | None
+    statement: Statement, bound: float, proof: AnyProof | None, point: OperatingPoint | None
 ) -> Certificate:
     return Certificate(
         case=statement.first_case.name,

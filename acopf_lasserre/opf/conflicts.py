@@ -12,8 +12,10 @@ _MOST_CONFLICTS = 20
 _LEAST_CONFLICT = 0.02  # of the largest weight
 
 
-def conflicts_of(iterate: Iterate, problem: OpfProblem) -> tuple[Conflict, ...]:
-    """Heaviest first."""
+def conflicts_of(iterate: Iterate | None) -> tuple[Conflict, ...]:
+    """Heaviest first. There are none to name unless one relaxation of the network is the whole proof."""
+    if iterate is None or not isinstance(problem := iterate.problem, OpfProblem):
+        return ()
     weights = _weights(iterate)
     shares = weights / max(weights.sum(), 1e-300)
     conflicts = []

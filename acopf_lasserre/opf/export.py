@@ -3,11 +3,9 @@
 import os
 
 from acopf_lasserre.budget import Budget, check_count
-from acopf_lasserre.formulation import problem_of
 from acopf_lasserre.hierarchy.rules import Rule
-from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import ModelSource, statement_of
-from acopf_lasserre.opf.solve import set_up
+from acopf_lasserre.opf.search import Search
 from acopf_lasserre.relaxation.build import Relaxation
 from acopf_lasserre.sdp.sdpa import write_sdpa
 
@@ -42,13 +40,14 @@ def relaxation_of_round(
     """What `export_sdpa` writes. Its program is needed to turn another solver's answer into a proved bound."""
     check_count(rounds, "rounds")
     statement = statement_of(case)
-    network, inverse = lower(statement)
-    budget = Budget(max_rounds=rounds)
-    hierarchy, incumbent = set_up(problem_of(network), inverse, budget, rule=rule, uses_ranges=False)
+    search = Search(statement, Budget(max_rounds=rounds), rule=rule, uses_ranges=False)
+    hierarchy = search.hierarchy
     solved = sum(1 for _ in hierarchy.rounds(before=rounds))
-    incumbent.drop()
+    search.incumbent.drop()
     if reason := hierarchy.stop_reason:
         raise ValueError(
             f"rounds is {rounds}, but {statement.first_case.name} ends after round {solved} ({reason})"
         )
-    return hierarchy.next_relaxation()
+    if hierarchy.tree.root.work is None:
+        raise ValueError(f"rounds is {rounds}, but by then the problem is split at its integer decisions")
+    return hierarchy.root.lifting.relaxation(hierarchy.root.boxes.root)

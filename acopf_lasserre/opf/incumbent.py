@@ -10,11 +10,14 @@ import numpy as np
 from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.formulation import OpfProblem
+from acopf_lasserre.grid.choices import Box
 from acopf_lasserre.grid.network import OperatingPoint
+from acopf_lasserre.hierarchy.method import KnownPoint
 from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.opf.job import Job, ShouldStop
 from acopf_lasserre.opf.multistart import Multistart
-from acopf_lasserre.opf.product_rule import relaxed_dispatch
+from acopf_lasserre.opf.product_rule import relaxed_dispatch, relaxed_voltage
+from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.status import relative_gap
 
@@ -44,18 +47,11 @@ class Incumbent:
     call `collect` or `drop`.
     """
 
-    def __init__(
-        self,
-        local: LocalSolver,
-        budget: Budget,
-        start: OperatingPoint | None,
-        problem: OpfProblem,
-    ) -> None:
+    def __init__(self, local: LocalSolver, budget: Budget, start: OperatingPoint | None = None) -> None:
         self._local = local
         self._budget = budget
         self._start = start
-        self._problem = problem
-        self._gap_floor = problem.gap_floor
+        self.gap_floor = 1.0
         self._multistart = Multistart(local)
         self._bound = -math.inf
         self._stalls = 0
@@ -70,12 +66,26 @@ class Incumbent:
         return self.best.objective if self.best else None
 
     @property
-    def reference(self) -> Complexes:
-        assert self.best is not None
-        return self.best.voltage
+    def has_start(self) -> bool:
+        return self._start is not None
 
-    def variables(self) -> Complexes | None:
-        return self._problem.variables_at(self.best) if self.best else None
+    def best_of(self, problem: Problem) -> KnownPoint | None:
+        assert isinstance(problem, OpfProblem)
+        return KnownPoint(self.best.objective, problem.variables_at(self.best)) if self.best else None
+
+    def within(self, box: Box) -> "Incumbent":
+        """A new search, with the dispatch in a box."""
+        search = Incumbent(self._local.within(box), self._budget)
+        search.gap_floor = self.gap_floor
+        return search
+
+    def descend_from(self, near: OperatingPoint | None, iterate: Iterate | None) -> None:
+        """One local solve: from the voltages of another problem's relaxation, or its point, or a flat start."""
+        voltage = relaxed_voltage(iterate) if iterate else None
+        if voltage is not None or near is None:
+            self._keep(self._descend(voltage, None, self._budget.is_reached))
+        else:
+            self._keep(self._descend(near.voltage, near.dispatch, self._budget.is_reached))
 
     def run(self, iterate: Iterate | None) -> None:
         if iterate is None:
@@ -89,12 +99,12 @@ class Incumbent:
         # If an exact relaxation leaves a gap, the point is to blame.
         is_needed = self.best is None or iterate.violations.max() <= _NEARLY_EXACT
         is_needed |= iterate.number == self._budget.max_rounds
-        voltage = iterate.point[iterate.scaled.is_complex]
+        voltage = relaxed_voltage(iterate)
         if is_needed or self._is_descent_due():
             descent = partial(self._descend, voltage, relaxed_dispatch(iterate))
             self._begin(descent, can_wait=not (is_needed or is_multistart_due))
         if is_multistart_due:
-            starts = min(max(_STARTED_BUSES // len(voltage), 1), _MOST_STARTS)
+            starts = min(max(_STARTED_BUSES // self._local.bus_count, 1), _MOST_STARTS)
             with suppress(*_FAILURES):
                 self._keep(self._multistart.best_of(starts, iterate, self._budget.is_reached))
 
@@ -133,7 +143,7 @@ class Incumbent:
     def _keep(self, found: OperatingPoint | None) -> None:
         if found is None or (self.best and found.objective >= self.best.objective):
             return
-        gap = max(self._budget.gap, _LEAST_GAP) * max(abs(found.objective), self._gap_floor)
+        gap = max(self._budget.gap, _LEAST_GAP) * max(abs(found.objective), self.gap_floor)
         if self._local.worth_of_violations(found) > _VIOLATIONS_SHARE * gap:
             return
         if self.best is None or self._gap_to(found.objective) > _SAME_COST:
@@ -145,7 +155,7 @@ class Incumbent:
 
     def _gap_to(self, value: float) -> float:
         assert self.best is not None
-        return relative_gap(self.best.objective, value, self._gap_floor)
+        return relative_gap(self.best.objective, value, self.gap_floor)
 
     def _is_descent_due(self) -> bool:
         """In the 1st, 2nd, 4th, 8th, ... round without a better point."""
@@ -173,7 +183,7 @@ class Incumbent:
             return self._descend(None, None, should_stop)
         found = self._descend(start.voltage, start.dispatch, should_stop)
         objective = math.inf if found is None else found.objective
-        is_worse = objective > start.objective + _SAME_COST * max(abs(start.objective), self._gap_floor)
+        is_worse = objective > start.objective + _SAME_COST * max(abs(start.objective), self.gap_floor)
         if is_worse and self._local.is_polished(start):
             return start
         return found or self._descend(None, None, should_stop)

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from acopf_lasserre.arrays import Floats
+from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.formulation import OpfProblem
+from acopf_lasserre.grid.network import Network
 from acopf_lasserre.hierarchy.rules import VIOLATION, Rule
 from acopf_lasserre.polynomial.letters import ONE, variable_of, widened
 from acopf_lasserre.relaxation.iterate import Iterate
@@ -29,9 +30,9 @@ def opf_problem(iterate: Iterate) -> OpfProblem:
     return iterate.problem
 
 
-def with_product_lifts(rule: Rule, problem: OpfProblem) -> Rule:
+def with_product_lifts(rule: Rule, network: Network) -> Rule:
     """The rule, after the lifts of any loose products."""
-    if not problem.network.has_products:
+    if not network.has_products:
         return rule
 
     def extended(iterate: Iterate) -> list[Lift]:
@@ -40,6 +41,12 @@ def with_product_lifts(rule: Rule, problem: OpfProblem) -> Rule:
         return [*filter(None, lifts), *rule(iterate)]
 
     return extended
+
+
+def relaxed_voltage(iterate: Iterate) -> Complexes | None:
+    """None for a relaxation that is not written in voltages."""
+    problem = iterate.problem
+    return iterate.point[: len(problem.network.buses.number)] if isinstance(problem, OpfProblem) else None
 
 
 def relaxed_dispatch(iterate: Iterate) -> Floats | None:

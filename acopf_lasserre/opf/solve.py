@@ -2,33 +2,24 @@
 
 from collections.abc import Callable
 
-from acopf_lasserre.branching.confirm import Bound, Confirm, confirmed_bound
+from acopf_lasserre.branching.confirm import Bound, confirmed_bound
 from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Budget
 from acopf_lasserre.certificate.shapes import check_proof
 from acopf_lasserre.checkpoints import Stopped, stopping_on
 from acopf_lasserre.formulation import OpfProblem, problem_of
 from acopf_lasserre.grid.objectives import objective_named
-from acopf_lasserre.hierarchy.loop import Hierarchy
-from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
-from acopf_lasserre.hierarchy.stopping import UntilGapCloses
-from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.modelling.inverse import Inverse
+from acopf_lasserre.hierarchy.rules import Rule
 from acopf_lasserre.modelling.lowering import lower, with_pandapower_admittances
 from acopf_lasserre.modelling.model import ModelSource, statement_of, with_flow_limit
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.opf.assembly import result_of, round_record, stated_record, unbuilt_result
-from acopf_lasserre.opf.incumbent import Incumbent
-from acopf_lasserre.opf.match_point import starting_point
-from acopf_lasserre.opf.mismatch_rule import MismatchRule
-from acopf_lasserre.opf.product_rule import opf_problem, with_product_lifts
 from acopf_lasserre.opf.read_point import PointSource
+from acopf_lasserre.opf.search import Search
 from acopf_lasserre.relaxation.iterate import Iterate
-from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.result.html import notebook_progress
 from acopf_lasserre.result.records import RoundRecord
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.sdp.registry import solver_named
-from acopf_lasserre.sdp.solver import Solver
 from acopf_lasserre.status import StopReason
 
 
@@ -92,11 +83,8 @@ def solve(
     with budget.catching_interrupt():
         try:
             with stopping_on(budget.reason):
-                network, inverse = lower(statement)
-                problem = problem_of(network)
-                hierarchy, incumbent = set_up(
-                    problem,
-                    inverse,
+                search = Search(
+                    statement,
                     budget,
                     rule=rule,
                     solver=sdp_solver,
@@ -108,8 +96,8 @@ def solve(
             return unbuilt_result(statement, stop.reason, settings, budget)
         except MemoryError:
             return unbuilt_result(statement, StopReason.MEMORY_LIMIT, settings, budget)
-        records = _run_rounds(hierarchy, incumbent, inverse, budget, callback)
-        return result_of(problem, inverse, hierarchy, incumbent, records, settings, budget)
+        records = _run_rounds(search, budget, callback)
+        return result_of(search, records, settings, budget)
 
 
 def formulate(case: ModelSource) -> OpfProblem:
@@ -123,59 +111,21 @@ def formulate(case: ModelSource) -> OpfProblem:
     return problem_of(with_pandapower_admittances(*lower(statement_of(case))))
 
 
-def set_up(
-    problem: OpfProblem,
-    inverse: Inverse,
-    budget: Budget,
-    *,
-    rule: str | Rule = "mismatch",
-    solver: Solver | None = None,
-    warm_start: bool = True,
-    uses_ranges: bool = True,
-    start: PointSource | None = None,
-    confirm: Confirm = confirmed_bound,
-) -> tuple[Hierarchy, Incumbent]:
-    """The hierarchy of a problem, ready for its rounds, and the incumbent that it improves."""
-    first_point = None if start is None else starting_point(inverse, start)
-    incumbent = Incumbent(LocalSolver(problem.network, inverse), budget, first_point, problem)
-
-    def by_mismatch(iterate: Iterate) -> list[Lift]:
-        return MismatchRule(opf_problem(iterate), best_point=lambda: incumbent.best)(iterate)
-
-    mismatch_rule = with_product_lifts(by_mismatch, problem)
-    hierarchy = Hierarchy(
-        problem,
-        rule=rule_named(rule, {"mismatch": mismatch_rule, **RULES}),
-        search=incumbent,
-        stopping=UntilGapCloses(budget),
-        solver=solver or solver_named("auto"),
-        budget=budget,
-        warm_start=warm_start,
-        uses_ranges=uses_ranges and rule == "mismatch",
-        confirm=confirm,
-    )
-    return hierarchy, incumbent
-
-
 def _run_rounds(
-    hierarchy: Hierarchy,
-    incumbent: Incumbent,
-    inverse: Inverse,
-    budget: Budget,
-    callback: Callable[[RoundRecord], object] | None,
+    search: Search, budget: Budget, callback: Callable[[RoundRecord], object] | None
 ) -> list[RoundRecord]:
     """Run the search to its end, and leave no local solve running."""
     records = []
     try:
-        for finished in hierarchy.rounds():
-            bound = incumbent.capped(finished.bracket.lower_bound)
+        for finished in search.hierarchy.rounds():
+            bound = search.incumbent.capped(finished.bracket.lower_bound)
             records.append(round_record(finished, bound, budget.elapsed))
             if callback:
-                callback(stated_record(inverse, records[-1]))
-        if hierarchy.stop_reason not in (StopReason.GAP, StopReason.INFEASIBLE):
-            incumbent.collect()
+                callback(stated_record(search.inverse, records[-1]))
+        if search.hierarchy.stop_reason not in (StopReason.GAP, StopReason.INFEASIBLE):
+            search.incumbent.collect()
     finally:
-        incumbent.drop()
+        search.incumbent.drop()
     return records
 
 

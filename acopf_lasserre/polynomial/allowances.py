@@ -21,6 +21,7 @@ RADIUS_UP = 1 + 1e-12  # after computing the radius of a variable or of a chart'
 RANGE_UP = 1 + 1e-9  # after summing the terms of a quantity, for its first range
 SAFETY = 1 + 1e-6  # after any sum of sizes or errors
 SPREAD_ERROR = 1e-12  # of the moduli of two variables, in a bound on their difference
+INTEGER_SLACK = 1e-9  # of the terms of a constraint on decisions, by which it is loosened
 
 # Underflow, in which errors are not relative
 UNDERFLOW = sys.float_info.min  # the most that one operation can lose

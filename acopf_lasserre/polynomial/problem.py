@@ -8,6 +8,7 @@ from enum import StrEnum
 from functools import cached_property
 
 from acopf_lasserre.polynomial.allowances import SPREAD_ERROR
+from acopf_lasserre.polynomial.domain import NO_DECISIONS, Domain
 from acopf_lasserre.polynomial.letters import Monomial, variable_of
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.rounded import Rounded
@@ -32,6 +33,7 @@ class Variable:
         max_scale: Caps the half-width that is scaled to 1, for ranges far wider than in use.
         origin: Where a variable with no finite range is measured from.
         error: How far rounding may have moved `lower` and `upper`.
+        anchors: For a real variable, the complex ones with which a solver should eliminate it.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Variable:
     max_scale: float = math.inf
     origin: float = 0.0
     error: float = 0.0
+    anchors: tuple[int, ...] = ()
 
     @property
     def range_in_use(self) -> tuple[float, float]:
@@ -79,6 +82,20 @@ class Constraint:
 
 
 @dataclass(frozen=True, slots=True)
+class Cone:
+    """|p|² ≤ a b with a, b ≥ 0: the matrix [[a, p], [conj p, b]] is positive semidefinite."""
+
+    name: str
+    a: Polynomial
+    b: Polynomial
+    p: Polynomial
+
+    @property
+    def entries(self) -> tuple[Polynomial, Polynomial, Polynomial]:
+        return self.a, self.b, self.p
+
+
+@dataclass(frozen=True, slots=True)
 class Separation:
     """What is known of two complex variables a and b.
 
@@ -107,7 +124,7 @@ class Corridor:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """Minimise `objective` subject to `constraints`.
+    """Minimise `objective` subject to `constraints` and `cones`.
 
     A common phase on the complex variables changes nothing. The other fields follow from
     the constraints, and serve to strengthen relaxations and to prove bounds.
@@ -116,6 +133,7 @@ class Problem:
         cuts: Implied inequalities.
         null_forms: Linear forms in the complex variables that vanish.
         separations: By ordered pair of complex variables.
+        domain: Of the integer decisions, if this is one subproblem of many.
     """
 
     variables: tuple[Variable, ...]
@@ -124,6 +142,8 @@ class Problem:
     cuts: tuple[Constraint, ...] = ()
     null_forms: tuple[Constraint, ...] = ()
     separations: Mapping[tuple[int, int], Separation] = field(default_factory=dict)
+    cones: tuple[Cone, ...] = ()
+    domain: Domain = NO_DECISIONS
 
     @cached_property
     def gap_floor(self) -> float:

@@ -39,7 +39,8 @@ class BlockGroup:
     """Blocks of one shape. Packed end to end, they are Re L(entries).
 
     Block b is L(g · v vᴴ), for the monomials v in `bases[b]` and the constraint g in
-    `constraints[b]`, or g = 1. Without bases it is the 2×2 block of a limit on a modulus.
+    `constraints[b]`, or g = 1. Without bases it is the 2×2 block of a limit on a modulus
+    or, if it is Hermitian, of one of the problem's cones.
     """
 
     size: int
@@ -55,6 +56,10 @@ class BlockGroup:
     @property
     def length(self) -> int:
         return len(self.entries)
+
+    @property
+    def is_of_cones(self) -> bool:
+        return self.bases is None and self.hermitian
 
     @property
     def members(self) -> Ints:
@@ -237,6 +242,14 @@ def modulus_blocks(moduli: Constraints) -> BlockGroup:
     varying = moduli.terms[block_of_entry].scaled(np.tile(weights * [1, -1j, -1], count))
     identity = Terms.ones(len(block_of_entry)).scaled(np.tile([1, 0, 1], count))
     return BlockGroup(2, False, varying + identity, moduli.indices, None)
+
+
+def cone_blocks(entries: Terms) -> BlockGroup:
+    """L([[a, p], [conj p, b]]) ⪰ 0, from the polynomials a, b and p of each cone in turn."""
+    count = len(entries) // 3
+    _, _, weights = packed_entries(2, True)
+    packed = entries[(3 * np.arange(count)[:, None] + [0, 2, 2, 1]).ravel()].scaled(np.tile(weights, count))
+    return BlockGroup(2, True, packed, np.full(count, NO_CONSTRAINT), None)
 
 
 def modulus_slacks(limited: Terms) -> Terms:

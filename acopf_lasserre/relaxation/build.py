@@ -141,6 +141,9 @@ class Relaxer:
         late, stages = self._late_stages
         elimination_order = extension.position.copy()
         elimination_order[late] = self.scaled.count + stages
+        for index, variable in enumerate(self.scaled.problem.variables):
+            if variable.anchors:
+                elimination_order[index] = extension.position[list(variable.anchors)].min()
         variables = _variable_table(self.scaled, charted, elimination_order)
         moments, program = _assemble(self.scaled.objective.scaled(cost_scale), pieces, variables)
         null_forms = self._first_order.null_forms(lifts)

@@ -21,8 +21,9 @@ _WIDE = 4  # constraints with complex variables; a DC line between two buses rea
 def late_stages(scaled: ScaledProblem) -> tuple[Ints, Ints]:
     """The real variables that go last, and the stage of each among them."""
     incidence = scaled.terms[np.arange(scaled.stated)].incidence(scaled.count)
-    reals = np.flatnonzero(~scaled.is_complex)
-    of_complex = incidence[:, np.flatnonzero(scaled.is_complex)]
+    is_placed = scaled.is_complex | [bool(variable.anchors) for variable in scaled.problem.variables]
+    reals = np.flatnonzero(~is_placed)
+    of_complex = incidence[:, np.flatnonzero(is_placed)]
     mixed = np.flatnonzero(np.diff(of_complex.indptr))  # the constraints with a complex variable
 
     set_of_constraint, set_of_real = _components(incidence[:, reals])

@@ -1,6 +1,7 @@
 """The relaxation that lifts are added to.
 
     L(g) ≥ 0,  L(h) = 0,  |L(p)| ≤ 1     for the constraints, and the cuts that lifts call for
+    L(M) ⪰ 0                             for the matrix M of each cone
     L(z zᴴ) ⪰ 0                          on each clique of complex variables
     L((1, x) (1, x)ᵀ) ⪰ 0                on each clique of real variables
 
@@ -23,6 +24,7 @@ from acopf_lasserre.relaxation.blocks import (
     BlockGroup,
     DenseLevel,
     Pieces,
+    cone_blocks,
     modulus_blocks,
     moment_blocks,
     multiples,
@@ -69,6 +71,8 @@ class FirstOrder:
             real_cliques = [clique for clique in real_cliques if not _is_lifted(clique, lifts)]
 
         pieces = self._constraint_pieces(groups)
+        if scaled.problem.cones:
+            pieces.blocks.append(cone_blocks(scaled.cone_entries))
         blocks = _moment_blocks(scaled.letters[list(c)] for c in complex_cliques)
         pieces.blocks += blocks
         pieces.equations.append(self.null_forms(lifts).equations(group.members for group in blocks))
@@ -138,7 +142,7 @@ class FirstOrder:
 def _nonlinear_supports(scaled: ScaledProblem) -> dict[Group, int]:
     """The variables of each nonlinear monomial of the problem, with the highest degree on them."""
     stated = scaled.terms[np.arange(scaled.stated)]
-    monomials = stacked([stated.letters, scaled.objective.letters])
+    monomials = stacked([stated.letters, scaled.objective.letters, scaled.cone_entries.letters])
     distinct, _ = distinct_rows(monomials)
     degrees: dict[Group, int] = {}
     for monomial in monomials[distinct].tolist():

@@ -102,6 +102,9 @@ class ScaledProblem:
         self.constraint_scales = 1 / self._typical_sizes(terms)
         self.terms = terms.scaled(self.constraint_scales)
         self.objective = self.in_scaled_variables(Terms.of([problem.objective]))
+        self.cone_entries = self.in_scaled_variables(
+            Terms.of([e for cone in problem.cones for e in cone.entries])
+        )
         self._incidence = self.terms.incidence(self.count)
         self.support_sizes = np.diff(self._incidence.indptr)
 

@@ -82,6 +82,7 @@ class _PartBuilder:
         if lift:
             self._chart = Chart(lift.chart.variables, lift.chart.forms, lift.chart.reference)
         self._factors: dict[tuple[int, complex], int] = {}  # by constraint and direction
+        self._cone_roots: Complexes | None = None
         self._squares: list[Squares] = []
         self._pairs: list[Ints] = [np.zeros((0, 2), np.int64)]
         self._weights: list[Floats] = [np.zeros(0)]
@@ -93,6 +94,9 @@ class _PartBuilder:
         if not group.block_count:
             return
         matrices = unpack(duals.reshape(group.block_count, -1), group.size, group.hermitian)
+        if group.is_of_cones:
+            self._cone_roots = _roots(matrices)
+            return
         if group.bases is None:
             self._add_tangents(group.constraints, matrices)
             return
@@ -149,6 +153,8 @@ class _PartBuilder:
             equations=self._names(self._equations),
             monomials=stacked(self._monomials),
             coefficients=np.concatenate(self._coefficients),
+            cones=() if self._cone_roots is None else tuple(c.name for c in self._scaled.problem.cones),
+            cone_roots=self._cone_roots,
         )
 
     def _add_tangents(self, constraints: Ints, matrices: Floats) -> None:

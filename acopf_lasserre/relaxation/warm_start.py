@@ -59,6 +59,11 @@ def _multipliers(previous: Iterate, relaxation: Relaxation) -> Floats:
     target = _by_piece(relaxation, z)
     for old, new in zip(previous.relaxation.limits, relaxation.limits, strict=True):
         carry_by_constraint(old, new, source, target)
+    cones = (
+        [group for group in r.pieces.blocks if group.is_of_cones] for r in (previous.relaxation, relaxation)
+    )
+    for old, new in zip(*cones, strict=True):
+        target[new] += source[old]
     homeless = _carry_blocks(previous, relaxation, z)
     if any(block.constraint == NO_CONSTRAINT for block in homeless) and relaxation.clique_groups:
         carry_cliques(previous, relaxation, z)

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 import acopf_lasserre as al
 from acopf_lasserre.branching import obbt, spatial
-from acopf_lasserre.branching.tree import SearchTree
+from acopf_lasserre.branching.boxes import Boxes
 from acopf_lasserre.certificate.quantities import Quantities
 from acopf_lasserre.certificate.tree import tree_bound
 from acopf_lasserre.hierarchy.forecast import Forecast
@@ -86,8 +86,8 @@ def test_the_status_waits_for_the_checker_to_confirm_that_the_boxes_cover_the_ro
     def drop_a_child(tree, node, split, children):
         split_in_two(tree, node, split, [max(children, key=lambda child: child.bound)])
 
-    split_in_two = SearchTree.split
-    monkeypatch.setattr(SearchTree, "split", drop_a_child)
+    split_in_two = Boxes.split
+    monkeypatch.setattr(Boxes, "split", drop_a_child)
     monkeypatch.setattr(spatial, "MOST_WEAK", 0)
     result = al.solve(three_bus_feeder(near_mw=30), max_rounds=3)
     assert result.records[-1].action == "branch"

@@ -10,14 +10,14 @@ import acopf_lasserre as al
 from acopf_lasserre.branching.confirm import NO_BOUND, confirmed_bound
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.errors import CertificateError
-from tests.lowered import search_of
+from tests.lowered import hierarchy_of
 
 CASE9_COST = 5296.6865  # MATPOWER's
 
 
 def finished(case, confirm, max_rounds):
     case = al.load_case(case)
-    hierarchy, _ = search_of(case, al.formulate(case), Budget(max_rounds=max_rounds), confirm=confirm)
+    hierarchy = hierarchy_of(case, Budget(max_rounds=max_rounds), confirm=confirm)
     return hierarchy, list(hierarchy.rounds())
 
 
@@ -30,7 +30,7 @@ def test_a_bound_that_settles_nothing_is_checked_once_at_the_end():
 
     hierarchy, _ = finished("case9mod", confirm, max_rounds=2)
     assert (checked, hierarchy.stop_reason) == ([2], "round_limit")
-    assert hierarchy.tree.best.proof and hierarchy.tree.best.seconds > 0
+    assert hierarchy.proved.proof and hierarchy.tree.check_seconds > 0
 
 
 def test_the_rounds_go_on_after_a_claim_that_falls_short():
@@ -41,7 +41,7 @@ def test_the_rounds_go_on_after_a_claim_that_falls_short():
     hierarchy, rounds = finished("case9", confirm, max_rounds=3)
     assert rounds[0].bracket.lower_bound == pytest.approx(CASE9_COST - 100, rel=1e-5)
     assert len(rounds) > 1 and hierarchy.stop_reason == "gap"
-    assert hierarchy.tree.best.value == pytest.approx(CASE9_COST, rel=1e-4)
+    assert hierarchy.proved.value == pytest.approx(CASE9_COST, rel=1e-4)
 
 
 def test_a_proof_too_large_to_check_leaves_the_bound_before_it():
@@ -51,8 +51,8 @@ def test_a_proof_too_large_to_check_leaves_the_bound_before_it():
         return confirmed_bound(iterate)
 
     hierarchy, rounds = finished("case9mod", confirm, max_rounds=2)
-    assert hierarchy.tree.best.iterate is rounds[0].iterate
-    assert hierarchy.tree.best.value == pytest.approx(rounds[0].iterate.bound, rel=1e-6)
+    assert hierarchy.root.boxes.best.iterate is rounds[0].iterate
+    assert hierarchy.proved.value == pytest.approx(rounds[0].iterate.bound, rel=1e-6)
 
 
 def test_infeasibility_that_is_not_confirmed_is_not_claimed():
@@ -60,13 +60,13 @@ def test_infeasibility_that_is_not_confirmed_is_not_claimed():
     hierarchy, rounds = finished(overloaded, lambda _: NO_BOUND, max_rounds=2)
     assert rounds[0].iterate.bound == math.inf
     assert hierarchy.stop_reason != "infeasible"
-    assert (hierarchy.tree.best.value, hierarchy.tree.best.proof) == (-math.inf, None)
+    assert (hierarchy.proved.value, hierarchy.proved.proof) == (-math.inf, None)
 
 
 def test_multipliers_outside_the_cone_give_a_proof_that_can_be_stored():
     """An external solver may return such. A rating's block with no trace has no direction."""
     hierarchy, _ = finished("pglib_opf_case3_lmbd", confirmed_bound, max_rounds=1)
-    iterate = hierarchy.tree.best.iterate
+    iterate = hierarchy.root.boxes.best.iterate
     negated = -1e9 * np.abs(iterate.solution.block_multipliers)
     solution = replace(iterate.solution, block_multipliers=negated)
     bound = confirmed_bound(replace(iterate, solution=solution))

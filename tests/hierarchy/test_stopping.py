@@ -2,13 +2,16 @@ from types import SimpleNamespace
 
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.hierarchy.stopping import Bracket, UntilGapCloses
+from acopf_lasserre.polynomial.polynomial import as_polynomial
+from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.sdp.solver import Outcome
 
+PROBLEM = Problem((), as_polynomial(0.0), ())
 OPEN = Bracket(lower_bound=90.0, objective=100.0)
 
 
 def solved(outcome, bound):
-    return SimpleNamespace(solution=SimpleNamespace(outcome=outcome), bound=bound)
+    return SimpleNamespace(solution=SimpleNamespace(outcome=outcome), bound=bound, problem=PROBLEM)
 
 
 def test_only_three_fruitless_stalls_in_a_row_end_the_rounds():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import acopf_lasserre as al
-from acopf_lasserre.local.decisions import Box
+from acopf_lasserre.grid.choices import Box
 from tests.lowered import local_solver
 
 pytestmark = pytest.mark.slow
@@ -65,7 +65,7 @@ def test_the_local_solver_keeps_within_a_box():
     model = big_m(300)
     dispatch = al.formulate(model).network.dispatch
     lower = np.where(dispatch.step > 0, 1.0, dispatch.lower)
-    point = local_solver(model).solve(within=Box(lower, dispatch.upper))
+    point = local_solver(model).within(Box(lower, dispatch.upper)).solve()
     assert point.objective == pytest.approx(UNCONSTRAINED + 5000, abs=0.01)
 
 

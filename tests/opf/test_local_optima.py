@@ -8,7 +8,7 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.opf.multistart import Multistart
-from tests.lowered import local_solver, search_of
+from tests.lowered import hierarchy_of, local_solver
 
 pytestmark = pytest.mark.slow
 
@@ -43,8 +43,7 @@ def test_bad_options_are_named(options):
 
 def test_multistart_finds_the_global_optimum_of_case9mod():
     case = al.load_case("case9mod")
-    problem = al.formulate(case)
-    hierarchy, _ = search_of(case, problem, Budget(max_rounds=1))
+    hierarchy = hierarchy_of(case, Budget(max_rounds=1))
     iterate = next(hierarchy.rounds()).iterate
     multistart = Multistart(local_solver(case))
     assert multistart.best_of(4, iterate, lambda: True) is None

@@ -12,7 +12,7 @@ from acopf_lasserre.hierarchy import planning
 from acopf_lasserre.relaxation import widths
 from acopf_lasserre.relaxation.bounded_width import bounded_cover
 from acopf_lasserre.relaxation.chordal import chordal_extension
-from tests.lowered import search_of
+from tests.lowered import hierarchy_of
 
 
 @pytest.mark.parametrize("width", [2, 3, 4, 7, 40])
@@ -36,7 +36,7 @@ def first_order_bounds(budget):
         mock.patch.multiple(planning, FIRST_WIDTHS=(2,), WIDENED_SHARE=1),
         mock.patch.multiple(widths, WHOLE_FIRST_WORK=0, LEAST_SAVING=-1),
     ):
-        hierarchy, _ = search_of(case, al.formulate(case), budget)
+        hierarchy = hierarchy_of(case, budget)
         return [finished.bracket.lower_bound for finished in hierarchy.rounds()]
 
 

@@ -13,9 +13,11 @@ from acopf_lasserre.hierarchy.general.search import MinimizerSearch
 from acopf_lasserre.hierarchy.general.stated import Bounds, Stated, stated_problem
 from acopf_lasserre.hierarchy.general.stopping import UntilFlat
 from acopf_lasserre.hierarchy.loop import Hierarchy
+from acopf_lasserre.hierarchy.method import Method
 from acopf_lasserre.hierarchy.planning import OVERRUN, USUAL_PACE
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.hierarchy.stopping import Bracket
+from acopf_lasserre.polynomial.mixed import Continuous
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.build import Relaxer
@@ -102,23 +104,18 @@ def minimize(
         frame, first_point = _framed(stated, budget)
         search = MinimizerSearch(frame, budget, first_point)
         stopping = UntilFlat(search, gap)
-        hierarchy = Hierarchy(
-            frame.problem,
-            rule=chosen_rule,
-            search=search,
-            stopping=stopping,
-            solver=sdp_solver,
-            budget=budget,
-        )
-        first_lifts = hierarchy.levels.whole(least)
+        method = Method(rule=chosen_rule, search=search, stopping=stopping, solver=sdp_solver, budget=budget)
+        hierarchy = Hierarchy(Continuous(frame.problem), method)
+        first_lifts = hierarchy.root.levels.whole(least)
+        hierarchy.root.boxes.root.lifts = tuple(first_lifts)
         hierarchy.stop_reason = _obstacle(frame.problem, first_lifts, budget)
         last: Iterate | None = None
         if hierarchy.stop_reason is None:
-            for finished in hierarchy.rounds(first_lifts):
+            for finished in hierarchy.rounds():
                 last = finished.iterate
 
     order = last.order if last else least
-    bound = min(hierarchy.tree.best.value, frame.cutoff)
+    bound = min(hierarchy.proved.value, frame.cutoff)
     if bound == math.inf:  # the proof outranks a point that is feasible to a tolerance
         return Answer(Status.INFEASIBLE, StopReason.INFEASIBLE, bound, bound, None, [], False, order)
     estimate = search.estimate_of(last) if last else math.nan

@@ -21,7 +21,7 @@ from acopf_lasserre.hierarchy.general.frame import Frame
 from acopf_lasserre.hierarchy.general.points import Candidate, checked_near
 from acopf_lasserre.hierarchy.rules import VIOLATION
 from acopf_lasserre.polynomial.polynomial import Polynomial
-from acopf_lasserre.polynomial.problem import Kind
+from acopf_lasserre.polynomial.problem import Kind, Problem
 from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.sdp.solver import Outcome
@@ -67,7 +67,7 @@ class MinimizerSearch:
     def objective(self) -> float | None:
         return self.best.objective if self.best else None
 
-    def variables(self) -> None:
+    def best_of(self, problem: Problem) -> None:
         """Warm starts here go by the last relaxation alone."""
 
     def run(self, iterate: Iterate | None) -> None:

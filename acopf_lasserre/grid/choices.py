@@ -9,6 +9,8 @@ import numpy as np
 from acopf_lasserre.arrays import Bools, Floats
 from acopf_lasserre.grid.network import Form, Network, SideConstraint
 
+ALWAYS_POSITIVE = Form({(): 1.0})
+
 
 class Box(NamedTuple):
     """lower ≤ dispatch ≤ upper."""
@@ -30,47 +32,67 @@ class Box(NamedTuple):
 
 def without_effect(row: SideConstraint) -> SideConstraint:
     """1 ≥ 0, which keeps the row's place among the multipliers."""
-    return SideConstraint(row.key, Form({(): 1.0}))
+    return replace(row, form=ALWAYS_POSITIVE, is_equation=False)
 
 
-class Decisions:
+class Choices:
     """Those of one network.
 
     Attributes:
+        integers: The positions in the dispatch that take whole multiples of their `steps`.
         zero_products: By the position of each row x y … = 0, the positions of its factors.
+        integer_rows: By the position of each row in integers alone, the positions of those.
     """
 
     def __init__(self, network: Network) -> None:
-        self._network = network
         step = network.dispatch.step
-        self._integers = np.flatnonzero(0 if step is None else step)
-        self._steps = np.zeros(0) if step is None else step[self._integers]
-        self.zero_products = {
-            position: factors
-            for position, row in enumerate(network.rows)
-            if row.is_equation and len(row.form.monomials) == 1 and not row.form.has_voltages
-            for factors in row.form.monomials
-            if len(factors) > 1
-        }
+        self.network = network
+        self.integers = np.flatnonzero(0 if step is None else step)
+        self.steps = np.zeros(0) if step is None else step[self.integers]
+        self.zero_products: dict[int, tuple[int, ...]] = {}
+        self.integer_rows: dict[int, list[int]] = {}
+        integers = set(self.integers.tolist())
+        for position, row in enumerate(network.rows):
+            if row.form.has_voltages:
+                continue
+            monomials = list(row.form.monomials)
+            variables = {k for monomial in monomials for k in monomial}
+            if variables and variables <= integers:
+                self.integer_rows[position] = sorted(variables)
+            elif row.is_equation and len(monomials) == 1 and len(monomials[0]) > 1:
+                self.zero_products[position] = monomials[0]
 
     def __bool__(self) -> bool:
-        return bool(len(self._integers) or self.zero_products)
+        return bool(len(self.integers) or self.zero_products)
+
+    @property
+    def whole_box(self) -> Box:
+        return Box(self.network.dispatch.lower, self.network.dispatch.upper)
+
+    def network_within(self, box: Box) -> Network:
+        """The network in a box, where the rows that its choices settle have no effect.
+
+        Whether a row of fixed integers holds is left to the caller.
+        """
+        is_fixed = box.is_fixed
+        is_zero = is_fixed & (box.lower == 0)
+        settled = {row for row, integers in self.integer_rows.items() if is_fixed[integers].all()}
+        settled |= {row for row, factors in self.zero_products.items() if is_zero[list(factors)].any()}
+        return _without_rows(self.network, settled).within(*box)
 
     def undecided(self) -> Network:
         """The network without the rows that force a choice, which a local solver would make at random."""
-        rows = list(self._network.rows)
-        integers = set(self._integers.tolist())
-        for position, row in enumerate(rows):
-            variables = {k for monomial in row.form.monomials for k in monomial}
-            is_on_one_integer = len(variables) == 1 and variables <= integers and not row.form.has_voltages
-            is_curved_equation = row.is_equation and any(len(m) > 1 for m in row.form.monomials)
-            if position in self.zero_products or (is_on_one_integer and is_curved_equation):
-                rows[position] = without_effect(row)
-        return replace(self._network, rows=tuple(rows))
+        rows = self.network.rows
+        curved = {
+            row
+            for row, integers in self.integer_rows.items()
+            if len(integers) == 1 and rows[row].is_equation and max(map(len, rows[row].form.monomials)) > 1
+        }
+        return _without_rows(self.network, curved | self.zero_products.keys())
 
     def are_made(self, dispatch: Floats) -> bool:
         """Whether each integer is exactly whole, and each zero product exactly zero."""
-        counts = dispatch[self._integers] / self._steps
+        counts = dispatch[self.integers] / self.steps
         has_zeros = all(0 in dispatch[list(factors)] for factors in self.zero_products.values())
         return has_zeros and bool((counts == np.round(counts)).all())
 
@@ -80,7 +102,7 @@ class Decisions:
         The integers at the positions `other_way` go to the farther of their two neighbours.
         """
         lower, upper = within.lower.copy(), within.upper.copy()
-        integers, steps = self._integers, self._steps
+        integers, steps = self.integers, self.steps
         count = dispatch[integers] / steps
         whole = np.round(count)
         whole += np.isin(integers, list(other_way)) * np.where(count < whole, -1, 1)
@@ -91,3 +113,8 @@ class Decisions:
                 smallest = min(can_vanish, key=lambda k: (lower[k] != upper[k], abs(dispatch[k])))
                 lower[smallest] = upper[smallest] = 0.0
         return Box(lower, upper)
+
+
+def _without_rows(network: Network, positions: set[int]) -> Network:
+    rows = (without_effect(row) if k in positions else row for k, row in enumerate(network.rows))
+    return replace(network, rows=tuple(rows))
