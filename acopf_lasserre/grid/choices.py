@@ -66,6 +66,12 @@ class Choices:
         return bool(len(self.integers) or self.zero_products)
 
     @property
+    def exact_rows(self) -> list[int]:
+        """The rows that hold or fail exactly once the choices are made, so that no solver need resolve them."""
+        settled = (position for position, row in enumerate(self.network.rows) if row.form is ALWAYS_POSITIVE)
+        return [*self.integer_rows, *self.zero_products, *settled]
+
+    @property
     def whole_box(self) -> Box:
         return Box(self.network.dispatch.lower, self.network.dispatch.upper)
 

@@ -222,6 +222,8 @@ class LocalSolver:
         voltage, dispatch = self._problem.unpack(z)
         nearest = self._choices.made(dispatch, box)
         yield nearest
+        if box.is_fixed[self._choices.integers].all():
+            return
         rounded = OperatingPoint(voltage, nearest.nearest(dispatch), np.nan)
         other = self._choices.made(dispatch, box, other_way=in_broken_constraints(self._inverse, rounded))
         if not np.array_equal(other, nearest):
@@ -244,7 +246,7 @@ class LocalSolver:
                 break
             centre = box.nearest(dispatch)
             wanted = row_scales(self._inverse, OperatingPoint(voltage, centre, np.nan))
-            wanted[list(self._choices.zero_products)] = 1.0
+            wanted[self._choices.exact_rows] = 1.0
             is_resolved = (scales <= _COARSEST * wanted).all()
             if should_stop() or (point and is_resolved and (solves > 1 or self._holds_closely(point))):
                 break
