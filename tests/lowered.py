@@ -11,4 +11,4 @@ def local_solver(case, objective="cost"):
 
 
 def hierarchy_of(case, budget, **options):
-    return Search(statement_of(case), budget, **options).hierarchy
+    return Search(lower(statement_of(case))[1], budget, **options).hierarchy

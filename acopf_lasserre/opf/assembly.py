@@ -56,24 +56,29 @@ def result_of(search: Search, records: list[RoundRecord], settings: dict[str, An
 
 
 def unbuilt_result(
-    statement: Statement, reason: StopReason, settings: dict[str, Any], budget: Budget
+    known: ModelPoint,
+    start: OperatingPoint | None,
+    reason: StopReason,
+    settings: dict[str, Any],
+    budget: Budget,
 ) -> Result:
-    """For a problem that could not even be written down within the limits."""
-    unsolved = ModelPoint.unsolved(statement)
+    """For a problem that could not even be written down within the limits. A feasible `start` is kept."""
+    statement = known.statement
+    bracket = Bracket(-math.inf, start.objective if start else None)
     minimum = Result(
         case=statement.first_case,
-        status=Status.UNKNOWN,
+        status=Status.FEASIBLE if start else Status.UNKNOWN,
         stop_reason=reason,
-        objective=None,
+        objective=bracket.objective,
         lower_bound=-math.inf,
-        explanation=open_explanation(Bracket(-math.inf, None), reason),
+        explanation=open_explanation(bracket, reason),
         seconds=budget.elapsed,
         settings=settings,
-        tables=unsolved.first_tables,
+        tables=known.first_tables,
         records=(),
-        _certificate=_certificate(statement, -math.inf, None, None),
+        _certificate=_certificate(statement, -math.inf, None, start),
     )
-    return _stated_result(minimum, unsolved)
+    return _stated_result(minimum, known)
 
 
 def round_record(finished: Round, bound: float, elapsed: float) -> RoundRecord:

@@ -4,6 +4,7 @@ import os
 
 from acopf_lasserre.budget import Budget, check_count
 from acopf_lasserre.hierarchy.rules import Rule
+from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import ModelSource, statement_of
 from acopf_lasserre.opf.search import Search
 from acopf_lasserre.relaxation.build import Relaxation
@@ -40,7 +41,7 @@ def relaxation_of_round(
     """What `export_sdpa` writes. Its program is needed to turn another solver's answer into a proved bound."""
     check_count(rounds, "rounds")
     statement = statement_of(case)
-    search = Search(statement, Budget(max_rounds=rounds), rule=rule, uses_ranges=False)
+    search = Search(lower(statement)[1], Budget(max_rounds=rounds), rule=rule, uses_ranges=False)
     hierarchy = search.hierarchy
     solved = sum(1 for _ in hierarchy.rounds(before=rounds))
     search.incumbent.drop()

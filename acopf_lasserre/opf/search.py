@@ -4,20 +4,18 @@ from acopf_lasserre.branching.confirm import Confirm, confirmed_bound
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.formulation import OpfProblem, problem_of
 from acopf_lasserre.formulation.decisions import Decisions
+from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.hierarchy.loop import Hierarchy
 from acopf_lasserre.hierarchy.method import Method
 from acopf_lasserre.hierarchy.rules import RULES, Rule, rule_named
 from acopf_lasserre.hierarchy.stopping import UntilGapCloses
 from acopf_lasserre.local.solver import LocalSolver
-from acopf_lasserre.modelling.lowering import lower
-from acopf_lasserre.modelling.statement import Statement
+from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.opf.discrete.guide import OpfGuide
 from acopf_lasserre.opf.discrete.search import DecisionSearch
 from acopf_lasserre.opf.incumbent import Incumbent
-from acopf_lasserre.opf.match_point import starting_point
 from acopf_lasserre.opf.mismatch_rule import MismatchRule
 from acopf_lasserre.opf.product_rule import opf_problem, with_product_lifts
-from acopf_lasserre.opf.read_point import PointSource
 from acopf_lasserre.polynomial.mixed import Continuous
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift
@@ -26,25 +24,24 @@ from acopf_lasserre.sdp.solver import Solver
 
 
 class Search:
-    """Iterate over `hierarchy.rounds()`. Raises CaseError or ValueError for what cannot be modelled."""
+    """Iterate over `hierarchy.rounds()`. Raises CaseError if a voltage or an output has no finite range."""
 
     def __init__(
         self,
-        statement: Statement,
+        inverse: Inverse,
         budget: Budget,
         *,
         rule: str | Rule = "mismatch",
         solver: Solver | None = None,
         warm_start: bool = True,
         uses_ranges: bool = True,
-        start: PointSource | None = None,
+        start: OperatingPoint | None = None,
         confirm: Confirm = confirmed_bound,
     ) -> None:
-        network, self.inverse = lower(statement)
+        self.inverse, network = inverse, inverse.network
         decisions = Decisions(network)
         problem = decisions if decisions.decisions else Continuous(problem_of(network))
-        first_point = None if start is None else starting_point(self.inverse, start)
-        self._root = Incumbent(LocalSolver(network, self.inverse), budget, first_point)
+        self._root = Incumbent(LocalSolver(network, inverse), budget, start)
         guide = OpfGuide(decisions) if decisions.decisions else None
         self._among_settings = DecisionSearch(decisions, guide, self._root, budget) if guide else None
 

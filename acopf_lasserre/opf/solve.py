@@ -9,14 +9,17 @@ from acopf_lasserre.checkpoints import Stopped, stopping_on
 from acopf_lasserre.formulation import OpfProblem, problem_of
 from acopf_lasserre.grid.objectives import objective_named
 from acopf_lasserre.hierarchy.rules import Rule
+from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.modelling.lowering import lower, with_pandapower_admittances
 from acopf_lasserre.modelling.model import ModelSource, statement_of, with_flow_limit
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.opf.assembly import result_of, round_record, stated_record, unbuilt_result
+from acopf_lasserre.opf.match_point import starting_point
 from acopf_lasserre.opf.read_point import PointSource
 from acopf_lasserre.opf.search import Search
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.result.html import notebook_progress
+from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.records import RoundRecord
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.sdp.registry import solver_named
@@ -80,22 +83,28 @@ def solve(
         "warm_start": warm_start,
     }
     callback = callback or notebook_progress()
+    first_point = None
     with budget.catching_interrupt():
         try:
             with stopping_on(budget.reason):
+                _, inverse = lower(statement)
+                first_point = None if start is None else starting_point(inverse, start)
                 search = Search(
-                    statement,
+                    inverse,
                     budget,
                     rule=rule,
                     solver=sdp_solver,
                     warm_start=warm_start,
-                    start=start,
+                    start=first_point,
                     confirm=_storable_bound,
                 )
-        except Stopped as stop:
-            return unbuilt_result(statement, stop.reason, settings, budget)
-        except MemoryError:
-            return unbuilt_result(statement, StopReason.MEMORY_LIMIT, settings, budget)
+        except (Stopped, MemoryError) as stop:
+            reason = stop.reason if isinstance(stop, Stopped) else StopReason.MEMORY_LIMIT
+            if first_point and LocalSolver(inverse.network, inverse).is_polished(first_point):
+                return unbuilt_result(
+                    ModelPoint.of(inverse, first_point), first_point, reason, settings, budget
+                )
+            return unbuilt_result(ModelPoint.unsolved(statement), None, reason, settings, budget)
         records = _run_rounds(search, budget, callback)
         return result_of(search, records, settings, budget)
 
