@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from statistics import geometric_mean
 from typing import Any, NamedTuple
 from unittest import mock
@@ -13,17 +14,18 @@ from unittest import mock
 import pandas as pd
 
 from ..measure import Row, measure_solve
+from ..references import named_case
 from ..suite import Suite
-from . import feeders, studies
+from . import published_variants, studies
 
-MESHES = ("60_c__sad", "73_ieee_rts__sad", "118_ieee__sad")
-MORE_MESHES = (*MESHES, "secure-3-case39", "loadability-case39", "118_ieee__api")
-TWO_ROUNDS = ("30_as__api", "39_epri__api", "73_ieee_rts__api", "118_ieee", "300_ieee")
+MESHES = ("30_as__api", "39_epri__api", "118_ieee", "73_ieee_rts__sad")
+MORE_ROUNDS = ("73_ieee_rts__sad", "secure-3-case39", "loadability-case39")
+LOADED = (*MESHES, "118_ieee__api")
 WIDE = ("162_ieee_dtc", "2742_goc")
 STIFF = ("89_pegase", "197_snem", "300_ieee")
-FEEDERS = ("host4", "oberrhein", "host32")
-MOST_ROUNDS = 5  # of lifts, whose work grows by half each round
-MOST_FEEDER_ROUNDS = 25
+BRANCHED = ("case39Q", "nmwc57")
+MOST_ROUNDS = dict.fromkeys((*STIFF, "118_ieee__api"), 3) | dict.fromkeys(BRANCHED, 8)
+USUAL_MOST_ROUNDS = 5  # the work of lifts grows by half each round
 CLOSED_GAP = 1e-4
 DEFAULT = "nothing"
 
@@ -57,37 +59,45 @@ def with_goal(**changes: Any) -> AbstractContextManager[Any]:
 
 RULE = "opf.mismatch_rule"
 TECHNIQUES = {
-    "smaller steps": Technique(MORE_MESHES, setting("hierarchy.planning.LEAST_STEP", 1.0)),
     "prices in the score": Technique(
-        (*MORE_MESHES, *TWO_ROUNDS), setting(f"{RULE}.MismatchRule._price_errors", lambda *_: 1.0)
+        (*MESHES, *MORE_ROUNDS), setting(f"{RULE}.MismatchRule._price_errors", lambda *_: 1.0)
     ),
     "widening by violation": Technique(WIDE, setting("hierarchy.planning.WIDENED_SHARE", 0.0)),
-    "directional cuts": Technique(FEEDERS, setting("branching.box_solver.directions_of", lambda _: None)),
+    "directional cuts": Technique(BRANCHED, setting("branching.box_solver.directions_of", lambda _: None)),
     "stiff coordinates": Technique(STIFF, setting("relaxation.stiffness.STIFF_SCALE", 0.0)),
     "warm starts": Technique(MESHES, partial(with_goal, start=None)),
     "correctors": Technique(MESHES, partial(with_goal, correctors=0)),
     "cut losses in the score": Technique(
-        MESHES, setting("relaxation.iterate.Iterate.cut_losses", lambda _: {})
+        LOADED, setting("relaxation.iterate.Iterate.cut_losses", lambda _: {})
     ),
-    "pair products": Technique(MESHES, setting("relaxation.second_order.PAIR_PRODUCTS", False)),
-    "tangents": Technique(MESHES, setting("relaxation.second_order.TANGENT_LOADING", math.inf)),
+    "pair products": Technique(LOADED, setting("relaxation.second_order.PAIR_PRODUCTS", False)),
+    "tangents": Technique(LOADED, setting("relaxation.second_order.TANGENT_LOADING", math.inf)),
     "bounded width": Technique(WIDE, setting("hierarchy.planning.FIRST_WIDTHS", ())),
     "sector cuts": Technique(MESHES, partial(without_cuts, "sector_cut")),
     "injection cuts": Technique(MESHES, partial(without_cuts, "injection_cut")),
     "first-order lifts": Technique(MESHES, setting(f"{RULE}.FIRST_CUT_BUSES", 0)),
 }
-CASES = list(dict.fromkeys(case for technique in TECHNIQUES.values() for case in technique.cases))
+CASES = [
+    case
+    for case in dict.fromkeys(case for technique in TECHNIQUES.values() for case in technique.cases)
+    if case != "nmwc57"  # not bundled
+]
 
 
 def variants(case: str) -> list[str]:
     """A case from outside the suite gets every technique."""
-    acting = [name for name, technique in TECHNIQUES.items() if case in technique.cases]
+    acting = [name for name, technique in TECHNIQUES.items() if Path(case).stem in technique.cases]
     return [DEFAULT, *(acting or TECHNIQUES)]
+
+
+def build_case(name: str) -> Any:
+    owners = [suite for suite in (studies.SUITE, published_variants.SUITE) if name in suite.cases]
+    return owners[0].build(name) if owners else named_case(name)
 
 
 def measure(build: partial[Any], variant: str, **options: Any) -> Row:
     (case,) = build.args
-    rounds = MOST_FEEDER_ROUNDS if case in feeders.FEEDERS else MOST_ROUNDS
+    rounds = MOST_ROUNDS.get(Path(case).stem, USUAL_MOST_ROUNDS)
     with nullcontext() if variant == DEFAULT else TECHNIQUES[variant].turned_off():
         return measure_solve(build, max_rounds=rounds, **options)
 
@@ -108,7 +118,7 @@ def table(rows: pd.DataFrame) -> pd.DataFrame:
 
 SUITE = Suite(
     cases=CASES,
-    build=lambda name: (studies if name in studies.STUDIES else feeders).SUITE.build(name),
+    build=build_case,
     options={"time_limit": None, "verifies": False},  # a certificate counts cuts, which some runs lack
     measure=measure,
     variants=variants,
