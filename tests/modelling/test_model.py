@@ -12,6 +12,8 @@ import acopf_lasserre as al
 from acopf_lasserre.plot.proof import proof_table
 from acopf_lasserre.result.summary import facts_of
 
+pytestmark = pytest.mark.slow
+
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 CASE9_COST = 5296.6862  # MATPOWER's
 
