@@ -49,7 +49,7 @@ def _counting_work() -> Iterator[list[float]]:
     """Each SDP's iterations times the work of one, by `relaxation/cost_model.py`."""
     works: list[float] = []
     try:
-        from acopf_lasserre.branching.tree import Tally
+        from acopf_lasserre.branching.boxes import Tally
     except ImportError:  # a checkout that does not count
         yield works
         return
