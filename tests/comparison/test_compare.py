@@ -13,7 +13,7 @@ import acopf_lasserre as al
 from acopf_lasserre.cli.main import main
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.comparison import compare as runner
-from acopf_lasserre.comparison import table as table_module
+from acopf_lasserre.comparison.output import csv_file
 from acopf_lasserre.comparison.output import text as formats
 from acopf_lasserre.comparison.output.latex import as_latex
 from acopf_lasserre.comparison.selection import select
@@ -165,14 +165,14 @@ def test_sigterm_keeps_the_finished_rows(tmp_path, monkeypatch):
 
 
 def test_a_file_that_is_locked_during_the_run_loses_no_row(tmp_path, monkeypatch):
-    save = table_module.save_rows
+    save = csv_file.save_rows
 
     def locked(path, rows, attrs):
         if rows and path.name == "t.csv":
             raise PermissionError(13, "Permission denied")
         save(path, rows, attrs)
 
-    monkeypatch.setattr(table_module, "save_rows", locked)
+    monkeypatch.setattr(csv_file, "save_rows", locked)
     with pytest.warns(UserWarning, match="Permission denied; the rows are in"):
         table = al.compare(["wb2", "wb3"], baseline="none", csv=tmp_path / "t.csv")
     assert (

@@ -55,6 +55,7 @@ def test_a_proof_too_large_to_check_leaves_the_bound_before_it():
     assert hierarchy.proved.value == pytest.approx(rounds[0].iterate.bound, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_infeasibility_that_is_not_confirmed_is_not_claimed():
     overloaded = al.load_case("case9").scale_loads(5)
     hierarchy, rounds = finished(overloaded, lambda _: NO_BOUND, max_rounds=2)

@@ -35,6 +35,7 @@ def test_the_live_table_of_losses_is_in_mw(monkeypatch):
     assert "best point (MW)" in shown["text/html"]
 
 
+@pytest.mark.slow
 def test_a_kernel_shows_one_table_unless_there_is_a_callback():
     nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
     sources = [
