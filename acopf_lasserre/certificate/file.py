@@ -12,7 +12,7 @@ from pydantic import Discriminator, StrictBool, Tag
 from acopf_lasserre.certificate.decisions import DecisionTree
 from acopf_lasserre.certificate.deductions import Tree, kind_of_proof
 from acopf_lasserre.certificate.json_types import ComplexArray, FloatArray, Number, array_document
-from acopf_lasserre.certificate.proof import Proof
+from acopf_lasserre.certificate.proof import Part, Proof
 from acopf_lasserre.certificate.shapes import ANY_LENGTH, check_proof, check_shape
 from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.files import read_bounded, reading, write_atomically
@@ -74,7 +74,10 @@ def read_certificate(path: str | os.PathLike[str]) -> Certificate:
 
 def _document(value: Any) -> Any:
     if is_dataclass(value):
-        return {field.name: _document(getattr(value, field.name)) for field in fields(value)}
+        names = [field.name for field in fields(value)]
+        if isinstance(value, Part) and not value.cones:  # as most parts have none
+            names = [name for name in names if name not in ("cones", "cone_roots")]
+        return {name: _document(getattr(value, name)) for name in names}
     if isinstance(value, np.ndarray):
         return array_document(value)
     if isinstance(value, tuple):
