@@ -4,6 +4,7 @@ A form is an array with a coefficient for each of some `Monomials`, so that a fo
 forms is arithmetic on arrays. `polynomials` then splits the result by bus.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -13,7 +14,8 @@ from acopf_lasserre.arrays import Bools, Ints
 from acopf_lasserre.formulation.dispatch import DispatchModel
 from acopf_lasserre.grid.network import Network
 from acopf_lasserre.polynomial.allowances import UNDERFLOW
-from acopf_lasserre.polynomial.letters import Monomial, conjugate_letter, letter_of, plain_letter
+from acopf_lasserre.polynomial.letters import Monomial, conjugate_letter, letter_of, plain_letter, variable_of
+from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.rounded_array import Monomials, RoundedArray
 
 # Re(rotation · S) is the active or the reactive part of a power S. Both products are exact.
@@ -69,6 +71,21 @@ class Injections(Monomials):
             is_variable=np.arange(len(variables) + len(loaded)) < len(variables),
             lower=lower[is_free].append(ones),
             upper=upper[is_free].append(ones),
+        )
+
+    def less(self, drawn: Sequence[tuple[int, Polynomial]], dispatch: DispatchModel) -> Self:
+        """With further powers drawn at these buses, each linear in the dispatch's variables."""
+        terms = [(bus, monomial, value) for bus, power in drawn for monomial, value in power.coefficients()]
+        buses, monomials, coefficients = zip(*terms, strict=True)
+        variables = (dispatch.variables[variable_of(letter) - dispatch.first] for (letter,) in monomials)
+        lower, upper = map(RoundedArray.exact, zip(*(x.outer_range for x in variables), strict=True))
+        return type(self)(
+            owner=np.append(self.owner, buses),
+            monomials=[*self.monomials, *monomials],
+            coefficients=self.coefficients.append(-RoundedArray.of(coefficients)),
+            is_variable=np.append(self.is_variable, np.ones(len(terms), np.bool_)),
+            lower=self.lower.append(lower),
+            upper=self.upper.append(upper),
         )
 
     def exist(self, count: int) -> Bools:

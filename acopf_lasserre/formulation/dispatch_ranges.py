@@ -49,10 +49,21 @@ def narrowed_ranges(
     return lower, upper
 
 
+def max_currents_of(network: Network) -> Floats:
+    """|shunt| vmax + Σ (|own| vmax + |mutual| vmax_far), over the branch ends at each bus."""
+    buses, branches = network.buses, network.branches
+    terms = np.abs(branches.admittance) * buses.vmax[branches.ends][:, None]
+    total = np.abs(buses.shunt) * buses.vmax
+    np.add.at(total, branches.ends, terms.sum(axis=2))
+    return total
+
+
 def _row_limits(network: Network) -> tuple[Floats, Floats]:
     """The loosened L and U: for active power, for reactive power, then for the couplings."""
     buses, couplings = network.buses, network.couplings
-    carried = network.max_drawn + np.abs(buses.load)
+    # Entries of Y may cancel only until a device changes one of them.
+    drawn = buses.vmax * max_currents_of(network) if network.devices else network.max_drawn
+    carried = drawn + np.abs(buses.load)
     limit = 2 * carried + _ROOM
     lower = np.concatenate([-limit, -limit, couplings.lower - _ROOM])
     upper = np.concatenate([limit, limit, couplings.upper + _ROOM])

@@ -3,7 +3,8 @@
 A `RoundedArray` bounds the distance of each number from what the case's decimals give.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from acopf_lasserre.formulation.dispatch import DispatchModel, dispatch_model
 from acopf_lasserre.grid.keys import ENDS
 from acopf_lasserre.grid.network import Branches, Network
 from acopf_lasserre.polynomial.allowances import ADMITTANCE_ERROR, DATUM_ERROR
+from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint
 from acopf_lasserre.polynomial.rounded_array import RoundedArray
 
@@ -66,6 +68,7 @@ class Elements:
         ends: The from and the to end of each branch in turn.
         rated_ends: Without the ratings that the voltage limits imply, which only hamper a solver.
         sectors: Of the branches, of further reference buses, and last of the regulators.
+        switched_flows: By position among the `ends`, the power that enters an undecided branch.
     """
 
     network: Network
@@ -77,6 +80,7 @@ class Elements:
     ends: Ends
     rated_ends: Ends
     sectors: Sectors
+    switched_flows: Mapping[int, Polynomial] = field(default_factory=dict)
 
 
 class Cut(NamedTuple):
@@ -92,19 +96,19 @@ class Cut(NamedTuple):
 
 
 def elements_of(network: Network) -> Elements:
-    """Raises CaseError if a voltage or an output has no finite range."""
+    """With every undecided branch closed. Raises CaseError if a voltage or an output has no finite range."""
     buses = network.buses
     unlimited = np.flatnonzero(~np.isfinite(buses.vmax))
     if len(unlimited):
         raise CaseError(f"bus {network.bus_labels[unlimited[0]]}: a proof needs a finite VMAX")
     dispatch = dispatch_model(network)
-    ends = _ends(network)
+    ends = ends_of(network)
     return Elements(
         network=network,
         dispatch=dispatch,
         vmin=RoundedArray.of_data(buses.vmin),
         vmax=RoundedArray.of_data(buses.vmax),
-        currents=_currents(network),
+        currents=currents_of(network),
         injections=Injections.of(network, dispatch),
         ends=ends,
         rated_ends=ends.at(_may_reach_rating(ends, network)),
@@ -120,7 +124,7 @@ def _admittances(branches: Branches) -> RoundedArray:
     return RoundedArray(branches.admittance.ravel(), errors.ravel())
 
 
-def _currents(network: Network) -> Currents:
+def currents_of(network: Network) -> Currents:
     """The bus admittance matrix, summed from the shunts and the branches."""
     ends, count = network.branches.ends, len(network.buses.number)
     rows = np.append(np.arange(count), np.repeat(ends, 2, axis=1))
@@ -130,7 +134,7 @@ def _currents(network: Network) -> Currents:
     return Currents(*np.divmod(places, count), summands.sums(place_of, len(places)))
 
 
-def _ends(network: Network) -> Ends:
+def ends_of(network: Network) -> Ends:
     branches = network.branches
     elements = (branch.in_role(end) for branch in network.branch_elements for end in ENDS)
     admittances = _admittances(branches)

@@ -10,10 +10,10 @@ import numpy as np
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.formulation.bus_forms import ROTATIONS, VoltageProducts
+from acopf_lasserre.formulation.dispatch_ranges import max_currents_of
 from acopf_lasserre.formulation.elements import Cut, Elements
 from acopf_lasserre.formulation.limits import limits
 from acopf_lasserre.grid.keys import Key
-from acopf_lasserre.grid.network import Network
 from acopf_lasserre.polynomial.problem import Constraint, Kind
 from acopf_lasserre.polynomial.rounded_array import Monomials, RoundedArray, polynomials
 
@@ -25,7 +25,7 @@ def injection_cuts(elements: Elements) -> list[Cut]:
 
     A relaxation would otherwise inflate ℓ to burn power or to move it for free.
     """
-    max_currents = _max_currents(elements.network)
+    max_currents = max_currents_of(elements.network)
     p, q = _parts(elements, max_currents)
     cuts = [*_range_limits(elements, p, q), *_current_bounds(elements, p, q, max_currents)]
     return sorted(cuts, key=lambda cut: cut.buses)
@@ -55,15 +55,6 @@ class _Part:
         slope = (self.low + self.high).where(varies)
         intercept = (-self.low * self.high).where(varies, self.most_square)
         return slope[products.owner] * products.power(ROTATIONS[self.letter]), intercept
-
-
-def _max_currents(network: Network) -> Floats:
-    """|shunt| vmax + Σ (|own| vmax + |mutual| vmax_far), over the branch ends at each bus."""
-    buses, branches = network.buses, network.branches
-    terms = np.abs(branches.admittance) * buses.vmax[branches.ends][:, None]
-    total = np.abs(buses.shunt) * buses.vmax
-    np.add.at(total, branches.ends, terms.sum(axis=2))
-    return total
 
 
 def _parts(elements: Elements, max_currents: Floats) -> Iterator[_Part]:

@@ -37,6 +37,7 @@ from acopf_lasserre.formulation.side_constraints import (
     shared_squares,
     side_constraints,
 )
+from acopf_lasserre.formulation.switches import OnOffForm
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.polynomial.allowances import DATUM_ERROR
 from acopf_lasserre.polynomial.polynomial import Polynomial
@@ -45,7 +46,8 @@ from acopf_lasserre.polynomial.problem import Constraint, Corridor, Problem, Var
 
 def problem_of(network: Network) -> "OpfProblem":
     """Raises CaseError if a voltage or an output has no finite range."""
-    elements = elements_of(network)
+    on_off = OnOffForm(elements_of(network))
+    elements = on_off.elements
     buses, dispatch = network.buses, elements.dispatch
     cuts = cuts_of(elements)
 
@@ -62,6 +64,7 @@ def problem_of(network: Network) -> "OpfProblem":
         flow_limits(elements.rated_ends),
         angle_limits(elements.sectors),
         dispatch.constraints,
+        on_off.constraints,
         side_constraints(elements),
         product_limits(network, dispatch),
         shared_squares(network, dispatch),
@@ -77,7 +80,8 @@ def problem_of(network: Network) -> "OpfProblem":
         cuts=tuple(cut.constraint for cut in optional_cuts),
         null_forms=tuple(zero_currents(elements)),
         separations=separations(elements),
-        network=network,
+        cones=tuple(on_off.cones),
+        network=elements.network,
         variable_buses=(*range(len(voltages)), *dispatch.buses),
         output_variables={k: v for k, output in dispatch.outputs.items() for v in output.value.variables},
         cut_buses=tuple(cut.buses for cut in optional_cuts),
@@ -93,6 +97,7 @@ class OpfProblem(Problem):
     then reactive power.
 
     Attributes:
+        network: With its undecided branches open, since the problem's variables stand for their flows.
         variable_buses: The position of each variable's bus.
         output_variables: By position in the network's dispatch, the variable that an output adds to.
         cut_buses: The positions of the buses that each cut strengthens.
@@ -111,7 +116,7 @@ class OpfProblem(Problem):
         return self.variable_buses[variable]
 
     def variables_at(self, point: OperatingPoint) -> Complexes:
-        """NaN for a variable that only bounds a cost."""
+        """NaN for a variable that only bounds a cost, or belongs to an undecided branch."""
         outputs, variables = list(self.output_variables), list(self.output_variables.values())
         values = np.full(len(self.variables), np.nan, np.complex128)
         values[: len(point.voltage)] = point.voltage
