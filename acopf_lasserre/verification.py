@@ -219,7 +219,7 @@ def _check_point(inverse: Inverse, certificate: Certificate) -> tuple[float | No
     if not found.is_feasible:
         worst = found.violated.iloc[0]
         excess = f"{worst.violation:.3g} per unit"
-        is_own = worst.element in ("constraint", "variable")
+        is_own = worst.element in ("constraint", "variable", "topology")
         limit = f"the {worst.element} {worst.limit!r}" if is_own else f"{worst.limit} at bus {worst.bus}"
         return None, f"the point breaks {limit} by {excess}"
     cost = found.cost

@@ -4,9 +4,11 @@ This is the second opinion on every reported point, so it restates each conventi
 uses neither the network's admittances nor its limits. Powers and voltages are per unit, and angles are radians.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -25,22 +27,38 @@ FEASIBILITY_TOLERANCE = 1e-6
 _DEGREES = np.degrees(1.0)  # per radian
 
 
-@dataclass(frozen=True, eq=False)
-class Violations:
-    """`constraints` has a row for every finite limit and every equation.
-
-    Its columns are `element` (the table), `index` (the bus number, or else the row from
-    1), `bus`, `limit`, `value`, `bound`, `is_equation`, `violation`, and `scale`, which
-    converts per unit and radians to MW, Mvar, MVA and degrees. `cost` is NaN for a case
-    without a cost table.
-    """
-
-    constraints: pd.DataFrame
-    cost: float
+class Limits(Protocol):
+    """Some constraints at a point."""
 
     @property
+    def violation(self) -> Floats: ...
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Those of `Violations.constraints`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Violations:
+    """What the check of a point found. `cost` is NaN for a case without a cost table."""
+
+    limits: Sequence[Limits]
+    cost: float
+
+    @cached_property
+    def constraints(self) -> pd.DataFrame:
+        """A row for every finite limit and every equation.
+
+        The columns are `element` (the table), `index` (the bus number, or else the row from
+        1), `bus`, `limit`, `value`, `bound`, `is_equation`, `violation`, and `scale`, which
+        converts per unit and radians to MW, Mvar, MVA and degrees.
+        """
+        with np.errstate(all="ignore"):
+            parts = [limits.columns() for limits in self.limits]
+        return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+    @cached_property
     def worst(self) -> float:
-        return float(self.constraints["violation"].max())
+        return float(np.concatenate([limits.violation for limits in self.limits]).max())
 
     @property
     def is_feasible(self) -> bool:
@@ -66,7 +84,7 @@ class _Sense(Enum):
         return np.maximum(excess if self is _Sense.MAX else -excess, 0.0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Limit:
     """One kind of constraint on each of `rows`."""
 
@@ -78,12 +96,16 @@ class _Limit:
     bound: Floats
     scale: float
     applies: Bools | bool = True
+    violation: Floats = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._keep = np.isfinite(self.bound) & self.applies
+        excess = (self.value - self.bound)[self._keep]
+        self.violation = np.where(np.isfinite(excess), self.sense.violation(excess), np.inf)
 
     def columns(self) -> dict[str, np.ndarray]:
-        keep = np.isfinite(self.bound) & self.applies
+        keep = self._keep
         bus = self.rows[self.bus_column][keep].astype(np.int64)
-        excess = self.value[keep] - self.bound[keep]
-        violation = self.sense.violation(excess)
         return {
             "element": np.full(len(bus), self.rows.name, dtype=object),
             "index": bus if self.rows.name == "bus" else self.rows.row[keep] + 1,
@@ -92,38 +114,44 @@ class _Limit:
             "value": self.value[keep],
             "bound": self.bound[keep],
             "is_equation": np.full(len(bus), self.sense is _Sense.EQUAL),
-            "violation": np.where(np.isfinite(excess), violation, np.inf),
+            "violation": self.violation,
             "scale": np.full(len(bus), self.scale),
         }
 
 
 def violations(case: Case, network: Network, point: OperatingPoint) -> Violations:
     """Check a point, with its settings of the free controls. The network says only which buses are references."""
-    base = case.base_mva
-    live, point = settled(in_service(case), base, point)
+    live = in_service(case)
+    with np.errstate(all="ignore"):
+        cost = total_cost(case, live, point.dispatch * case.base_mva, point.off_gens)
+    return Violations(limits_at(live, network, point), cost)
+
+
+def limits_at(live: InService, network: Network, point: OperatingPoint) -> Sequence[Limits]:
+    """Those of `violations`, for the rows in service of a case."""
+    base = live.base_mva
+    live, point = settled(live.without_branches(point.open_branches), base, point)
     is_reference = network.buses.is_reference[: len(live.bus)]
     generation, transfer = live.split(point.dispatch)
     with np.errstate(all="ignore"):  # a wild point gets infinite violations
-        limits = [
+        return [
             *_balance(live, base, point),
             *_voltage_limits(live, point.voltage, is_reference),
             *_flow_limits(live, live.branch, branch_flows(live, point.voltage), point.voltage),
             *_coupler_limits(live, point),
             *_angle_limits(live, point.voltage),
-            *_generator_limits(live.gen, base, *generation),
+            *_unit_limits(live.gen, base, generation, point.off_gens),
             *_dcline_limits(live.dcline, base, *transfer),
             *_user_limits(live, base, generation.ravel()),
             *_control_limits(live, base),
         ]
-        parts = [limit.columns() for limit in limits]
-        cost = total_cost(case, live, point.dispatch * base)
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return Violations(pd.DataFrame(columns), cost)
 
 
 def tightest_voltage_limits(live: InService, column: str) -> TableView:
     """For each bus of the network, the first of its own buses with its VMIN or VMAX."""
     own = live.own_bus
+    if len(own) == len(live.bus):
+        return own
     candidates = np.flatnonzero(own[column] == live.bus[column][live.merged_index])
     _, first = np.unique(live.merged_index[candidates], return_index=True)
     return replace(own, row=own.row[candidates[first]])
@@ -186,6 +214,14 @@ def _angle_limits(live: InService, voltage: Complexes) -> Iterator[_Limit]:
     yield _Limit(branch, "F_BUS", "angle_max", angle, _Sense.MAX, high, _DEGREES, has_max)
 
 
+def _unit_limits(gen: TableView, base: float, generation: Floats, off: Sequence[int]) -> Iterator[_Limit]:
+    """A unit that is off has no output, in place of its limits."""
+    is_off = np.isin(gen.row, off)
+    yield from _generator_limits(gen.where(~is_off), base, *generation[:, ~is_off])
+    for name, output in zip(("p_off", "q_off"), generation[:, is_off], strict=True):
+        yield _Limit(gen.where(is_off), "GEN_BUS", name, output, _Sense.EQUAL, np.zeros(len(output)), base)
+
+
 def _generator_limits(gen: TableView, base: float, pg: Floats, qg: Floats) -> Iterator[_Limit]:
     pmin, pmax, qmin, qmax = (gen[column] / base for column in ("PMIN", "PMAX", "QMIN", "QMAX"))
     yield _Limit(gen, "GEN_BUS", "p_min", pg, _Sense.MIN, pmin, base)
@@ -206,6 +242,8 @@ def _generator_limits(gen: TableView, base: float, pg: Floats, qg: Floats) -> It
 def _dcline_limits(
     dcline: TableView, base: float, pf: Floats, pt: Floats, qf: Floats, qt: Floats
 ) -> Iterator[_Limit]:
+    if not len(dcline):
+        return
     delivered = pf - dcline["LOSS0"] / base - dcline["LOSS1"] * pf
     yield _Limit(dcline, "T_BUS", "dc_loss", pt, _Sense.EQUAL, delivered, base)
     for side, sense in (("min", _Sense.MIN), ("max", _Sense.MAX)):
@@ -246,26 +284,36 @@ def _control_limits(live: InService, base: float) -> Iterator[_Limit]:
             yield _Limit(rows, bus, column.lower(), value, sense, rows[column] / scale, scale, applies)
 
 
-def total_cost(case: Case, live: InService, dispatch_mw: Floats) -> float:
+def total_cost(case: Case, live: InService, dispatch_mw: Floats, off_gens: Sequence[int] = ()) -> float:
+    (pg, qg), transfer = live.split(dispatch_mw)
     if len(case.gencost) < len(case.gen):
         return np.nan
-    (pg, qg), transfer = live.split(dispatch_mw)
-    total = _table_cost(case.gencost, live.gen.row, pg)
-    if len(case.gencost) == 2 * len(case.gen):
-        total += _table_cost(case.gencost, live.gen.row + len(case.gen), qg)
+    is_on = ~np.isin(live.gen.row, off_gens)
+    total = gen_costs(case, live.gen.row[is_on], pg[is_on], qg[is_on]).sum()
     if len(case.dclinecost):
-        total += _table_cost(case.dclinecost, live.dcline.row, transfer[0])
-    return total
-
-
-def _table_cost(table: pd.DataFrame, rows: Ints, powers: Floats) -> float:
-    total = 0.0
-    for row, power in zip(table.to_numpy(dtype=np.float64)[rows], powers, strict=True):
-        model, _startup, _shutdown, count, *parameters = row
-        if model == CostModel.POLYNOMIAL:
-            total += float(np.polyval(parameters[: int(count)], power))
-        else:
-            x, y = np.reshape(parameters[: 2 * int(count)], (-1, 2)).T
-            slopes = np.diff(y) / np.diff(x)
-            total += np.max(y[:-1] + slopes * (power - x[:-1]))
+        total += _table_costs(case.dclinecost, live.dcline.row, transfer[0]).sum()
     return float(total)
+
+
+def gen_costs(case: Case, rows: Ints, p_mw: Floats, q_mvar: Floats) -> Floats:
+    """Of the generators in these rows, for their active and reactive power. NaN without a cost table."""
+    if len(case.gencost) < len(case.gen):
+        return np.full(len(rows), np.nan)
+    costs = _table_costs(case.gencost, rows, p_mw)
+    if len(case.gencost) == 2 * len(case.gen):
+        costs += _table_costs(case.gencost, rows + len(case.gen), q_mvar)
+    return costs
+
+
+def _table_costs(table: pd.DataFrame, rows: Ints, powers: Floats) -> Floats:
+    entries = table.to_numpy(dtype=np.float64)[rows]
+    return np.array([_cost_at(*pair) for pair in zip(entries, powers, strict=True)], np.float64)
+
+
+def _cost_at(entries: Floats, power: float) -> float:
+    model, _startup, _shutdown, count, *parameters = entries
+    if model == CostModel.POLYNOMIAL:
+        return float(np.polyval(parameters[: int(count)], power))
+    x, y = np.reshape(parameters[: 2 * int(count)], (-1, 2)).T
+    slopes = np.diff(y) / np.diff(x)
+    return float(np.max(y[:-1] + slopes * (power - x[:-1])))

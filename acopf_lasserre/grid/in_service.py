@@ -1,5 +1,6 @@
 """Which rows of a case take part in the problem, and where their variables sit in the dispatch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -56,6 +57,9 @@ class InService:
     def dispatch_size(self) -> int:
         """Two outputs for each generator, and four for each DC line."""
         return 2 * len(self.gen) + 4 * len(self.dcline)
+
+    def without_branches(self, rows: Sequence[int]) -> "InService":
+        return replace(self, branch=self.branch.without(rows)) if len(rows) else self
 
     def bus_index(self, numbers: Floats) -> Ints:
         """The positions in `bus` of the buses with these numbers."""

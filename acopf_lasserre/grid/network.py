@@ -322,7 +322,8 @@ class OperatingPoint:
     """Voltages and dispatch of a network, and the prices lam_p + j lam_q per MW and Mvar where known.
 
     `injected` is what a model adds to the generation, beyond this dispatch, at each of the
-    case's own buses in service (`InService.own_bus`).
+    case's own buses in service (`InService.own_bus`). A model may also have opened branches and
+    turned generators off: these are given by their rows in the case.
     """
 
     voltage: Complexes
@@ -331,3 +332,5 @@ class OperatingPoint:
     prices: Complexes | None = None
     multipliers: LimitMultipliers | None = None
     injected: Complexes | complex = 0j
+    open_branches: tuple[int, ...] = ()
+    off_gens: tuple[int, ...] = ()

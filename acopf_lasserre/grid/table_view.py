@@ -1,6 +1,8 @@
 """Some rows of one of a case's tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -27,7 +29,12 @@ class TableView:
         return cls(case_name, name, table, np.arange(len(table)))
 
     def where(self, is_kept: Bools) -> Self:
-        return replace(self, row=self.row[is_kept])
+        view = replace(self, row=self.row[is_kept])
+        vars(view)["_columns"] = self._columns
+        return view
+
+    def without(self, rows: Sequence[int]) -> Self:
+        return self.where(~np.isin(self.row, rows)) if len(rows) else self
 
     @property
     def mask(self) -> Bools:
@@ -44,9 +51,16 @@ class TableView:
         return len(self.row)
 
     def __getitem__(self, column: str) -> Floats:
-        if column not in self.table:
-            return np.zeros(len(self))
-        return self.table[column].to_numpy(dtype=np.float64)[self.row]
+        if column not in self._columns:
+            is_there = column in self.table
+            whole = self.table[column].to_numpy(np.float64) if is_there else np.zeros(len(self.table))
+            self._columns[column] = whole
+        return self._columns[column][self.row]
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        """Those of the table that were read, since pandas is slow to find one."""
+        return {}
 
     def with_columns(self, **columns: Floats) -> Self:
         """These rows of a copy of the table, in which they have these values."""
@@ -59,7 +73,12 @@ class TableView:
 
     def positions(self, numbers: Floats) -> Ints:
         """Among rows of the bus table, the positions of the buses with these numbers."""
-        return pd.Index(self["BUS_I"]).get_indexer(pd.Index(numbers)).astype(np.int64)
+        positions = self._bus_positions
+        return np.array([positions.get(number, -1) for number in np.asarray(numbers).tolist()], np.int64)
+
+    @cached_property
+    def _bus_positions(self) -> dict[float, int]:
+        return {number: position for position, number in enumerate(self["BUS_I"].tolist())}
 
     def refuse(self, is_bad: Bools, cause: str) -> None:
         """Raise a CaseError that names the first bad row, if there is one."""

@@ -184,9 +184,9 @@ class Columns:
 
     def _add_epigraph(self, quantity: Quantity) -> None:
         """A variable above each line of a piecewise-linear cost, in units of the steepest."""
-        power, lines = self._curves[quantity]
+        power, lines, _ = curve = self._curves[quantity]
         _, position, base_mva = self.places[power]
-        heights = [slope * Expression.of(power) + intercept for slope, intercept in lines]
+        heights = curve.heights
         lows, highs = zip(*map(self._range_of, heights), strict=True)
         unit = float(max(abs(slope) for slope, _ in lines)) * base_mva
         key = self._network.dispatch.keys[position].prefixed("epigraph")

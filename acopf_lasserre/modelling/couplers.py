@@ -32,18 +32,18 @@ class CouplerFlows:
 
     def __init__(self, statement: Statement, network: str) -> None:
         self._network = network
-        self._live = in_service(statement.cases[network])
-        self._couplers = Couplers(self._live)
+        self.live = in_service(statement.candidates[network])
+        self._couplers = Couplers(self.live)
         self._injections = [injection for injection in statement.injections if injection.network == network]
 
     @cached_property
     def host_rows(self) -> dict[int, int]:
         """By the row of a bus in service, the row of its host."""
-        rows = self._live.own_bus.row
-        return dict(zip(rows.tolist(), rows[self._live.host].tolist(), strict=True))
+        rows = self.live.own_bus.row
+        return dict(zip(rows.tolist(), rows[self.live.host].tolist(), strict=True))
 
     def is_coupler_flow(self, quantity: Quantity) -> bool:
-        return quantity.kind in FLOWS and quantity.row in self._live.couplers.row
+        return quantity.kind in FLOWS and quantity.row in self.live.couplers.row
 
     def expression_of(self, flow: Quantity) -> Expression:
         """Raises CaseError for a coupler in a loop."""
@@ -52,12 +52,12 @@ class CouplerFlows:
 
     def injected_through_rated(self) -> Iterator[tuple[Key, Expression]]:
         """For each row that defines a rated coupler's P or Q: its key, and what injections add, per unit."""
-        for k, end in rated_ends(self._live):
-            row = self._live.couplers.row.item(k)
+        for k, end in rated_ends(self.live):
+            row = self.live.couplers.row.item(k)
             terms = [term for term in self._couplers.terms(row, end) if term.kind == "injected"]
             for letter, rotation in PARTS.items():
                 key = flow_key(letter, row, end).at("definition")
-                yield key, self._sum(terms, rotation) / self._live.base_mva
+                yield key, self._sum(terms, rotation) / self.live.base_mva
 
     def _sum(self, terms: list[Term], rotation: complex) -> Expression:
         """Re(rotation · Σ weight · (P + jQ))."""

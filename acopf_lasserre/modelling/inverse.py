@@ -7,21 +7,23 @@ the network's side constraints nor its auxiliary variables, so it is a second op
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from acopf_lasserre.arrays import Complexes
+from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.grid import objectives
 from acopf_lasserre.grid.controls import settled
-from acopf_lasserre.grid.feasibility import Violations, total_cost, violations
+from acopf_lasserre.grid.feasibility import Limits, Violations, limits_at, total_cost
 from acopf_lasserre.grid.flows import branch_flows, coupler_flows
-from acopf_lasserre.grid.in_service import InService, in_service
+from acopf_lasserre.grid.in_service import InService
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
+from acopf_lasserre.grid.switches import Topology
 from acopf_lasserre.modelling.controls import CONTROL_COLUMNS, CROSS_REAL, SHIFT, TAP, rows_with, shifts_in
 from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Quantity, Relation, Sense
-from acopf_lasserre.modelling.quantities import FLOWS, SQUARED_VOLTAGE, Among, Place
+from acopf_lasserre.modelling.own_limits import OwnLimit, OwnLimits, topology_limits
+from acopf_lasserre.modelling.quantities import FLOWS, POWERS, SQUARED_VOLTAGE, Among, Place
 from acopf_lasserre.modelling.stack import Part
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.modelling.tolerance import Scales, scales_of
@@ -50,7 +52,7 @@ class Inverse:
         return Reading(self, point)
 
     def split(self, point: OperatingPoint) -> list[OperatingPoint]:
-        """The point of each part, with its injections."""
+        """The point of each part, with its injections and statuses."""
         return list(self.reading(point).points.values())
 
     def violations(self, point: OperatingPoint) -> Violations:
@@ -60,12 +62,18 @@ class Inverse:
         """
         with np.errstate(all="ignore"):  # a wild point gets infinite violations
             as_given = self.reading(point)
-            reading = self.reading(self.rounded(point)) if self.statement.integers else as_given
-            tables = [_violations_in(part, reading.points[part.name]) for part in self.parts]
-            if own := [*reading.variable_limits(), *reading.constraints(), *self._integrality(as_given)]:
-                tables.append(pd.DataFrame(own))
-            objective = self.statement.minimised.value(as_given)
-        return Violations(pd.concat(tables, ignore_index=True), objective)
+            rounded = self.rounded(point)
+            reading = as_given if np.array_equal(rounded.dispatch, point.dispatch) else self.reading(rounded)
+            limits = [found for part in self.parts for found in _limits_in(part, reading.points[part.name])]
+            own = [
+                *reading.variable_limits(),
+                *reading.constraints(),
+                *reading.topologies(),
+                *self._integrality(as_given),
+            ]
+            if own:
+                limits.append(OwnLimits(own))
+            return Violations(limits, self.statement.minimised.value(as_given))
 
     def rounded(self, point: OperatingPoint) -> OperatingPoint:
         """The point with each integer variable at the nearest whole number."""
@@ -74,10 +82,10 @@ class Inverse:
             dispatch[position] = np.round(dispatch[position] * unit) / unit
         return replace(point, dispatch=dispatch)
 
-    def _integrality(self, reading: "Reading") -> Iterator[dict[str, Any]]:
+    def _integrality(self, reading: "Reading") -> Iterator[OwnLimit]:
         for integer in sorted(self.statement.integers):
             whole = float(np.round(reading(integer)))
-            yield _limit("variable", integer.of, reading(integer) - whole, Sense.EQUAL, whole, 1.0)
+            yield OwnLimit("variable", integer.of, reading(integer) - whole, Sense.EQUAL, whole)
 
     def buses_of(self, constraint: str) -> tuple[BusLabel, ...]:
         """Those of the quantities and variables in a user's constraint."""
@@ -101,12 +109,16 @@ class CaseInverse(Inverse):
         return [point]
 
     def violations(self, point: OperatingPoint) -> Violations:
-        found = violations(self.statement.first_case, self.network, point)
+        (part,) = self.parts
+        limits = limits_at(part.live, self.network, point)
         if self.statement.objective_name == objectives.COST.name:
-            return found
+            with np.errstate(all="ignore"):
+                return Violations(
+                    limits, total_cost(part.case, part.live, point.dispatch * part.case.base_mva)
+                )
         # No cost table states the losses, which are linear in the dispatch.
         slopes = [cost.coefficients[1] if cost.coefficients else 0.0 for cost in self.network.dispatch.costs]
-        return Violations(found.constraints, self.network.fixed_cost + float(np.dot(slopes, point.dispatch)))
+        return Violations(limits, self.network.fixed_cost + float(np.dot(slopes, point.dispatch)))
 
 
 class Reading:
@@ -116,10 +128,10 @@ class Reading:
         self._inverse = inverse
         self._point = point
         self._parts = {part.name: part for part in inverse.parts}
-        self._live = {part.name: in_service(part.case) for part in inverse.parts}
+        self._live = {part.name: part.live for part in inverse.parts}
         self._totals: dict[Quantity, float] = {}
         base_mva = inverse.network.base_mva
-        self.points = {part.name: part.point_of(point, base_mva) for part in inverse.parts}
+        self.points = {part.name: self._with_statuses(part, base_mva) for part in inverse.parts}
         self._coupler_flows: dict[str, Complexes] = {}
         self._settled: dict[str, InService] = {}
         self._flows = {part.name: self._flows_in(part) for part in inverse.parts}
@@ -133,8 +145,8 @@ class Reading:
         if quantity.kind in CONTROL_COLUMNS:
             rows = rows_with(self._settled[quantity.of], quantity.kind)
             return float(rows.table[CONTROL_COLUMNS[quantity.kind]].iloc[quantity.row])
-        if quantity.kind in FLOWS and quantity not in self._inverse.places:
-            return self._coupler_flow(quantity)
+        if quantity.kind in POWERS and quantity not in self._inverse.places:
+            return self._coupler_flow(quantity) if self._is_coupler_flow(quantity) else 0.0
         among, position, unit = self._inverse.places[quantity]
         if among is Among.DISPATCH:
             return unit * self._point.dispatch.item(position)
@@ -173,27 +185,53 @@ class Reading:
         magnitudes = np.abs(self._point.voltage[np.append(regulators.outer[at], regulators.inner[at])])
         return mu * math.radians(magnitudes.prod())
 
-    def variable_limits(self) -> Iterator[dict[str, Any]]:
-        statement = self._inverse.statement
-        for name, (lower, upper, _) in statement.variables.items():
+    def variable_limits(self) -> Iterator[OwnLimit]:
+        for name, (lower, upper, _) in self._inverse.statement.variables.items():
             quantity = Quantity(VARIABLE, name)
-            value, scale = self(quantity), self._size(quantity)
-            yield _limit("variable", name, value - lower, Sense.AT_LEAST, lower, scale)
-            yield _limit("variable", name, value - upper, Sense.AT_MOST, upper, scale)
+            value, scale = self(quantity), partial(self._size, quantity)
+            yield OwnLimit("variable", name, value - lower, Sense.AT_LEAST, lower, scale)
+            yield OwnLimit("variable", name, value - upper, Sense.AT_MOST, upper, scale)
 
-    def constraints(self) -> Iterator[dict[str, Any]]:
+    def constraints(self) -> Iterator[OwnLimit]:
         for name, relation in self._inverse.statement.constraints.items():
             slack = relation.slack.value(self)
             above = slack if relation.sense is Sense.AT_LEAST else -slack
-            scale = (
-                self.scales_of(relation).finest or abs(slack) or 1.0
-            )  # if nothing moves it, it holds exactly
-            yield _limit("constraint", name, above, relation.sense, float(relation.bound), scale)
+            scale = partial(self._finest_scale, relation, slack)
+            yield OwnLimit("constraint", name, above, relation.sense, float(relation.bound), scale)
+
+    def topologies(self) -> Iterator[OwnLimit]:
+        for name, statuses in self._inverse.statement.statuses.items():
+            if statuses.branch or statuses.topology is Topology.RADIAL:
+                is_reference = self._parts[name].network.buses.is_reference
+                every, closed = self._live[name], self._settled[name]
+                yield from topology_limits(name, statuses.topology, every, closed, is_reference)
+
+    def _finest_scale(self, relation: Relation, slack: float) -> float:
+        """If nothing moves a constraint, it must hold exactly."""
+        return self.scales_of(relation).finest or abs(slack) or 1.0
+
+    def _with_statuses(self, part: Part, base_mva: float) -> OperatingPoint:
+        def out_of_service(binaries: Mapping[int, str]) -> tuple[int, ...]:
+            return tuple(row for row, name in binaries.items() if self(Quantity(VARIABLE, name)) < 0.5)
+
+        statuses = self._inverse.statement.statuses_in(part.name)
+        return replace(
+            part.point_of(self._point, base_mva),
+            open_branches=out_of_service(statuses.branch),
+            off_gens=out_of_service(statuses.gen),
+        )
 
     def _flows_in(self, part: Part) -> Complexes:
-        live, point = settled(self._live[part.name], part.case.base_mva, self.points[part.name])
+        """By branch of the part's network."""
+        point = self.points[part.name]
+        live, point = settled(part.live.without_branches(point.open_branches), part.case.base_mva, point)
         self._settled[part.name] = live
-        return branch_flows(live, point.voltage)
+        flows = np.zeros((len(part.live.branch), 2), np.complex128)
+        flows[np.searchsorted(part.live.branch.row, live.branch.row)] = branch_flows(live, point.voltage)
+        return flows
+
+    def _is_coupler_flow(self, quantity: Quantity) -> bool:
+        return quantity.kind in FLOWS and quantity.row in self._live[quantity.of].couplers.row
 
     def _size(self, quantity: Quantity) -> float:
         """The base for a power, and 1 for a voltage. A range counts only as far as it is used."""
@@ -203,6 +241,10 @@ class Reading:
             return math.degrees(1.0)
         if quantity.kind == COST:
             return abs(self(quantity))
+        if quantity.kind in POWERS and not (
+            quantity in self._inverse.places or self._is_coupler_flow(quantity)
+        ):
+            return 0.0  # its element is out of service
         if quantity.kind != VARIABLE:
             return self._parts[quantity.of].case.base_mva
         unit = self._inverse.places[quantity].unit
@@ -212,7 +254,7 @@ class Reading:
         case = self._parts[quantity.of].case
         live, point = self._live[quantity.of], self.points[quantity.of]
         if quantity.kind == COST:
-            return total_cost(case, live, point.dispatch * case.base_mva)
+            return total_cost(case, live, point.dispatch * case.base_mva, point.off_gens)
         (pg, _), _ = live.split(point.dispatch)
         generated = pg.sum() + np.sum(point.injected).real
         return float(generated * case.base_mva - live.bus["PD"].sum())
@@ -234,23 +276,21 @@ class Reading:
         return live.base_mva * float((rotation * flow).real)
 
 
-def _violations_in(part: Part, point: OperatingPoint) -> pd.DataFrame:
-    table = violations(part.case, part.network, point).constraints
-    return table.assign(bus=f"{part.name}:" + table["bus"].astype(str)) if part.name else table
+class _InNetwork(NamedTuple):
+    """The limits of one of several networks, whose buses are labelled as in "night:5"."""
+
+    network: str
+    limits: Limits
+
+    @property
+    def violation(self) -> Floats:
+        return self.limits.violation
+
+    def columns(self) -> dict[str, np.ndarray]:
+        columns = self.limits.columns()
+        return columns | {"bus": np.array([f"{self.network}:{bus}" for bus in columns["bus"]], object)}
 
 
-def _limit(element: str, name: str, above: float, sense: Sense, bound: float, scale: float) -> dict[str, Any]:
-    """A row of `Violations.constraints`, which has no bus, for a value that is so far above its bound."""
-    excess = above / scale
-    by_sense = {Sense.AT_MOST: excess, Sense.AT_LEAST: -excess, Sense.EQUAL: abs(excess)}
-    return {
-        "element": element,
-        "index": name,
-        "bus": "",
-        "limit": name,
-        "value": (bound + above) / scale,
-        "bound": bound / scale,
-        "is_equation": sense is Sense.EQUAL,
-        "violation": max(by_sense[sense], 0.0) if math.isfinite(excess) else math.inf,
-        "scale": scale,
-    }
+def _limits_in(part: Part, point: OperatingPoint) -> list[Limits]:
+    found = limits_at(part.live, part.network, point)
+    return [_InNetwork(part.name, limits) if part.name else limits for limits in found]

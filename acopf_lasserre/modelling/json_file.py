@@ -13,16 +13,20 @@ from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.json_input import validated
 from acopf_lasserre.modelling.controls import controls_in
 from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Quantity, Relation
-from acopf_lasserre.modelling.json_schema import StoredModel, StoredStructure, StoredTerms
-from acopf_lasserre.modelling.quantities import KINDS, SQUARED_VOLTAGE, table_of
+from acopf_lasserre.modelling.json_schema import StoredModel, StoredStatuses, StoredStructure, StoredTerms
+from acopf_lasserre.modelling.quantities import POWERS, SQUARED_VOLTAGE, table_of
 from acopf_lasserre.modelling.statement import (
+    BINARY,
     ONLY_NETWORK,
     Injection,
     Statement,
+    Statuses,
     Structure,
     Variable,
     check_network_name,
 )
+from acopf_lasserre.modelling.statuses import check_statuses
+from acopf_lasserre.modelling.variables import domain_of
 
 
 def statement_to_dict(statement: Statement) -> dict[str, Any]:
@@ -33,6 +37,8 @@ def statement_to_dict(statement: Statement) -> dict[str, Any]:
         "networks": list(statement.networks),
         "other_cases": [case_to_dict(case) for case in other_cases],
         "variables": {name: [v.lower, v.upper] for name, v in statement.variables.items()},
+        "integers": [name for name, v in statement.variables.items() if v.is_integer],
+        "statuses": {name: _statuses_to_dict(statuses) for name, statuses in statement.statuses.items()},
         "injections": [
             {"network": network, "row": row, "p_mw": _terms(p), "q_mvar": _terms(q)}
             for network, row, p, q in statement.injections
@@ -79,6 +85,45 @@ def _structure(stored: StoredStructure, networks: list[str]) -> Structure:
     return Structure(labels, stored.base)
 
 
+def _statuses_to_dict(statuses: Statuses) -> dict[str, Any]:
+    return {
+        "branch": {binary: row for row, binary in statuses.branch.items()},
+        "gen": {binary: row for row, binary in statuses.gen.items()},
+        "topology": statuses.topology.value,
+    }
+
+
+def _statuses(
+    stored: Mapping[str, StoredStatuses], cases: Mapping[str, Case], variables: Mapping[str, Variable]
+) -> dict[str, Statuses]:
+    if stored.keys() - cases.keys():
+        raise CaseError("the stored model switches a network that it does not have")
+    unused = {name for name, domain in variables.items() if domain == BINARY}
+
+    def by_row(rows: Mapping[str, int], count: int) -> dict[int, str]:
+        binaries: dict[int, str] = {}
+        for binary, row in rows.items():
+            if binary not in unused or row in binaries or not 0 <= row < count:
+                raise CaseError(f"the stored model's status {binary!r} needs a binary and a row of its own")
+            unused.remove(binary)
+            binaries[row] = binary
+        return binaries
+
+    return {
+        name: Statuses(
+            by_row(own.branch, len(cases[name].branch)), by_row(own.gen, len(cases[name].gen)), own.topology
+        )
+        for name, own in stored.items()
+    }
+
+
+def _variables(stored: StoredModel) -> dict[str, Variable]:
+    integers = set(stored.integers)
+    if unknown := sorted(integers - stored.variables.keys()):
+        raise CaseError(f"the stored model's integer {unknown[0]!r} is none of its variables")
+    return {name: domain_of(name, *ends, integer=name in integers) for name, ends in stored.variables.items()}
+
+
 def _terms(expression: Expression) -> list[list[Any]]:
     return [[_number(c), [list(q) for q in monomial]] for monomial, c in expression.terms.items()]
 
@@ -93,9 +138,7 @@ def _statement(stored: StoredModel, every_case: list[Case]) -> Statement:
     if len(set(names)) != len(names) or len(names) != len(every_case):
         raise CaseError("the stored model does not have one case for each network")
     cases = dict(zip(names, every_case, strict=True))
-    variables = {name: Variable(*limits) for name, limits in stored.variables.items()}
-    if empty := [name for name, v in variables.items() if v.lower > v.upper]:
-        raise CaseError(f"the stored model's variable {empty[0]!r} has an empty range")
+    variables = _variables(stored)
     known = _quantities(cases, variables)
 
     def checked(quantity: Quantity) -> Quantity:
@@ -120,7 +163,13 @@ def _statement(stored: StoredModel, every_case: list[Case]) -> Statement:
     }
     objective = None if stored.objective is None else expression(stored.objective)
     structure = _structure(stored.structure, names)
-    return Statement(cases, variables, tuple(injections), constraints, objective, stored.maximises, structure)
+    statuses = _statuses(stored.statuses, cases, variables)
+    statement = Statement(
+        cases, variables, tuple(injections), constraints, objective, stored.maximises, structure, statuses
+    )
+    for name in statuses:
+        check_statuses(statement, name)
+    return statement
 
 
 def _quantities(cases: Mapping[str, Case], variables: Mapping[str, Variable]) -> set[Quantity]:
@@ -128,7 +177,7 @@ def _quantities(cases: Mapping[str, Case], variables: Mapping[str, Variable]) ->
     for name, case in cases.items():
         live = in_service(case)
         known |= {Quantity(COST, name), Quantity(LOSSES, name), *controls_in(name, case)}
-        rows = {"bus": live.own_bus, "gen": live.gen, "branch": live.closed, "dcline": live.dcline}
-        for kind in KINDS:
-            known |= {Quantity(kind, name, row) for row in rows[table_of(kind)].row.tolist()}
+        known |= {Quantity(SQUARED_VOLTAGE, name, row) for row in live.own_bus.row.tolist()}
+        for kind in POWERS:
+            known |= {Quantity(kind, name, row) for row in range(len(case.tables[table_of(kind)]))}
     return known

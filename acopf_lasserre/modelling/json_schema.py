@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, StrictBool, StrictFloat, StrictInt, StrictStr
 
+from acopf_lasserre.grid.switches import Topology
 from acopf_lasserre.modelling.expression import MAX_DEGREE, Sense
 
 Finite = Annotated[StrictFloat, Field(allow_inf_nan=False)]
@@ -35,12 +36,22 @@ class StoredStructure(BaseModel, extra="forbid"):
     base: StrictStr | None = None
 
 
+class StoredStatuses(BaseModel, extra="forbid"):
+    """The row of each element, by the name of its binary."""
+
+    branch: dict[str, StrictInt]
+    gen: dict[str, StrictInt]
+    topology: Topology
+
+
 class StoredModel(BaseModel, extra="forbid"):
     """An unknown key is refused, since leaving it out might change the problem."""
 
     networks: list[StrictStr]
     other_cases: list[Any]
     variables: dict[str, tuple[Finite, Finite]]
+    integers: list[StrictStr] = []
+    statuses: dict[str, StoredStatuses] = {}
     injections: list[StoredInjection]
     constraints: dict[str, StoredConstraint]
     objective: StoredTerms | None

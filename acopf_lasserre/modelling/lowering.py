@@ -4,6 +4,7 @@
 2. The user's variables join the dispatch, with their injections.
 3. Each constraint becomes a side constraint.
 4. The objective, negated if it is maximised, replaces the costs.
+5. Switches and commitments become devices.
 
 A plain case needs none of these steps.
 """
@@ -22,7 +23,6 @@ from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.admittances import pandapower_admittances
 from acopf_lasserre.grid.build_controls import without_free_parts
 from acopf_lasserre.grid.build_network import loss_network_of, network_of
-from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.keys import OWN_CONSTRAINT, Key
 from acopf_lasserre.grid.network import Cost, Dispatch, Form, Network, SideConstraint
 from acopf_lasserre.grid.objectives import COST
@@ -37,9 +37,11 @@ from acopf_lasserre.modelling.controls import (
 from acopf_lasserre.modelling.couplers import with_terms
 from acopf_lasserre.modelling.expression import VARIABLE, Expression, Monomial, Quantity, Sense
 from acopf_lasserre.modelling.inverse import CaseInverse, ConstraintPlace, Inverse
+from acopf_lasserre.modelling.lower_statuses import with_commitments, with_idle_outputs, with_switches
 from acopf_lasserre.modelling.quantities import SQUARED_VOLTAGE, places_in
 from acopf_lasserre.modelling.stack import Part, parts_of, stacked
 from acopf_lasserre.modelling.statement import Statement
+from acopf_lasserre.modelling.statuses import check_statuses
 from acopf_lasserre.modelling.totals import Totals
 
 _Entry = tuple[int, int, complex]  # a bus, a variable, and what it injects there per unit
@@ -60,18 +62,20 @@ def lower(statement: Statement) -> tuple[Network, Inverse]:
 
 def with_pandapower_admittances(network: Network, inverse: Inverse) -> Network:
     """The network on which points are sought, so that a point and its check rest on separate formulas."""
-    tables = (without_free_parts(in_service(part.case)) for part in with_checkpoints(inverse.parts, 1))
+    tables = (without_free_parts(part.live) for part in with_checkpoints(inverse.parts, 1))
     admittance = np.concatenate([pandapower_admittances(live.branch) for live in tables])
     return replace(network, branches=replace(network.branches, admittance=admittance))
 
 
 def _lower_model(statement: Statement) -> tuple[Network, Inverse]:
-    cases = with_checkpoints(statement.cases.values(), 1)
-    networks = [loss_network_of(case) for case in cases]
-    parts = parts_of(statement.cases, networks)
-    network = stacked(parts)
+    for name in with_checkpoints(statement.statuses, 1):
+        check_statuses(statement, name)
+    networks = [loss_network_of(case) for case in with_checkpoints(statement.candidates.values(), 1)]
+    parts = parts_of(statement.candidates, networks)
+    running = stacked(parts)
     totals = Totals(statement)
     places = {quantity: place for part in with_checkpoints(parts, 1) for quantity, place in places_in(part)}
+    network = with_idle_outputs(running, statement, places)
     columns = Columns(statement.cases, network, places, totals.curves)
     for name, domain in statement.variables.items():
         columns.add_variable(name, domain, is_whole=Quantity(VARIABLE, name) in statement.integers)
@@ -90,6 +94,8 @@ def _lower_model(statement: Statement) -> tuple[Network, Inverse]:
         rows=(*network.rows, *columns.rows),
         extra_cost=extra_cost,
     )
+    network = with_switches(network, statement, places)
+    network = with_commitments(network, running, statement, places)
     return network, Inverse(statement, network, parts, places, rows)
 
 
@@ -179,10 +185,10 @@ def _objective(statement: Statement, totals: Totals, columns: Columns) -> tuple[
     costs: dict[int, Cost] = defaultdict(Cost)
     smooth: dict[Monomial, Fraction] = {}
     for monomial, weight in objective.terms.items():
-        if monomial and monomial[0] in totals.curves:
-            power, lines = totals.curves[monomial[0]]
-            _, position, unit = columns.places[power]
-            costs[position] = _piecewise_linear(lines, weight, Fraction(unit))
+        curve = totals.curves.get(monomial[0]) if monomial else None
+        if curve and not curve.on:
+            _, position, unit = columns.places[curve.power]
+            costs[position] = _piecewise_linear(curve.lines, weight, Fraction(unit))
         else:
             smooth[monomial] = weight
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -18,6 +16,7 @@ from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.json_file import SavedModel
 from acopf_lasserre.formats.load import CaseSource, load_case, read_source
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.modelling.controls import check_shift_use
 from acopf_lasserre.modelling.expression import (
     COST,
@@ -30,16 +29,21 @@ from acopf_lasserre.modelling.expression import (
     as_expression,
     qualified,
 )
+from acopf_lasserre.modelling.names import check_name, check_new_names, label_text, named_relations
 from acopf_lasserre.modelling.statement import (
+    BINARY,
     ONLY_NETWORK,
     Injection,
     Statement,
+    Statuses,
     Variable,
     check_network_name,
     network_named,
 )
+from acopf_lasserre.modelling.statuses import check_statuses, rows_labelled
 from acopf_lasserre.modelling.tables import Expressions, bus_rows, bus_table, element_table
 from acopf_lasserre.modelling.totals import Totals
+from acopf_lasserre.modelling.variables import domain_of, ranges_by_label
 
 ModelSource: TypeAlias = "Model | CaseSource"
 
@@ -49,7 +53,7 @@ class Model:
 
     The tables `bus`, `gen`, `branch` and `dcline` hold expressions, with the names, labels, units and signs
     of a result's tables. They combine by `+`, `-`, `*`, `**`, `sum` and `@` into any polynomial. Among
-    several networks, `model["night"]` has one network's tables, `cost`, `losses_mw`, `variable` and `inject`.
+    several networks, `model["night"]` has one network's tables, totals, `variable`, `inject`, `switch` and `commit`.
 
     Args:
         case: Anything that `load_case` takes, or a dict of such cases by name. Another model, or the path of
@@ -68,6 +72,7 @@ class Model:
         self._objective = statement.objective
         self._maximises = statement.maximises
         self._structure = statement.structure
+        self._statuses = dict(statement.statuses)
         self._networks = {name: NetworkModel(self, name) for name in self._cases}
 
     @property
@@ -123,19 +128,37 @@ class Model:
         found = [Expression.of(Quantity(VARIABLE, name), self._cases) for name in self._variables]
         return Expressions(found, index=list(self._variables), dtype=object, name="variables")
 
-    def variable(self, name: str, lower: float, upper: float) -> Expression:
-        """A new real variable. A proof needs its range to be finite, and is sharper if it is narrow.
+    def variable(
+        self, name: str, lower: float | pd.Series, upper: float | pd.Series, *, integer: bool = False
+    ) -> Any:
+        """A new variable. A proof needs its range to be finite, and is sharper if it is narrow.
 
-        With the constraint `z * z == z` it is a binary, and exactly 0 or 1 in a result.
+        An integer is exactly whole in a result, and so is a variable with the constraint `z * z == z`.
+        If `lower` or `upper` is a Series, this returns a Series of variables, each named "name[label]".
         """
-        _check_new_name(name, self._variables, "variable")
-        ends = [float(end) if isinstance(end, Real) else math.nan for end in (lower, upper)]
-        if not all(map(math.isfinite, ends)):
-            raise ValueError(f"the variable {name!r} needs a finite range, not {lower!r} to {upper!r}")
-        if lower > upper:
-            raise ValueError(f"the variable {name!r} has an empty range: {lower} is above {upper}")
-        self._variables[name] = Variable(lower=ends[0], upper=ends[1])
-        return Expression.of(Quantity(VARIABLE, name), self._cases)
+        check_name(name, "variable")
+        if not isinstance(lower, pd.Series) and not isinstance(upper, pd.Series):
+            return self._new_variables([name], [domain_of(name, lower, upper, integer=integer)])[0]
+        ranges = ranges_by_label(name, lower, upper)
+        names = [f"{name}[{label_text(label)}]" for label in ranges.index]
+        ends = zip(names, ranges["lower"], ranges["upper"], strict=True)
+        domains = [domain_of(own, low, high, integer=integer) for own, low, high in ends]
+        return Expressions(self._new_variables(names, domains), ranges.index, dtype=object, name=name)
+
+    def switch(self, labels: Any) -> pd.Series:
+        """Let these branches open. Returns a binary by label, named "closed[label]".
+
+        An open branch has no flow, charging or limit. One that is out of service in the case may close.
+        Each island stays connected.
+        """
+        return self._lone("switch(...)").switch(labels)
+
+    def commit(self, labels: Any) -> pd.Series:
+        """Let these generators turn off. Returns a binary by label, named "on[label]".
+
+        A unit that is off has P = Q = 0 and no cost. One that is out of service in the case may start.
+        """
+        return self._lone("commit(...)").commit(labels)
 
     def inject(self, bus: int, *, p_mw: Expression | float = 0, q_mvar: Expression | float = 0) -> None:
         """Add to the generation at the bus with this number. A negative injection is a load."""
@@ -149,14 +172,12 @@ class Model:
         if name is None:
             names = (f"constraint {number}" for number in count(len(self._constraints) + 1))
             name = next(unused for unused in names if unused not in self._constraints)
-        _check_name(name, "constraint")
-        added: dict[str, Relation] = {}
-        for own_name, relation in _named_relations(constraint, name):
-            _check_new_name(own_name, self._constraints, "constraint")
-            _check_new_name(own_name, added, "constraint")
+        check_name(name, "constraint")
+        added = named_relations(constraint, name)
+        check_new_names((own_name for own_name, _ in added), self._constraints, "constraint")
+        for own_name, relation in added:
             where = f"the constraint {own_name!r}"
             self._checked(-relation.slack, where, is_slack=True, is_equation=relation.sense is Sense.EQUAL)
-            added[own_name] = relation
         self._constraints |= added
 
     def minimize(self, objective: Expression | float) -> None:
@@ -192,7 +213,13 @@ class Model:
             self._objective,
             self._maximises,
             self._structure,
+            dict(self._statuses),
         )
+
+    def _new_variables(self, names: list[str], domains: list[Variable]) -> list[Expression]:
+        check_new_names(names, self._variables, "variable")
+        self._variables.update(zip(names, domains, strict=True))
+        return [Expression.of(Quantity(VARIABLE, name), self._cases) for name in names]
 
     def _lone(self, attribute: str) -> NetworkModel:
         first, *others = self._networks
@@ -211,7 +238,7 @@ class Model:
             raise ValueError(f"{where}: {expression} belongs to another model")
         check_shift_use(expression, where, is_slack=is_slack, is_equation=is_equation)
         if any(quantity.kind == COST for quantity in quantities):
-            totals = Totals(Statement(self._cases))
+            totals = Totals(Statement(self._cases, statuses=self._statuses))
             totals.check_convex_use(totals.expanded(expression), where, is_equation=is_equation)
         return expression
 
@@ -235,11 +262,11 @@ class NetworkModel:
 
     @cached_property
     def gen(self) -> pd.DataFrame:
-        return element_table(self._case, "gen", self._name, self._owner)
+        return element_table(self._candidates, "gen", self._name, self._owner)
 
     @cached_property
     def branch(self) -> pd.DataFrame:
-        return element_table(self._case, "branch", self._name, self._owner)
+        return element_table(self._candidates, "branch", self._name, self._owner)
 
     @cached_property
     def dcline(self) -> pd.DataFrame:
@@ -253,10 +280,20 @@ class NetworkModel:
     def losses_mw(self) -> Expression:
         return Expression.of(Quantity(LOSSES, self._name), self._owner)
 
-    def variable(self, name: str, lower: float, upper: float) -> Expression:
+    def variable(
+        self, name: str, lower: float | pd.Series, upper: float | pd.Series, *, integer: bool = False
+    ) -> Any:
         """As `Model.variable`. The whole model knows it as "night:name"."""
-        _check_name(name, "variable")
-        return self._model.variable(qualified(self._name, name), lower, upper)
+        check_name(name, "variable")
+        return self._model.variable(qualified(self._name, name), lower, upper, integer=integer)
+
+    def switch(self, labels: Any) -> pd.Series:
+        """As `Model.switch`."""
+        return self._new_statuses("branch", labels, "closed")
+
+    def commit(self, labels: Any) -> pd.Series:
+        """As `Model.commit`."""
+        return self._new_statuses("gen", labels, "on")
 
     def inject(self, bus: int, *, p_mw: Expression | float = 0, q_mvar: Expression | float = 0) -> None:
         """As `Model.inject`."""
@@ -274,6 +311,33 @@ class NetworkModel:
     @cached_property
     def _bus_rows(self) -> dict[int, int]:
         return bus_rows(self._case)
+
+    @property
+    def _statuses(self) -> Statuses:
+        return self._model._statuses.get(self._name, Statuses())
+
+    @property
+    def _candidates(self) -> Case:
+        return self._statuses.candidates_in(self._case)
+
+    def _new_statuses(self, table: str, labels: Any, stem: str) -> pd.Series:
+        rows = rows_labelled(self._case, table, labels)
+        index = self._case.tables[table].index[rows]
+        names = [qualified(self._name, f"{stem}[{label_text(label)}]") for label in index]
+        binaries = dict(getattr(self._statuses, table))
+        for row, name in zip(rows, names, strict=True):
+            if row in binaries:
+                element = element_name(self._case, table, row)
+                raise ValueError(f"{element} is given twice: {binaries[row]!r} already decides it")
+            binaries[row] = name
+        statuses: Any = {table: binaries}
+        decided = {self._name: replace(self._statuses, **statuses)}
+        check_statuses(Statement({self._name: self._case}, statuses=decided), self._name)
+        variables = self._model._new_variables(names, [BINARY] * len(names))
+        if rows:
+            self._model._statuses |= decided
+            vars(self).pop(table, None)  # its column `in_service` may change
+        return Expressions(variables, index, dtype=object, name=stem)
 
 
 def statement_of(source: ModelSource | Statement) -> Statement:
@@ -309,22 +373,11 @@ def _statement_of_networks(sources: Any) -> Statement:
     cases: dict[str, Case] = {}
     for key, source in sources.items():
         name = check_network_name(str(key) if isinstance(key, Integral) else key)
-        _check_new_name(name, cases, "network")
+        check_new_names([name], cases, "network")
         cases[name] = load_case(source)
     if not cases:
         raise ValueError("a model needs at least one network")
     return Statement(cases)
-
-
-def _check_name(name: object, noun: str) -> None:
-    if not (isinstance(name, str) and name and name.isprintable()):
-        raise ValueError(f"the name of a {noun} must be one line of text, not {reprlib.repr(name)}")
-
-
-def _check_new_name(name: object, taken: Mapping[str, object], noun: str) -> None:
-    _check_name(name, noun)
-    if name in taken:
-        raise ValueError(f"the model already has a {noun} named {name!r}")
 
 
 def _as_scalar(value: object, where: str) -> Expression:
@@ -334,23 +387,3 @@ def _as_scalar(value: object, where: str) -> Expression:
         return as_expression(value)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{where}: {error}") from None
-
-
-def _named_relations(given: Any, name: str) -> list[tuple[str, Relation]]:
-    if isinstance(given, Relation):
-        return [(name, given)]
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        raise TypeError(
-            f"{name!r} is {reprlib.repr(given)}, which is not a constraint; "
-            "compare an expression of the model by <=, >= or =="
-        )
-    entries = given.items() if isinstance(given, pd.Series | Mapping) else enumerate(given)
-    relations = []
-    for label, entry in entries:
-        relations += _named_relations(entry, f"{name}[{label_text(label)}]")
-    return relations
-
-
-def label_text(label: object) -> str:
-    """A net's label ("line", 3) reads "line 3"."""
-    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)

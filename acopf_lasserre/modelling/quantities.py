@@ -5,7 +5,6 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from acopf_lasserre.grid.controls import is_free
-from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.modelling.controls import CROSSES, INNER_VOLTAGE, SHUNT, SHUNT_OUTPUT, rows_with
 from acopf_lasserre.modelling.expression import Quantity
 from acopf_lasserre.modelling.stack import Part
@@ -30,7 +29,8 @@ FLOWS: dict[str, tuple[int, complex]] = {
     "branch.q_to_mvar": (1, -1j),
 }
 
-KINDS = (SQUARED_VOLTAGE, *OUTPUTS, *FLOWS)
+POWERS = (*OUTPUTS, *FLOWS)  # each is 0 for an element that is out of service
+KINDS = (SQUARED_VOLTAGE, *POWERS)
 
 
 class Among(Enum):
@@ -54,7 +54,7 @@ def table_of(kind: str) -> str:
 
 def places_in(part: Part) -> Iterator[tuple[Quantity, Place]]:
     """Every quantity of the elements in service, but for the flows through couplers."""
-    live = in_service(part.case)
+    live = part.live
     base_mva = part.case.base_mva
 
     def places(kind: str, among: Among, first: int, unit: float) -> list[tuple[Quantity, Place]]:

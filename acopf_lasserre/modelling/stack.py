@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -10,6 +11,7 @@ from scipy import sparse
 
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.in_service import InService, in_service
 from acopf_lasserre.grid.network import Form, LimitMultipliers, Network, OperatingPoint
 
 Record = TypeVar("Record")
@@ -28,6 +30,10 @@ class Part:
     couplings: slice
     rows: slice
     regulators: slice
+
+    @cached_property
+    def live(self) -> InService:
+        return in_service(self.case)
 
     def point_of(self, whole: OperatingPoint, base_mva: float) -> OperatingPoint:
         """Its share of a point of the whole, whose prices are per MW of this base."""

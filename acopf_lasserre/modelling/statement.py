@@ -8,8 +8,11 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from acopf_lasserre.grid import objectives
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.switches import Topology
 from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Quantity, Relation
 
 Label: TypeAlias = int | float | str | datetime
@@ -37,6 +40,34 @@ class Variable(NamedTuple):
     is_integer: bool = False
 
 
+BINARY = Variable(0.0, 1.0, is_integer=True)
+
+
+@dataclass(frozen=True)
+class Statuses:
+    """The branches and generators of one network that binaries put in service or out of it.
+
+    Attributes:
+        branch: By row of the case's table, the name of the variable that is 1 if the branch is closed.
+        gen: Likewise, of the one that is 1 if the generator is on.
+        topology: What the closed branches must form.
+    """
+
+    branch: Mapping[int, str] = field(default_factory=dict)
+    gen: Mapping[int, str] = field(default_factory=dict)
+    topology: Topology = Topology.CONNECTED
+
+    def candidates_in(self, case: Case) -> Case:
+        """The case with all of these rows in service."""
+        changed = {}
+        for table, rows, column in (("branch", self.branch, "BR_STATUS"), ("gen", self.gen, "GEN_STATUS")):
+            status = case.tables[table][column].to_numpy()
+            is_added = np.isin(np.arange(len(status)), list(rows)) & (status <= 0)
+            if is_added.any():
+                changed[table] = case.tables[table].assign(**{column: np.where(is_added, 1.0, status)})
+        return case.replace(**changed) if changed else case
+
+
 class Injection(NamedTuple):
     """Generation added at the bus in this row of a network's bus table."""
 
@@ -57,6 +88,16 @@ class Statement:
     objective: Expression | None = None
     maximises: bool = False
     structure: Structure = field(default_factory=Structure)
+    statuses: Mapping[str, Statuses] = field(default_factory=dict)  # by network, if it has any
+
+    @cached_property
+    def candidates(self) -> Mapping[str, Case]:
+        """The cases with every branch and generator in service whose status is a decision."""
+        decided = {name: own.candidates_in(self.cases[name]) for name, own in self.statuses.items()}
+        return {**self.cases, **decided}
+
+    def statuses_in(self, network: str) -> Statuses:
+        return self.statuses.get(network, Statuses())
 
     @property
     def networks(self) -> tuple[str, ...]:
@@ -96,7 +137,9 @@ class Statement:
     @property
     def is_plain(self) -> bool:
         """Whether this is just a case, with its cost or its losses to minimise."""
-        has_additions = self.networks or self.variables or self.injections or self.constraints
+        has_additions = (
+            self.networks or self.variables or self.injections or self.constraints or self.statuses
+        )
         return not has_additions and self.objective_name in objectives.OBJECTIVES
 
     def in_own_sense(self, minimum: float) -> float:

@@ -12,6 +12,7 @@ from acopf_lasserre.grid.in_service import hosts, in_service
 from acopf_lasserre.modelling.controls import CONTROL_COLUMNS, SHIFT, SHUNT, TAP, rows_with
 from acopf_lasserre.modelling.expression import Expression, Quantity
 from acopf_lasserre.modelling.quantities import KINDS, SQUARED_VOLTAGE, table_of
+from acopf_lasserre.modelling.statuses import labels_in_words
 
 _TERMINALS = {
     "gen": {"bus": "GEN_BUS"},
@@ -40,8 +41,7 @@ class Expressions(pd.Series):
         try:
             return super().__getitem__(key)
         except KeyError:
-            labels = self.index.tolist()
-            known = f"they run from {labels[0]!r} to {labels[-1]!r}" if labels else "it is empty"
+            known = labels_in_words(self.index)
             raise KeyError(f"{key!r} is not a label of {self.name or 'the table'}: {known}") from None
 
     def _compared(self, other: Any, comparison: str) -> Any:
@@ -89,7 +89,7 @@ def bus_rows(case: Case) -> dict[int, int]:
 
 
 def element_table(case: Case, table: str, network: str, owner: object) -> Quantities:
-    """The generators, branches or DC lines. One that is out of service carries no power."""
+    """The generators, branches or DC lines. One that is out of service has powers too, in case it is switched."""
     frame = case.tables[table]
     rows = in_service(case)
     is_live = rows.closed.mask if table == "branch" else getattr(rows, table).mask
@@ -99,10 +99,7 @@ def element_table(case: Case, table: str, network: str, owner: object) -> Quanti
     columns["in_service"] = is_live
     for kind in KINDS:
         if table_of(kind) == table:
-            powers = [
-                Expression.of(Quantity(kind, network, row), owner) if live else Expression({}, owner)
-                for row, live in enumerate(is_live)
-            ]
+            powers = [Expression.of(Quantity(kind, network, row), owner) for row in range(len(frame))]
             columns[kind.removeprefix(f"{table}.")] = np.array(powers, dtype=object)
     if "p_to_mw" in columns:
         columns["pl_mw"] = columns["p_from_mw"] + columns["p_to_mw"]

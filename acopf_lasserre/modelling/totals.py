@@ -15,20 +15,29 @@ from acopf_lasserre.grid.columns import CostModel
 from acopf_lasserre.grid.costs import refuse_concave_costs
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.modelling.couplers import CouplerFlows
-from acopf_lasserre.modelling.expression import COST, LOSSES, Expression, Monomial, Quantity
-from acopf_lasserre.modelling.quantities import FLOWS
+from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Monomial, Quantity
+from acopf_lasserre.modelling.quantities import FLOWS, POWERS, table_of
 from acopf_lasserre.modelling.statement import Statement
 
 
 class Curve(NamedTuple):
-    """A piecewise-linear cost: the largest slope · power + intercept of its lines."""
+    """A piecewise-linear cost: the largest slope · power + intercept · on of its lines.
+
+    `on` is the binary of a committed unit, and else the monomial 1.
+    """
 
     power: Quantity
     lines: tuple[tuple[Fraction, Fraction], ...]
+    on: Monomial
+
+    @property
+    def heights(self) -> list[Expression]:
+        lines = ([((self.power,), slope), (self.on, intercept)] for slope, intercept in self.lines)
+        return [Expression.sum_of(terms) for terms in lines]
 
 
 class Totals:
-    """Writes out COST, LOSSES and the flows through couplers.
+    """Writes out COST, LOSSES, the flows through couplers, and the powers of what is out of service.
 
     Each piecewise-linear cost stays one quantity, a key of `curves`.
     """
@@ -65,13 +74,19 @@ class Totals:
             return Expression.sum_of(self._cost_terms(quantity.of))
         if quantity.kind == LOSSES:
             return Expression.sum_of(self._loss_terms(quantity.of))
+        if quantity.kind in POWERS and not self._is_in_service(quantity):
+            return Expression({})
         if self.is_coupler_flow(quantity):
             return self.expanded(self.couplers(quantity.of).expression_of(quantity))
         return None
 
+    def _is_in_service(self, quantity: Quantity) -> bool:
+        live, table = self.couplers(quantity.of).live, table_of(quantity.kind)
+        return quantity.row in (live.closed if table == "branch" else getattr(live, table)).row
+
     def _loss_terms(self, network: str) -> Iterator[tuple[Monomial, Fraction]]:
         """Generation and injections, less load."""
-        live = in_service(self._statement.cases[network])
+        live = self.couplers(network).live
         yield (), -sum(map(Fraction, live.bus["PD"].tolist()), Fraction(0))
         for row in live.gen.row.tolist():
             yield (Quantity("gen.p_mw", network, row),), Fraction(1)
@@ -80,24 +95,26 @@ class Totals:
                 yield from self.expanded(injection.p_mw).terms.items()
 
     def _cost_terms(self, network: str) -> Iterator[tuple[Monomial, Fraction]]:
-        for kind, table, rows in _cost_tables(self._statement.cases[network]):
+        for kind, table, rows in _cost_tables(self._statement.candidates[network]):
             entries = table.to_numpy(dtype=float)
             for row in rows.tolist():
                 yield from self._terms_of(Quantity(kind, network, row), entries[row].tolist())
 
     def _terms_of(self, power: Quantity, entries: list[float]) -> Iterator[tuple[Monomial, Fraction]]:
-        """Those of one row of a cost table."""
+        """Those of one row of a cost table. A unit that is off has no power, and pays no constant."""
+        committed = self._statement.statuses_in(power.of).gen if table_of(power.kind) == "gen" else {}
+        on = (Quantity(VARIABLE, committed[power.row]),) if power.row in committed else ()
         model, _startup, _shutdown, count, *parameters = entries
         if model == CostModel.POLYNOMIAL:
             for degree, coefficient in enumerate(reversed(parameters[: int(count)])):
-                yield (power,) * degree, Fraction(coefficient)
+                yield (power,) * degree or on, Fraction(coefficient)
             return
         lines = _lines([Fraction(number) for number in parameters[: 2 * int(count)]])
         if len(lines) == 1:
-            yield from zip([(power,), ()], lines[0], strict=True)
+            yield from zip([(power,), on], lines[0], strict=True)
         else:
             curve = power._replace(kind=f"cost of {power.kind}")
-            self.curves[curve] = Curve(power, lines)
+            self.curves[curve] = Curve(power, lines, on)
             yield (curve,), Fraction(1)
 
 

@@ -113,13 +113,14 @@ class ModelPoint:
 
     def cost(self, network: str) -> float:
         """NaN for a case without a cost table."""
-        case = self.statement.cases[network]
+        case = self.statement.candidates[network]
         live = in_service(case)
+        off_gens = np.flatnonzero(~self.tables[network].gen["in_service"].to_numpy(np.bool_)).tolist()
         outputs = [
             sign * self._column(kind, network)[getattr(live, table_of(kind)).row]
             for kind, sign in OUTPUTS.items()
         ]
-        return total_cost(case, live, np.concatenate(outputs))
+        return total_cost(case, live, np.concatenate(outputs), off_gens)
 
     def _column(self, kind: str, of: str) -> Floats:
         """The values of the quantities of one kind, by row."""

@@ -112,6 +112,8 @@ _FAMILIES: dict[str, tuple[str, str | _Phrase]] = {
     **dict.fromkeys(["p_range", "q_range", "injection_cut_low", "injection_cut_high"], ("bus", _INJECTION)),
     "pg": ("gen", "p_{side}"),
     "qg": ("gen", "q_{side}"),
+    "committed_pg": ("gen", "p_{side}"),
+    "committed_qg": ("gen", "q_{side}"),
     "power_factor": ("gen", "power_factor"),
     "pq_curve_min": ("gen", "pq_curve_min"),
     "pq_curve_max": ("gen", "pq_curve_max"),

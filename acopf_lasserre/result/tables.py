@@ -56,7 +56,7 @@ def operating_tables(case: Case, network: Network, point: OperatingPoint | None)
         point = _unknown_point(network)
         idle = np.nan
     binding = _binding_table(case, network, point)
-    live, point = settled(live, case.base_mva, point)
+    live, point = settled(live.without_branches(point.open_branches), case.base_mva, point)
 
     (pg, qg), (pf, pt, qf, qt) = live.split(point.dispatch * case.base_mva)
     generation = _spread(live.gen, {"p_mw": pg, "q_mvar": qg}, idle)
@@ -67,7 +67,7 @@ def operating_tables(case: Case, network: Network, point: OperatingPoint | None)
     losses = pg.sum() + np.sum(point.injected).real * case.base_mva - live.bus["PD"].sum()
     return OperatingTables(
         bus=_bus_table(case, live, point, idle),
-        gen=_identity(live.gen, bus="GEN_BUS").join(generation),
+        gen=_identity(live.gen.without(point.off_gens), bus="GEN_BUS").join(generation),
         branch=_identity(live.closed, from_bus="F_BUS", to_bus="T_BUS").join(flows),
         dcline=_identity(live.dcline, from_bus="F_BUS", to_bus="T_BUS").join(transfer),
         binding=binding,
