@@ -15,6 +15,7 @@ from itertools import chain
 import numpy as np
 
 from acopf_lasserre.formulation.problem import problem_of
+from acopf_lasserre.formulation.switch_rules import SwitchRules
 from acopf_lasserre.grid.choices import ALWAYS_POSITIVE, Box, Choices
 from acopf_lasserre.grid.network import Network, SideConstraint
 from acopf_lasserre.polynomial.domain import Domain
@@ -51,6 +52,7 @@ class Decisions:
         linear = {row: list(_as_linear(row, self, self.domain)) for row in rows}
         self.linear_constraints = list(chain.from_iterable(linear.values()))
         self.curved_rows = [row for row in rows if not linear[row]]
+        self.switch_rules = SwitchRules(network, self.of_integer)
 
     def constraints_on(self, domain: Domain) -> Iterable[DecisionConstraint]:
         return chain.from_iterable(family(self, domain) for family in DECISION_CONSTRAINTS)
@@ -108,4 +110,6 @@ def _as_linear(row: SideConstraint, decisions: Decisions, domain: Domain) -> Ite
 # Certificates cite these constraints by name, and the checker trusts them: each docstring derives its own.
 DECISION_CONSTRAINTS: tuple[Callable[[Decisions, Domain], Iterable[DecisionConstraint]], ...] = (
     stated_constraints,
+    lambda decisions, domain: decisions.switch_rules.connectivity(domain),
+    lambda decisions, _: decisions.switch_rules.parallel_order,
 )

@@ -62,13 +62,13 @@ def check_statuses(statement: Statement, network: str) -> None:
     refuse(branch, ~np.isin(branch.row, live.closed.row), _ISOLATED)
     refuse(branch, np.isin(branch.row, live.couplers.row), "it has no impedance; give it a small reactance")
     refuse(branch, is_free(branch, "TAP") | is_free(branch, "SHIFT"), "its tap or shift is free")
-    refuse(branch, _has_open_end(case, branch), "one of its switches is open in the net; close that first")
+    refuse(branch, has_open_end(case, branch), "one of its switches is open in the net; close that first")
     if statuses.topology is Topology.CONNECTED:
         cause = "it is out of service between two islands; put it in service if they must be joined"
         refuse(branch, _joins_islands(live, branch), cause)
 
 
-def _has_open_end(case: Case, branch: TableView) -> Bools:
+def has_open_end(case: Case, branch: TableView) -> Bools:
     """Behind an open switch, pandapower ends a line or a transformer at a bus of its own."""
     if case.source_net is None:
         return np.zeros(len(branch), np.bool_)

@@ -7,6 +7,8 @@ import numpy as np
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.branching.integer import FirstOrder, Relaxed
 from acopf_lasserre.formulation.decisions import Decisions
+from acopf_lasserre.grid.network import OperatingPoint
+from acopf_lasserre.polynomial.letters import ONE
 from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift
@@ -45,8 +47,8 @@ class Adviser:
         """Of splitting each decision, or None for pseudocosts. `first_order` solves any other domain."""
         return None
 
-    def exchanges(self, values: Sequence[int]) -> Iterator[Change]:
-        """Small changes to a setting of all decisions that may improve it, the likeliest first."""
+    def exchanges(self, values: Sequence[int], point: OperatingPoint) -> Iterator[Change]:
+        """Small changes to the setting of all decisions at a point that may improve it, the likeliest first."""
         for decision in self.own:
             for step in (-1, 1):
                 yield {decision: values[decision] + step}
@@ -69,7 +71,7 @@ class ZeroProducts(Adviser):
         values = np.array([np.argmin(some) for some in by_product], float)
         return Relaxed(values, np.where(smallest > _NO_OVERLAP, smallest, 0.0))
 
-    def exchanges(self, values: Sequence[int]) -> Iterator[Change]:
+    def exchanges(self, values: Sequence[int], point: OperatingPoint) -> Iterator[Change]:
         return iter(())
 
 
@@ -83,10 +85,11 @@ def dispatch_moments(iterate: Iterate, decisions: Decisions, positions: list[int
     variables = found[is_variable]
 
     means = decisions.box(problem.domain).lower[positions]
-    means[is_variable] = iterate.point[variables].real
     variances = np.zeros(len(positions))
     if len(variables):
-        squares = iterate.moments(np.repeat(scaled.letters[variables, None], 2, axis=1)).real
-        scaled_means = (means[is_variable] - scaled.centre[variables]) / scaled.scale[variables]
+        letters = scaled.letters[variables]
+        powers = np.column_stack([np.tile(letters, 2), np.append(np.full_like(letters, ONE), letters)])
+        scaled_means, squares = iterate.moments(powers).real.reshape(2, -1)
+        means[is_variable] = scaled.centre[variables] + scaled.scale[variables] * np.nan_to_num(scaled_means)
         variances[is_variable] = np.nan_to_num(squares - scaled_means**2) * scaled.scale[variables] ** 2
     return means, np.maximum(variances, 0.0)

@@ -8,13 +8,15 @@ import numpy as np
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.branching.integer import SETTLED, FirstOrder, Relaxed
 from acopf_lasserre.formulation.decisions import Decisions
+from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.opf.discrete.adviser import Adviser, Change, ZeroProducts
+from acopf_lasserre.opf.discrete.switches import SwitchAdviser
 from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift, merged
 
 # Each gives None for a network without its device.
-ADVISERS: tuple[Callable[[Decisions], Adviser | None], ...] = ()
+ADVISERS: tuple[Callable[[Decisions], Adviser | None], ...] = (SwitchAdviser.of,)
 
 
 class OpfGuide:
@@ -56,5 +58,5 @@ class OpfGuide:
         merits[adviser.own] = own
         return merits
 
-    def exchanges(self, values: Sequence[int]) -> Iterator[Change]:
-        return chain.from_iterable(adviser.exchanges(values) for adviser in self._advisers)
+    def exchanges(self, values: Sequence[int], point: OperatingPoint) -> Iterator[Change]:
+        return chain.from_iterable(adviser.exchanges(values, point) for adviser in self._advisers)

@@ -112,17 +112,18 @@ class DecisionSearch:
             return
         self.leader, self._least = search, search.best.objective
         self._trials += _TRIALS_PER_GAIN
-        self._exchanges = self._settings_near(self._values_at(search.best))
+        self._exchanges = self._settings_near(search.best)
 
     def _new_search(self, setting: Domain) -> Incumbent:
         if setting == self._decisions.domain:
             return self._root
         return self._root.within(self._decisions.box(setting))
 
-    def _settings_near(self, values: list[int]) -> Iterator[Domain]:
+    def _settings_near(self, point: OperatingPoint) -> Iterator[Domain]:
         """Each exchange, with whatever else the constraints then force to change."""
         root, _ = propagated(self._decisions.domain, self._decisions)
-        for change in self._guide.exchanges(values):
+        values = self._values_at(point)
+        for change in self._guide.exchanges(values, point):
             if all(root.lower[k] <= value <= root.upper[k] for k, value in change.items()):
                 wanted = np.array([change.get(k, value) for k, value in enumerate(values)], float)
                 if setting := self._nearest(root, wanted, [*change, *self._integers]):
