@@ -2,6 +2,7 @@
 
 import math
 import os
+import reprlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from acopf_lasserre.certificate.checker import Mismatch
 from acopf_lasserre.certificate.decisions import DecisionTree, continuous_bound, decided_bound, propagated
 from acopf_lasserre.certificate.file import Certificate, Point, read_certificate, write_certificate
 from acopf_lasserre.certificate.shapes import check_proof
+from acopf_lasserre.certificate.sums import MixedProof, Summand, SumOfBounds, sum_rounded_down
 from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.formats.migrations import SAME_MEANING_SINCE, changed_readings
 from acopf_lasserre.formulation import problem_of
@@ -20,6 +22,7 @@ from acopf_lasserre.grid.objectives import COST, EVERY_OBJECTIVE, LOSSES, MAXIMI
 from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import ModelSource, statement_of, with_flow_limit
+from acopf_lasserre.modelling.scope import Scope, restricted, shares_out_objective
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.status import gap_to_bound
 
@@ -131,8 +134,8 @@ def verification_of(case: Case | Statement, certificate: Certificate) -> Verific
         failure = f"the certificate is of a problem that {theirs}, and this one {ours}"
         claim = _claimed_bound(certificate)
         return _in_own_sense(Verification(claim, -math.inf, None, (failure,), certificate.minimises))
-    network, inverse = lower(statement)
-    bound, gap_floor, bound_failure = _check_bound(network, certificate)
+    _, inverse = lower(statement)
+    bound, gap_floor, bound_failure = _check_bound(inverse, certificate)
     cost, point_failure = _check_point(inverse, certificate)
     failures = tuple(failure for failure in (bound_failure, point_failure) if failure)
     if failures and certificate.format < SAME_MEANING_SINCE:
@@ -179,10 +182,10 @@ def _claimed_bound(certificate: Certificate) -> float:
     return -math.inf if certificate.lower_bound is None else certificate.lower_bound
 
 
-def _check_bound(network: Network, certificate: Certificate) -> tuple[float, float, str | None]:
+def _check_bound(inverse: Inverse, certificate: Certificate) -> tuple[float, float, str | None]:
     """The bound that the proof gives, the floor of its gap, and why it falls short of the claim if it does."""
     try:
-        bound, floor = _proved_bound(network, certificate)
+        bound, floor = _proved_bound(inverse, certificate)
     except Mismatch as mismatch:
         return -math.inf, 1.0, str(mismatch)
     except MemoryError:
@@ -194,13 +197,43 @@ def _check_bound(network: Network, certificate: Certificate) -> tuple[float, flo
     return bound, floor, f"the proof does not give {wanted}"
 
 
-def _proved_bound(network: Network, certificate: Certificate) -> tuple[float, float]:
+def _proved_bound(inverse: Inverse, certificate: Certificate) -> tuple[float, float]:
     proof = certificate.proof
     if proof is None:
         return -math.inf, 1.0
+    if isinstance(proof, SumOfBounds):
+        return _summed_bound(inverse.statement, proof)
+    return _network_bound(inverse.network, proof, certificate.infeasible)
+
+
+def _summed_bound(statement: Statement, proof: SumOfBounds) -> tuple[float, float]:
+    """Each summand's problem is rebuilt from the statement. The least of their floors is the sum's."""
+    parts = [_statement_of_summand(statement, summand) for summand in proof.summands]
+    is_refutation = any(summand.infeasible for summand in proof.summands)
+    if not (is_refutation or shares_out_objective(statement, parts)):
+        raise Mismatch("the objectives of the summands do not add up to the model's")
+    bounds, floors = [], []
+    for part, summand in zip(parts, proof.summands, strict=True):
+        network, _ = lower(part)
+        bound, floor = _network_bound(network, summand.proof, summand.infeasible)
+        if summand.infeasible and bound < math.inf:
+            raise Mismatch(f"the proof does not give infeasibility in {reprlib.repr(summand.networks)}")
+        bounds.append(bound)
+        floors.append(floor)
+    return sum_rounded_down(bounds), min(floors)
+
+
+def _statement_of_summand(statement: Statement, summand: Summand) -> Statement:
+    try:
+        return restricted(statement, Scope(summand.networks, summand.variables))
+    except ValueError as error:
+        raise Mismatch(f"the summand of {reprlib.repr(summand.networks)}: {error}") from None
+
+
+def _network_bound(network: Network, proof: MixedProof, infeasible: bool) -> tuple[float, float]:
     if not isinstance(proof, DecisionTree):
         problem = problem_of(network)
-        return continuous_bound(problem, proof, certificate.infeasible), problem.gap_floor
+        return continuous_bound(problem, proof, infeasible), problem.gap_floor
     decisions = Decisions(network)
     root, _ = propagated(decisions.domain, decisions)
     return decided_bound(decisions, proof), 1.0 if root.is_empty else decisions.within(root).gap_floor

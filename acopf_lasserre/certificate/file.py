@@ -10,28 +10,32 @@ import numpy as np
 from pydantic import Discriminator, StrictBool, Tag
 
 from acopf_lasserre.certificate.decisions import DecisionTree
-from acopf_lasserre.certificate.deductions import Tree, kind_of_proof
+from acopf_lasserre.certificate.deductions import Tree
 from acopf_lasserre.certificate.json_types import ComplexArray, FloatArray, Number, array_document
 from acopf_lasserre.certificate.proof import Part, Proof
 from acopf_lasserre.certificate.shapes import ANY_LENGTH, check_proof, check_shape
+from acopf_lasserre.certificate.sums import SumOfBounds, kind_of_mixed_proof
 from acopf_lasserre.errors import CertificateError
 from acopf_lasserre.files import read_bounded, reading, write_atomically
 from acopf_lasserre.json_input import parse_json, validated
 
-FORMAT = 3  # which adds integer splits and cones, and is about cases as they are read since release 0.3.0
+FORMAT = (
+    3  # which adds integer splits, cones and sums, and is about cases as they are read since release 0.3.0
+)
 OLDEST_FORMAT = 1  # which is format 2 without trees
 KIND = "acopf-lasserre certificate"
 MOST_BYTES = 10**9
 
 
 def _kind_of_any_proof(document: object) -> str:
-    return "<decisions>" if isinstance(document, dict) and "branches" in document else kind_of_proof(document)
+    return "<sum>" if isinstance(document, dict) and "summands" in document else kind_of_mixed_proof(document)
 
 
 AnyProof = Annotated[
     Annotated[Proof, Tag("<single>")]
     | Annotated[Tree, Tag("<tree>")]
-    | Annotated[DecisionTree, Tag("<decisions>")],
+    | Annotated[DecisionTree, Tag("<decisions>")]
+    | Annotated[SumOfBounds, Tag("<sum>")],
     Discriminator(_kind_of_any_proof),
 ]
 

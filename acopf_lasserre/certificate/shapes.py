@@ -11,6 +11,7 @@ from acopf_lasserre.certificate.decisions import DecisionTree
 from acopf_lasserre.certificate.deductions import CONSTANT, BoxCut, Deduction, Sums, Tree
 from acopf_lasserre.certificate.json_types import MOST_LENGTH
 from acopf_lasserre.certificate.proof import UNIT_FACTOR, Chart, Part, Proof, Squares, Transfer
+from acopf_lasserre.certificate.sums import SumOfBounds
 from acopf_lasserre.errors import CertificateError
 
 MOST_LETTERS = 32  # in a monomial
@@ -31,9 +32,13 @@ def check_shape(array: NDArray[Any], where: str, *lengths: int | range) -> None:
     _require(fits, where, f"have the shape [{wanted}], not {list(array.shape)}")
 
 
-def check_proof(proof: Proof | Tree | DecisionTree, where: str = "proof") -> None:
+def check_proof(proof: Proof | Tree | DecisionTree | SumOfBounds, where: str = "proof") -> None:
     """Raises CertificateError, naming the first field that does not fit."""
-    if isinstance(proof, DecisionTree):
+    if isinstance(proof, SumOfBounds):
+        _require(proof.summands, f"{where}.summands", "not be empty")
+        for number, summand in enumerate(proof.summands):
+            check_proof(summand.proof, f"{where}.summands.{number}.proof")
+    elif isinstance(proof, DecisionTree):
         for number, branch in enumerate(proof.branches):
             if branch.proof:
                 check_proof(branch.proof, f"{where}.branches.{number}.proof")

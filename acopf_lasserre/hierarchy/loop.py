@@ -58,6 +58,7 @@ class Hierarchy:
         self._branching = IntegerBranching(self.tree)
         self._tally = Tally(1)  # of the round under way
         self._solves = 0  # of the rounds before it
+        self._has_begun = False
         if self.tree.has_work:
             self.tree.floor = self._work_on(self.tree.root).boxes.problem.gap_floor
 
@@ -71,10 +72,16 @@ class Hierarchy:
     def bracket(self) -> Bracket:
         return Bracket(self.tree.bound, self._method.search.objective, self.tree.floor)
 
+    def begin(self) -> None:
+        """Look for a first point, unless that is done."""
+        if not self._has_begun:
+            self._has_begun = True
+            self._look_for_point(None)
+
     def rounds(self, before: float = math.inf) -> Iterator[Round]:
         """Until there is a `stop_reason`, or the round numbered `before` is planned."""
         started = time.perf_counter()
-        self._look_for_point(None)
+        self.begin()
         self.stop_reason = self._budget.reason() if self.tree.has_work else StopReason.INFEASIBLE
         while self.stop_reason is None and self._tally.number < before:
             self._improve(self.tree.lowest)

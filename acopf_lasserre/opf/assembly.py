@@ -5,84 +5,52 @@ from dataclasses import replace
 from typing import Any
 
 from acopf_lasserre.budget import Budget
-from acopf_lasserre.certificate.file import AnyProof, Certificate, Point
+from acopf_lasserre.certificate.file import Certificate, Point
 from acopf_lasserre.formulation import OpfProblem
 from acopf_lasserre.grid.keys import OWN_CONSTRAINT
-from acopf_lasserre.grid.network import BusLabel, OperatingPoint
+from acopf_lasserre.grid.network import BusLabel
 from acopf_lasserre.hierarchy.loop import Round
 from acopf_lasserre.hierarchy.stopping import Bracket
 from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.statement import Statement
-from acopf_lasserre.opf.conflicts import conflicts_of
-from acopf_lasserre.opf.explanation import edge_explanation, open_explanation
+from acopf_lasserre.opf.explanation import open_explanation
 from acopf_lasserre.opf.mismatch_rule import cut_buses, lifted_buses, mismatch_of
-from acopf_lasserre.opf.search import Search
+from acopf_lasserre.opf.outcome import Outcome, with_bracket
 from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.naming import describe_constraint
 from acopf_lasserre.result.records import Conflict, RoundRecord
 from acopf_lasserre.result.result import Result
-from acopf_lasserre.status import Status, StopReason, relative_gap
+from acopf_lasserre.status import relative_gap
 
 
-def result_of(search: Search, records: list[RoundRecord], settings: dict[str, Any], budget: Budget) -> Result:
-    """The result of a search that has ended."""
-    hierarchy, incumbent, inverse = search.hierarchy, search.incumbent, search.inverse
-    assert hierarchy.stop_reason is not None
-    statement, best, floor = inverse.statement, hierarchy.proved, hierarchy.tree.floor
-    bound = incumbent.capped(best.value)
-    point = None if bound == math.inf else incumbent.best
-    solved = ModelPoint.of(inverse, point)
-    bracket = Bracket(bound, point.objective if point else None, floor)
-    status, stop_reason = bracket.verdict(budget.gap, hierarchy.stop_reason)
-    conflicts = conflicts_of(hierarchy.tree.refutation) if bound == math.inf else ()
+def result_of(
+    outcome: Outcome, solved: ModelPoint, records: list[RoundRecord], settings: dict[str, Any], budget: Budget
+) -> Result:
+    """`solved` has the tables of the outcome's point."""
+    statement, bracket = outcome.statement, outcome.bracket
+    status, stop_reason = bracket.verdict(budget.gap, outcome.stop_reason)
     minimum = Result(
         case=statement.first_case,
         status=status,
         stop_reason=stop_reason,
         objective=bracket.objective,
-        lower_bound=bound,
-        gap_floor=floor,
-        explanation=edge_explanation(inverse, incumbent, best.value)
-        or open_explanation(bracket, stop_reason),
-        check_seconds=hierarchy.tree.check_seconds,
+        lower_bound=outcome.bound,
+        gap_floor=outcome.floor,
+        explanation=outcome.explanation or open_explanation(bracket, stop_reason),
+        check_seconds=outcome.check_seconds,
         seconds=budget.elapsed,
         settings=settings,
         tables=solved.first_tables,
-        records=tuple(stated_record(inverse, record) for record in _confirmed_records(records, bound, floor)),
-        conflicts=tuple(_stated_conflict(inverse, conflict) for conflict in conflicts),
-        _certificate=_certificate(statement, bound, best.proof, point),
+        records=tuple(record._in_sense_of(statement) for record in _confirmed_records(records, bracket)),
+        conflicts=tuple(_stated_conflict(statement, conflict) for conflict in outcome.conflicts),
+        _certificate=_certificate(outcome),
+        _model_point=None if statement.is_plain else solved,
     )
-    return _stated_result(minimum, solved)
+    return minimum._in_sense_of(statement)
 
 
-def unbuilt_result(
-    known: ModelPoint,
-    start: OperatingPoint | None,
-    reason: StopReason,
-    settings: dict[str, Any],
-    budget: Budget,
-) -> Result:
-    """For a problem that could not even be written down within the limits. A feasible `start` is kept."""
-    statement = known.statement
-    bracket = Bracket(-math.inf, start.objective if start else None)
-    minimum = Result(
-        case=statement.first_case,
-        status=Status.FEASIBLE if start else Status.UNKNOWN,
-        stop_reason=reason,
-        objective=bracket.objective,
-        lower_bound=-math.inf,
-        explanation=open_explanation(bracket, reason),
-        seconds=budget.elapsed,
-        settings=settings,
-        tables=known.first_tables,
-        records=(),
-        _certificate=_certificate(statement, -math.inf, None, start),
-    )
-    return _stated_result(minimum, known)
-
-
-def round_record(finished: Round, bound: float, elapsed: float) -> RoundRecord:
-    """Of the minimised network; `stated_record` gives it as the user stated the problem."""
+def round_record(inverse: Inverse, finished: Round, bound: float, elapsed: float) -> RoundRecord:
+    """Of the minimised objective."""
     iterate, tally = finished.iterate, finished.tally
     objective = None if bound == math.inf else finished.bracket.objective
     program = iterate.relaxation.program
@@ -106,9 +74,9 @@ def round_record(finished: Round, bound: float, elapsed: float) -> RoundRecord:
         open_boxes=finished.open_nodes,
         rank_defect=iterate.rank_defect,
     )
-    return (
-        _with_buses(record, finished, iterate.problem) if isinstance(iterate.problem, OpfProblem) else record
-    )
+    if not isinstance(iterate.problem, OpfProblem):
+        return record
+    return _on_own_bases(inverse, _with_buses(record, finished, iterate.problem))
 
 
 def _with_buses(record: RoundRecord, finished: Round, problem: OpfProblem) -> RoundRecord:
@@ -126,50 +94,41 @@ def _with_buses(record: RoundRecord, finished: Round, problem: OpfProblem) -> Ro
     )
 
 
-def stated_record(inverse: Inverse, record: RoundRecord) -> RoundRecord:
-    """In the user's sense, and with each mismatch on the base of its own network."""
+def _on_own_bases(inverse: Inverse, record: RoundRecord) -> RoundRecord:
+    """With each mismatch on the base of its own network."""
     network = inverse.network
     mismatch = dict(record.mismatch_mva)
     for part in inverse.parts:
         if part.case.base_mva != network.base_mva:
             for label in mismatch.keys() & network.bus_labels[part.buses]:
                 mismatch[label] *= part.case.base_mva / network.base_mva
-    record = replace(record, mismatch_mva=mismatch)
-    return record._in_sense_of(inverse.statement)
+    return replace(record, mismatch_mva=mismatch)
 
 
-def _stated_conflict(inverse: Inverse, conflict: Conflict) -> Conflict:
+def _stated_conflict(statement: Statement, conflict: Conflict) -> Conflict:
     """A user's constraint goes by the name that the user gave it."""
     key = conflict.key
     name = str(key.element) if key.family == OWN_CONSTRAINT else conflict.constraint
-    words = describe_constraint(inverse.statement.cases, key)
+    words = describe_constraint(statement.cases, key)
     return replace(conflict, constraint=name, description=str(words))
 
 
-def _stated_result(minimum: Result, point: ModelPoint) -> Result:
-    result = minimum if point.statement.is_plain else replace(minimum, _model_point=point)
-    return result._in_sense_of(point.statement)
-
-
-def _confirmed_records(records: list[RoundRecord], bound: float, floor: float) -> tuple[RoundRecord, ...]:
+def _confirmed_records(records: list[RoundRecord], proved: Bracket) -> list[RoundRecord]:
     """The last round shows the confirmed bound, and no round more than that."""
-    confirmed = []
-    for record in records:
-        objective = record.objective
-        lower_bound = bound if record is records[-1] else min(record.lower_bound, bound)
-        gap = None if objective is None else relative_gap(objective, lower_bound, floor)
-        confirmed.append(replace(record, lower_bound=lower_bound, gap=gap))
-    return tuple(confirmed)
+    bounds = [min(record.lower_bound, proved.lower_bound) for record in records[:-1]] + [proved.lower_bound]
+    return [
+        with_bracket(record, Bracket(bound, record.objective, proved.floor))
+        for record, bound in zip(records, bounds, strict=False)
+    ]
 
 
-def _certificate(
-    statement: Statement, bound: float, proof: AnyProof | None, point: OperatingPoint | None
-) -> Certificate:
+def _certificate(outcome: Outcome) -> Certificate:
+    point = outcome.point
     return Certificate(
-        case=statement.first_case.name,
-        minimises=statement.objective_name,
-        infeasible=bound == math.inf,
-        lower_bound=bound if math.isfinite(bound) else None,
+        case=outcome.statement.first_case.name,
+        minimises=outcome.statement.objective_name,
+        infeasible=outcome.is_infeasible,
+        lower_bound=outcome.bound if math.isfinite(outcome.bound) else None,
         point=Point(point.voltage, point.dispatch, point.objective) if point else None,
-        proof=proof,
+        proof=outcome.proof,
     )

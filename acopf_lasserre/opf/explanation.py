@@ -1,6 +1,7 @@
 """The sentences of `Result.explanation`: what a solve left open, or why its two sides seem to disagree."""
 
 import math
+from collections.abc import Sequence
 
 from acopf_lasserre.hierarchy.stopping import Bracket
 from acopf_lasserre.modelling.inverse import Inverse
@@ -8,6 +9,7 @@ from acopf_lasserre.opf.incumbent import Incumbent
 from acopf_lasserre.result.wording import format_gap, format_number
 from acopf_lasserre.status import StopReason
 
+_SHOWN_NETWORKS = 10
 _EDGE = "The case is at the edge of feasibility"
 _REMEDIES = {
     StopReason.TIME_LIMIT: "raise the time limit",
@@ -29,6 +31,13 @@ def open_explanation(bracket: Bracket, reason: StopReason) -> str:
     if bracket.lower_bound == -math.inf:
         return f"No bound is proved, so a better point may exist. To get one, {remedy}."
     return f"A better point may exist, by at most {format_gap(bracket.gap)}. To close the gap, {remedy}."
+
+
+def networks_in_words(names: Sequence[str]) -> str:
+    """Such as "the network '4'" or "the networks '4', '5'"."""
+    noun = "network" if len(names) == 1 else "networks"
+    more = f" and {len(names) - _SHOWN_NETWORKS} more" if len(names) > _SHOWN_NETWORKS else ""
+    return f"the {noun} {', '.join(map(repr, names[:_SHOWN_NETWORKS]))}{more}"
 
 
 def edge_explanation(inverse: Inverse, incumbent: Incumbent, bound: float) -> str:

@@ -2,28 +2,26 @@
 
 from collections.abc import Callable
 
-from acopf_lasserre.branching.confirm import Bound, confirmed_bound
 from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Budget
-from acopf_lasserre.certificate.shapes import check_proof
 from acopf_lasserre.checkpoints import Stopped, stopping_on
 from acopf_lasserre.formulation import OpfProblem, problem_of
 from acopf_lasserre.grid.objectives import objective_named
 from acopf_lasserre.hierarchy.rules import Rule
-from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.modelling.lowering import lower, with_pandapower_admittances
 from acopf_lasserre.modelling.model import ModelSource, statement_of, with_flow_limit
 from acopf_lasserre.modelling.statement import Statement
-from acopf_lasserre.opf.assembly import result_of, round_record, stated_record, unbuilt_result
+from acopf_lasserre.opf.assembly import result_of
 from acopf_lasserre.opf.match_point import starting_point
+from acopf_lasserre.opf.outcome import Outcome, RoundLog
 from acopf_lasserre.opf.read_point import PointSource
-from acopf_lasserre.opf.search import Search
-from acopf_lasserre.relaxation.iterate import Iterate
+from acopf_lasserre.opf.run import Options, Run, reason_of
+from acopf_lasserre.opf.ties import untied_scopes
+from acopf_lasserre.opf.untied import UntiedParts
 from acopf_lasserre.result.html import notebook_progress
 from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.records import RoundRecord
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.sdp.registry import solver_named
-from acopf_lasserre.status import StopReason
 
 
 def solve(
@@ -82,31 +80,22 @@ def solve(
         "solver": solver,
         "warm_start": warm_start,
     }
-    callback = callback or notebook_progress()
-    first_point = None
+    options = Options(budget, rule, sdp_solver, warm_start)
+    log = RoundLog(statement, callback or notebook_progress())
     with budget.catching_interrupt():
         try:
             with stopping_on(budget.reason):
                 _, inverse = lower(statement)
                 first_point = None if start is None else starting_point(inverse, start)
-                search = Search(
-                    inverse,
-                    budget,
-                    rule=rule,
-                    solver=sdp_solver,
-                    warm_start=warm_start,
-                    start=first_point,
-                    confirm=_storable_bound,
-                )
+                scopes = untied_scopes(statement)
         except (Stopped, MemoryError) as stop:
-            reason = stop.reason if isinstance(stop, Stopped) else StopReason.MEMORY_LIMIT
-            if first_point and LocalSolver(inverse.network, inverse).is_polished(first_point):
-                return unbuilt_result(
-                    ModelPoint.of(inverse, first_point), first_point, reason, settings, budget
-                )
-            return unbuilt_result(ModelPoint.unsolved(statement), None, reason, settings, budget)
-        records = _run_rounds(search, budget, callback)
-        return result_of(search, records, settings, budget)
+            unbuilt = Outcome(statement, reason_of(stop))
+            return result_of(unbuilt, ModelPoint.unsolved(statement), [], settings, budget)
+        if len(scopes) > 1:
+            outcome = UntiedParts(inverse, scopes, options, log.add).solve(first_point)
+        else:
+            outcome = Run(inverse, options, first_point).to_end(log.add)
+        return result_of(outcome, ModelPoint.of(inverse, outcome.point), log.records, settings, budget)
 
 
 def formulate(case: ModelSource) -> OpfProblem:
@@ -118,29 +107,3 @@ def formulate(case: ModelSource) -> OpfProblem:
         CaseError: The case cannot be read, or holds something that is not modelled.
     """
     return problem_of(with_pandapower_admittances(*lower(statement_of(case))))
-
-
-def _run_rounds(
-    search: Search, budget: Budget, callback: Callable[[RoundRecord], object] | None
-) -> list[RoundRecord]:
-    """Run the search to its end, and leave no local solve running."""
-    records = []
-    try:
-        for finished in search.hierarchy.rounds():
-            bound = search.incumbent.capped(finished.bracket.lower_bound)
-            records.append(round_record(finished, bound, budget.elapsed))
-            if callback:
-                callback(stated_record(search.inverse, records[-1]))
-        if search.hierarchy.stop_reason not in (StopReason.GAP, StopReason.INFEASIBLE):
-            search.incumbent.collect()
-    finally:
-        search.incumbent.drop()
-    return records
-
-
-def _storable_bound(iterate: Iterate) -> Bound:
-    """A proof counts only if it is within the limits of a certificate file."""
-    bound = confirmed_bound(iterate)
-    if bound.proof:
-        check_proof(bound.proof)
-    return bound
