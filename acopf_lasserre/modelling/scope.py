@@ -47,6 +47,9 @@ def restricted(statement: Statement, scope: Scope) -> Statement:
     injections = tuple(entry for entry in statement.injections if entry.network in cases)
     if not all(scope.covers(entry.p_mw) and scope.covers(entry.q_mvar) for entry in injections):
         raise ValueError("an injection depends on a network or a variable that is left out")
+    statuses = {name: own for name, own in statement.statuses.items() if name in cases}
+    if not all({*own.branch.values(), *own.gen.values()} <= variables.keys() for own in statuses.values()):
+        raise ValueError("a switch or a commitment is left out")
 
     has_constant = next(iter(statement.cases)) in cases
     terms = {m: c for m, c in statement.goal.terms.items() if (scope.has(m) if m else has_constant)}
@@ -58,6 +61,7 @@ def restricted(statement: Statement, scope: Scope) -> Statement:
         constraints={name: r for name, r in statement.constraints.items() if scope.covers(r.left)},
         objective=Expression(terms),
         structure=Structure(),
+        statuses=statuses,
     )
 
 

@@ -55,9 +55,12 @@ def _members(quantities: Iterable[Quantity]) -> set[Member]:
 
 
 def _ties(statement: Statement) -> Iterator[set[Member]]:
-    """The members of each constraint, each injection and each term of the objective."""
+    """The members of each constraint, each injection, each network's statuses and each term of the objective."""
     for relation in with_checkpoints(statement.constraints.values()):
         yield members_in(relation.left)
     for network, _, p_mw, q_mvar in statement.injections:
         yield {Member(network), *members_in(p_mw, q_mvar)}
+    for network, statuses in statement.statuses.items():
+        binaries = (*statuses.branch.values(), *statuses.gen.values())
+        yield {Member(network), *(Member(binary, True) for binary in binaries)}
     yield from map(_members, statement.goal.terms)

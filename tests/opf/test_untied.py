@@ -128,6 +128,23 @@ def test_the_round_limit_holds_for_the_whole():
     assert result.lower_bound == pytest.approx(16635.78 + 5296.69, abs=0.1)
 
 
+def test_each_part_keeps_its_own_decisions(tmp_path):
+    cases = {"low": loaded("case9", 0.3), "high": "case9"}
+    alone = [al.Model(case) for case in cases.values()]
+    model = al.Model(cases)
+    for network in (*alone, model["low"], model["high"]):
+        network.commit([1, 2])
+    result = al.solve(model)
+    result.save_certificate(tmp_path / "proof.json")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(sum(al.solve(one).objective for one in alone), rel=1e-4)
+    assert not result["low"].gen.in_service.all()
+
+    document = json.loads((tmp_path / "proof.json").read_text())
+    document["proof"]["summands"][0]["variables"].pop()
+    assert "commitment is left out" in verified(model, document, tmp_path).failures[0]
+
+
 def test_products_and_shared_variables_tie_networks():
     model = al.Model(dict.fromkeys("abcde", "case9"))
     size = model.variable("size", 0, 1)
