@@ -1,15 +1,24 @@
 """The local optima that a local solver reaches from random starts."""
 
 import math
+from collections import Counter
+from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from acopf_lasserre.budget import Budget, check_count
+from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.local.solver import LocalSolver
+from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import ModelSource, statement_of
+from acopf_lasserre.opf.assembly import unbuilt_result
+from acopf_lasserre.result.model_point import ModelPoint
+from acopf_lasserre.result.result import Result
+from acopf_lasserre.status import StopReason
 
 _SAME_OPTIMUM = 1e-6  # relative
 _WIDEST_ANGLE = 0.7  # radians; from farther away the solver seldom converges
@@ -20,10 +29,11 @@ def local_optima(
 ) -> pd.DataFrame:
     """Run the local solver from random starts, and list the optima that it finds, best first.
 
-    The columns are `objective`, and the `count` of starts that led there. Every point is
-    checked against the case. Starts that do not converge are left out, and objectives
-    within 1e-6 count as one. The list proves nothing: `solve` does. Ctrl-C returns the
-    list so far.
+    The columns are `objective`, the `count` of starts that led there, and a `result` that
+    holds the point and no bound. Every point is checked against the case. Starts that do not
+    converge are left out, and objectives within 1e-6 count as one. Integers are rounded, and
+    each point is a local optimum with them fixed. The list proves nothing: `solve` does.
+    Ctrl-C returns the list so far.
 
     Args:
         case: Anything that `solve` takes.
@@ -39,7 +49,8 @@ def local_optima(
     if not (isinstance(seed, Integral) and seed >= 0):
         raise ValueError(f"seed must be a whole number from 0, not {seed!r}")
     statement = statement_of(case).with_objective(objective)
-    local = LocalSolver(*lower(statement))
+    network, inverse = lower(statement)
+    local = LocalSolver(network, inverse)
     random = np.random.default_rng(seed)
     budget = Budget()
     found = []
@@ -51,18 +62,34 @@ def local_optima(
             if budget.is_reached():
                 break
             if point and point.prices is not None:
-                found.append(point.objective)
+                found.append(point)
     optima = _counted(found)
-    return optima.assign(objective=optima["objective"].map(statement.in_own_sense))
+    settings = {"objective": statement.objective_name, "starts": starts, "seed": seed}
+    results = [_result_at(inverse, point, settings, budget) for point in optima]
+    columns = {
+        "objective": pd.Series([result.objective for result in results], dtype=float),
+        "count": pd.Series(list(optima.values()), dtype=np.int64),
+        "result": pd.Series(results, dtype=object),
+    }
+    return pd.DataFrame(columns)
 
 
-def _counted(objectives: list[float]) -> pd.DataFrame:
-    distinct: list[float] = []
-    counts: list[int] = []
-    for value in sorted(objectives):
-        if distinct and math.isclose(value, distinct[-1], rel_tol=_SAME_OPTIMUM, abs_tol=_SAME_OPTIMUM):
-            counts[-1] += 1
-        else:
-            distinct.append(value)
-            counts.append(1)
-    return pd.DataFrame({"objective": np.array(distinct), "count": np.array(counts, np.int64)})
+def _counted(points: list[OperatingPoint]) -> Counter[OperatingPoint]:
+    """The best point of each distinct objective, from the least up."""
+    counts: Counter[OperatingPoint] = Counter()
+    first = None
+    for point in sorted(points, key=lambda point: point.objective):
+        if first is None or not _is_same(point.objective, first.objective):
+            first = point
+        counts[first] += 1
+    return counts
+
+
+def _is_same(objective: float, other: float) -> bool:
+    return math.isclose(objective, other, rel_tol=_SAME_OPTIMUM, abs_tol=_SAME_OPTIMUM)
+
+
+def _result_at(inverse: Inverse, point: OperatingPoint, settings: dict[str, Any], budget: Budget) -> Result:
+    """As that of a solve that is allowed no round."""
+    result = unbuilt_result(ModelPoint.of(inverse, point), point, StopReason.ROUND_LIMIT, settings, budget)
+    return replace(result, explanation="This is a local optimum. To bound every other point, use solve.")

@@ -5,8 +5,9 @@ buses. Loads, limits, costs and impedances may differ. Buses correspond by numbe
 else by position, since pandapower's copies of MATPOWER's cases count from 0.
 """
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,8 @@ from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.local.starts import Start, joined_start, start_at
 from acopf_lasserre.modelling.expression import VARIABLE, Quantity
 from acopf_lasserre.modelling.inverse import Inverse
+from acopf_lasserre.modelling.stack import Part
+from acopf_lasserre.modelling.statement import Statuses
 from acopf_lasserre.opf.read_point import PointSource, State, as_result, state_of
 
 Terminals = tuple[int, ...]  # the buses of an element, by the source's numbers
@@ -41,14 +44,17 @@ def starting_point(inverse: Inverse, source: PointSource | OperatingPoint) -> Op
     """Every network starts at the source's point, or at that of its namesake in a result."""
     result = as_result(source)
     starts = []
+    variables: dict[Any, float] = {}
     for part in inverse.parts:
         own = result or source
         if result and part.name in result.networks:
             own = result[part.name]
         point = given_point(part.case, part.network, own)
+        if (statuses := inverse.statement.statuses.get(part.name)) and not isinstance(own, OperatingPoint):
+            variables |= _their_statuses(part, statuses, point, state_of(own).case)
         starts.append(Start(np.angle(point.voltage), np.abs(point.voltage), point.dispatch))
     angle, magnitude, dispatch = joined_start(starts, inverse.network)
-    variables = result.variables.to_dict() if result else {}
+    variables |= result.variables.to_dict() if result else {}
     for name, value in variables.items():
         if place := inverse.places.get(Quantity(VARIABLE, str(name))):
             dispatch[place.position] = value / place.unit
@@ -83,6 +89,26 @@ def given_point(case: Case, network: Network, source: PointSource | OperatingPoi
     angle = start_at(network, voltage, dispatch).angle
     voltage = np.abs(voltage) * np.exp(1j * angle)
     return OperatingPoint(voltage, dispatch, PolarProblem(network).cost(dispatch))
+
+
+def _their_statuses(part: Part, statuses: Statuses, point: OperatingPoint, theirs: Case) -> dict[str, float]:
+    """By binary: a branch is closed if the source has it in service, and a unit is on if it has an output."""
+    outputs, _ = part.live.split(point.dispatch)
+    running = part.live.gen.row[outputs.any(axis=0)]
+    values = {binary: float(row in running) for row, binary in statuses.gen.items()}
+
+    numbers = _their_numbers(part.case, theirs)
+    our_ends = [frozenset(numbers[bus] for bus in ends) for ends in _branch_ends(part.case.branch)]
+    their_ends = [frozenset(ends) for ends in _branch_ends(theirs.branch)]
+    their_closed = in_service(theirs).closed.row.tolist()
+    if our_ends == their_ends:
+        return values | {binary: float(row in their_closed) for row, binary in statuses.branch.items()}
+    unmatched = Counter(their_ends[row] for row in their_closed)
+    unmatched.subtract(our_ends[row] for row in part.live.closed.without(list(statuses.branch)).row)
+    for row, binary in statuses.branch.items():
+        values[binary] = float(unmatched[our_ends[row]] > 0)
+        unmatched[our_ends[row]] -= 1
+    return values
 
 
 def _their_numbers(ours: Case, theirs: Case) -> dict[int, int]:

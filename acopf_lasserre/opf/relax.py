@@ -1,8 +1,10 @@
 """Solve one relaxation of a case, and show its moments."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from numbers import Integral
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,9 @@ from scipy import sparse
 from acopf_lasserre.branching.confirm import confirmed_bound
 from acopf_lasserre.budget import DEFAULT_TIME_LIMIT, Budget
 from acopf_lasserre.formulation import OpfProblem, problem_of
+from acopf_lasserre.grid.network import BusLabel
 from acopf_lasserre.local.solver import LocalSolver
+from acopf_lasserre.modelling.expression import qualified
 from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import ModelSource, statement_of
@@ -20,10 +24,13 @@ from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.cliques import Clique, cliques_of, moment_matrix
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.levels import Levels
+from acopf_lasserre.relaxation.lift import Lift, merged
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 from acopf_lasserre.result.wording import bound_side, format_bound
 from acopf_lasserre.sdp.registry import solver_named
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solver
+
+Level: TypeAlias = str | int | Mapping[BusLabel, int]
 
 _COST_SIZE = 100.0  # what the solvers expect
 _CONVERGED = 1e-5  # relative; between the solver's value and the proved bound
@@ -34,7 +41,7 @@ class SolvedRelaxation:
     """What `relax` returns. Only the bound is proved; the rest is the solver's last answer.
 
     Attributes:
-        level: "soc", "sdp" or the order.
+        level: "soc", "sdp", the order, or the orders by bus.
         bound: Proved by the checker. When minimising, it is +inf if the problem is
             infeasible and -inf if nothing was proved; when maximising, the reverse.
         maximises: Whether the objective is maximised.
@@ -50,7 +57,7 @@ class SolvedRelaxation:
         seconds: Time taken, with the check.
     """
 
-    level: str | int
+    level: Level
     bound: float
     maximises: bool
     converged: bool
@@ -80,7 +87,7 @@ class SolvedRelaxation:
 
 def relax(
     case: ModelSource,
-    level: str | int = "sdp",
+    level: Level = "sdp",
     *,
     objective: str = "cost",
     solver: str = "auto",
@@ -89,12 +96,14 @@ def relax(
     """Solve one relaxation, and return its proved bound and its matrix W.
 
     The answer has `lower_bound` (or `upper_bound`, for a model that maximises),
-    `converged`, `w`, `buses`, `cliques` and `mismatch_mva`.
+    `converged`, `w`, `buses`, `cliques` and `mismatch_mva`. A model's integer decisions are
+    relaxed to their ranges, and not split.
 
     Args:
         case: Anything that `solve` takes.
         level: "soc" for a 2×2 block of W on each branch, "sdp" or 1 for W ⪰ 0, or a
-            higher order to lift every bus to.
+            higher order to lift every bus to. A dict such as `{4: 2, 5: 2}` lifts these buses
+            to these orders and adds no optional cut, which shows the buses that need lifting.
         objective: As for `solve`.
         solver: As for `solve`.
         time_limit: In seconds, or None for no limit. It and Ctrl-C leave a weaker bound.
@@ -110,6 +119,8 @@ def relax(
     statement = statement_of(case).with_objective(objective)
     network, inverse = lower(statement)
     problem = problem_of(network)
+    if isinstance(level, Mapping):
+        problem = replace(problem, cuts=(), cut_buses=())
     with budget.catching_interrupt():
         iterate = _solved(inverse, problem, level, sdp_solver, budget)
     bound = confirmed_bound(iterate).value
@@ -132,25 +143,58 @@ def relax(
 
 
 def _check_level(level: object) -> None:
-    is_order = isinstance(level, Integral) and not isinstance(level, bool) and int(level) >= 1
-    if not is_order and level not in ("soc", "sdp"):
-        raise ValueError(f"level must be 'soc', 'sdp' or a whole order from 1, not {level!r}")
+    if isinstance(level, Mapping):
+        for bus, order in level.items():
+            if not _is_order(order):
+                raise ValueError(f"the order of bus {bus!r} must be a whole number from 1, not {order!r}")
+    elif not _is_order(level) and level not in ("soc", "sdp"):
+        raise ValueError(
+            f"level must be 'soc', 'sdp' or a whole order from 1, or orders by bus, not {level!r}"
+        )
 
 
-def _solved(
-    inverse: Inverse, problem: OpfProblem, level: str | int, solver: Solver, budget: Budget
-) -> Iterate:
+def _is_order(order: object) -> bool:
+    return isinstance(order, Integral) and not isinstance(order, bool) and int(order) >= 1
+
+
+def _lifts(level: Level, inverse: Inverse, problem: OpfProblem, levels: Levels) -> tuple[Lift, ...]:
+    """A bus is lifted with every variable of its two balances."""
+    if not isinstance(level, Mapping):
+        return () if isinstance(level, str) or level == 1 else tuple(levels.whole(level))
+    positions = _bus_positions(inverse)
+    bus_count = len(problem.network.buses.number)
+    lifts = []
+    for label, order in level.items():
+        if str(label) not in positions:
+            raise ValueError(f"there is no bus {label!r} in service; the first is {next(iter(positions))}")
+        bus = positions[str(label)]
+        if order > 1:
+            in_balances = levels.supports[bus] | levels.supports[bus_count + bus]
+            lifts.append(Lift(problem.neighbourhoods[bus] | in_balances, order))
+    return merged((), lifts)
+
+
+def _bus_positions(inverse: Inverse) -> dict[str, int]:
+    """By label, as text. Buses that couplers join share a position."""
+    return {
+        qualified(part.name, int(number)): part.buses.start + position
+        for part in inverse.parts
+        for number, position in zip(part.live.own_bus["BUS_I"], part.live.merged_index.tolist(), strict=True)
+    }
+
+
+def _solved(inverse: Inverse, problem: OpfProblem, level: Level, solver: Solver, budget: Budget) -> Iterate:
     scaled = ScaledProblem(problem)
     levels = Levels(scaled)
     relaxer = Relaxer(scaled, pairs_only=level == "soc")
-    lifts = () if isinstance(level, str) or level == 1 else tuple(levels.whole(level))
+    lifts = _lifts(level, inverse, problem, levels)
     memory_bytes = budget.memory_bytes()
     goal = Goal(should_stop=budget.is_reached, memory_bytes=memory_bytes)
     goal.check_memory(relaxer.effort(lifts).bytes)
 
     cost_size = float(scaled.cost_coefficients.sum())
     if lifts:  # their charts are accurate near a local optimum
-        point = LocalSolver(problem.network, inverse).solve(should_stop=budget.is_reached)
+        point = LocalSolver(inverse.network, inverse).solve(should_stop=budget.is_reached)
         if point:
             relaxer.centre_on(point.voltage)
     cost_scale = 2.0 ** round(math.log2(_COST_SIZE / (cost_size or 1.0)))

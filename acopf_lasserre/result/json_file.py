@@ -30,7 +30,7 @@ from acopf_lasserre.modelling.json_file import statement_from_document, statemen
 from acopf_lasserre.modelling.statement import ONLY_NETWORK
 from acopf_lasserre.result.model_point import ConstraintState, ModelPoint
 from acopf_lasserre.result.result import Conflict, Result, RoundRecord
-from acopf_lasserre.result.tables import OperatingTables, operating_tables
+from acopf_lasserre.result.tables import OperatingTables, operating_tables, with_costs
 from acopf_lasserre.result.versions import installed_versions
 from acopf_lasserre.status import Status
 
@@ -236,13 +236,14 @@ def _read_tables(stored: StoredNetwork, case: Case) -> OperatingTables:
     blanks = operating_tables(case, loss_network_of(case), None)
     tables = {}
     for name in ("bus", "gen", "branch", "dcline"):
-        blank = getattr(blanks, name)
+        blank = getattr(blanks, name).drop(columns="cost", errors="ignore")
         rows = getattr(stored, name)
         table = table_like(blank, rows, name)
         labels = [row.get(blank.index.name or "index") for row in rows]
         if labels != blank.index.tolist():
             raise CaseError(f"the rows of {name} are not those of the stored case")
         tables[name] = table.set_axis(blank.index)
+    tables["gen"] = with_costs(tables["gen"], case)  # formats 1 and 2 lack them
     limits = [{"mu": None} | row for row in stored.binding]  # format 1 may lack it
     binding = table_like(blanks.binding, limits, "binding")
     return OperatingTables(**tables, binding=binding, losses_mw=stored.losses_mw)

@@ -1,8 +1,11 @@
 """The one summary of a result, which the terminal, Jupyter and the report each lay out."""
 
 import math
+from collections import defaultdict
 
+from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.grid.objectives import COST, EVERY_OBJECTIVE, MINIMISED, Objective
+from acopf_lasserre.modelling.expression import qualified
 from acopf_lasserre.result.naming import describe_constraint, describe_limit
 from acopf_lasserre.result.networks import limits_that_matter
 from acopf_lasserre.result.result import Result
@@ -89,15 +92,47 @@ def _of_model(result: Result) -> dict[str, str]:
     constraints = result.constraints
     own_limits = constraints["mu"][constraints["binding"] & (constraints["sense"] != "==")]
     heaviest_first = own_limits.sort_values(ascending=False, kind="stable")
-    variables = [f"{name} = {value:z.6g}" for name, value in result.variables.items()]
+    variables = _variables(result)
     binding = [f"{name}, mu = {mu:.6g}" for name, mu in heaviest_first.items()]
     facts = {
         "networks": str(len(result.networks) or ""),
+        "open branches": _out_of_service(result, "branch"),
+        "units off": _out_of_service(result, "gen"),
         "variables": _listed(variables, len(variables)),
         "binding": _listed(binding, len(binding)),
         "limited by": _limits_that_matter(result),
     }
     return {label: text for label, text in facts.items() if text}
+
+
+def _variables(result: Result) -> list[str]:
+    """Without the binaries of switches and commitments, which have lines of their own."""
+    statuses = result._point.statement.statuses.values()
+    binaries = {name for own in statuses for name in (*own.branch.values(), *own.gen.values())}
+    return [
+        f"{name} = {value:z.6g}"
+        for name, value in result.variables.items()
+        if qualified(result._network, name) not in binaries
+    ]
+
+
+def _out_of_service(result: Result, table: str) -> str:
+    """Those that the model took out, or left out, with their networks. Nothing if it decides on none."""
+    statement = result._point.statement
+    decided = {name: sorted(getattr(statement.statuses_in(name), table)) for name in result._names}
+    if not any(decided.values()):
+        return ""
+    networks_of = defaultdict(list)
+    for name, rows in decided.items():
+        is_on = getattr(result._point.tables[name], table)["in_service"].to_numpy()
+        for row in rows:
+            if not is_on[row]:
+                networks_of[element_name(statement.cases[name], table, row)].append(name)
+    if not result.networks:
+        lines = list(networks_of)
+    else:
+        lines = [f"{element} in {', '.join(names)}" for element, names in networks_of.items()]
+    return _listed(lines, len(lines)) or "none"
 
 
 def _limits_that_matter(result: Result) -> str:

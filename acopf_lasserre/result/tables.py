@@ -15,7 +15,7 @@ from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CONTROLS
 from acopf_lasserre.grid.controls import has_limits, settled, without_controls
-from acopf_lasserre.grid.feasibility import violations
+from acopf_lasserre.grid.feasibility import gen_costs, violations
 from acopf_lasserre.grid.flows import branch_flows, coupler_flows, dispatched
 from acopf_lasserre.grid.in_service import InService, TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
@@ -31,7 +31,7 @@ class OperatingTables:
 
     Attributes:
         bus: Voltages, prices, and the net demand `p_mw` and `q_mvar`, shunts included.
-        gen: Output, positive when generating.
+        gen: Output, positive when generating, and its `cost`.
         branch: Flows, positive into the branch at either end.
         dcline: Transfers, positive into the line at either end.
         binding: The inequalities that hold within 1e-5 per unit of equality, in MW,
@@ -65,9 +65,10 @@ def operating_tables(case: Case, network: Network, point: OperatingPoint | None)
     flows = _spread(live.closed, _branch_columns(live, point), idle)
     flows = flows.assign(**_settings(live.branch))
     losses = pg.sum() + np.sum(point.injected).real * case.base_mva - live.bus["PD"].sum()
+    gen = _identity(live.gen.without(point.off_gens), bus="GEN_BUS").join(generation)
     return OperatingTables(
         bus=_bus_table(case, live, point, idle),
-        gen=_identity(live.gen.without(point.off_gens), bus="GEN_BUS").join(generation),
+        gen=with_costs(gen, case),
         branch=_identity(live.closed, from_bus="F_BUS", to_bus="T_BUS").join(flows),
         dcline=_identity(live.dcline, from_bus="F_BUS", to_bus="T_BUS").join(transfer),
         binding=binding,
@@ -75,8 +76,30 @@ def operating_tables(case: Case, network: Network, point: OperatingPoint | None)
     )
 
 
+def with_costs(gen: pd.DataFrame, case: Case) -> pd.DataFrame:
+    """A table of generators with the column `cost`, which is NaN for a case without a cost table."""
+    p_mw, q_mvar = gen[["p_mw", "q_mvar"]].to_numpy(np.float64).T
+    rows = np.flatnonzero(gen["in_service"])
+    cost = np.where(np.isnan(p_mw) | (len(case.gencost) < len(gen)), np.nan, 0.0)
+    cost[rows] += gen_costs(case, rows, p_mw[rows], q_mvar[rows])
+    return gen.assign(cost=cost)
+
+
+def case_with_statuses(case: Case, tables: OperatingTables) -> Case:
+    """The case with the branches and generators in service that are so in these tables."""
+    live = in_service(case)
+    changed = {}
+    for table, rows, column in (("branch", live.closed, "BR_STATUS"), ("gen", live.gen, "GEN_STATUS")):
+        is_on = getattr(tables, table)["in_service"].to_numpy(np.bool_)
+        if (is_on != rows.mask).any():
+            status = np.where(is_on == rows.mask, rows.table[column], is_on)
+            changed[table] = case.tables[table].assign(**{column: status})
+    return case.replace(**changed) if changed else case
+
+
 def case_at_settings(case: Case, tables: OperatingTables) -> Case:
-    """The case with each free control held at its setting in the tables of a feasible point."""
+    """The case with the statuses and the settings of free controls in the tables of a feasible point."""
+    case = case_with_statuses(case, tables)
     changed = {}
     for table, controls in CONTROLS.items():
         found = getattr(tables, table)

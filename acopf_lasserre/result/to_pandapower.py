@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from acopf_lasserre.formats.nets.results import clear_results, write_results
+from acopf_lasserre.formats.nets.statuses import set_in_service, switch_branches, turn_off, write_set_points
 from acopf_lasserre.formats.nets.to_net import build_net, matches_source
 from acopf_lasserre.result.tables import case_at_settings
 
@@ -22,7 +23,10 @@ def solved_net(result: Result) -> pandapowerNet:
     """A new net for the result's case, with the results in it."""
     if matches_source(result.case):
         net = copy.deepcopy(result.case.source_net)
-        fill_source(net, result)
+        if result.objective is not None and result._network in result._point.statement.statuses:
+            _fill_decided(net, result)
+        else:
+            fill_source(net, result)
     else:
         net, gens = build_net(_at_set_points(result))
         _fill(net, net, result, gens, range(len(result.case.dcline)))
@@ -32,6 +36,19 @@ def solved_net(result: Result) -> pandapowerNet:
 def fill_source(net: pandapowerNet, result: Result) -> None:
     """Write the results into the net that the result's case was read from."""
     _fill(net, result.case.source_net, result, result.case.gen.index, net.dcline.index)
+
+
+def _fill_decided(net: pandapowerNet, result: Result) -> None:
+    """As `fill_source`, and with the statuses and set points that a power flow needs to return there."""
+    statuses = result._point.statement.statuses[result._network]
+    branches = dict(result.branch["in_service"].iloc[list(statuses.branch)].items())
+    units = result.gen["in_service"].iloc[list(statuses.gen)]
+    as_solved = copy.deepcopy(net)
+    set_in_service(as_solved, branches)
+    _fill(net, as_solved, result, result.case.gen.index, net.dcline.index)
+    switch_branches(net, branches)
+    turn_off(net, units.index[~units].tolist())
+    write_set_points(net, result.tables.bus["vm_pu"], result.gen, result.dcline)
 
 
 def _fill(

@@ -19,16 +19,20 @@ def test_both_optima_of_wb5_are_listed_cheapest_first():
     optima = al.local_optima("wb5", starts=25)
     assert optima["objective"].tolist() == pytest.approx([946.5835, 1082.33], rel=1e-5)
     assert 20 <= optima["count"].sum() <= 25
+    worse = optima["result"][1]
+    assert (worse.status, worse.lower_bound) == ("feasible", -float("inf"))
+    assert al.check("wb5", worse, max_rounds=1).objective == pytest.approx(1082.33, rel=1e-5)
 
 
 def test_a_seed_repeats():
-    pd.testing.assert_frame_equal(*(al.local_optima("case9mod", starts=4, seed=3) for _ in range(2)))
+    runs = (al.local_optima("case9mod", starts=4, seed=3) for _ in range(2))
+    pd.testing.assert_frame_equal(*(optima.drop(columns="result") for optima in runs))
 
 
 def test_an_infeasible_case_has_none():
     optima = al.local_optima(INPUTS / "a_short_of_capacity.m", starts=1)
     assert optima.empty
-    assert list(optima) == ["objective", "count"]
+    assert list(optima) == ["objective", "count", "result"]
 
 
 def test_infinite_limits_still_give_starts():

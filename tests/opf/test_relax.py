@@ -33,6 +33,15 @@ def test_order_two_closes_the_three_bus_gap():
     assert second.mismatch_mva.max() < 1e-2 < first.mismatch_mva.max()
 
 
+def test_orders_by_bus_lift_those_buses_alone():
+    assert al.relax("wb5", {4: 2, 5: 2}).lower_bound == pytest.approx(946.5835, rel=1e-5)
+    assert al.relax("wb5", {4: 1}).lower_bound == pytest.approx(al.relax("wb5").lower_bound, rel=1e-6)
+    with pytest.raises(ValueError, match="no bus 6 in service"):
+        al.relax("wb5", {6: 2})
+    with pytest.raises(ValueError, match="the order of bus 4"):
+        al.relax("wb5", {4: 0})
+
+
 def test_an_exact_w_holds_the_optimal_voltages():
     case = al.load_case(INPUTS / "a_bus_numbers.m")
     relaxation = al.relax(case, 2)
