@@ -68,6 +68,15 @@ def at_equal_limits(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
+def with_cells(frame: pd.DataFrame, column: str, cells: pd.Series) -> pd.DataFrame:
+    """A copy with some cells of a column replaced, by label. A new column is blank elsewhere."""
+    old = frame[column] if column in frame else pd.Series(np.nan, frame.index)
+    is_flag = pd.api.types.infer_dtype(old, skipna=False) == "boolean"
+    values = np.array(old.to_numpy(bool) if is_flag else old.to_numpy(float, na_value=np.nan))
+    values[frame.index.get_indexer(cells.index)] = cells.to_numpy()
+    return frame.assign(**{column: values})
+
+
 def is_connected(bus: pd.DataFrame) -> Bools:
     """Whether each bus takes part: it is not isolated, or is FUSED_TO one that is not."""
     has_live_type = bus["BUS_TYPE"] != BusType.NONE

@@ -49,6 +49,7 @@ def statement_to_dict(statement: Statement) -> dict[str, Any]:
         },
         "objective": None if objective is None else _terms(objective),
         "maximises": statement.maximises,
+        "hours": statement.hours,
         "structure": _structure_to_dict(statement.structure),
     }
 
@@ -165,7 +166,15 @@ def _statement(stored: StoredModel, every_case: list[Case]) -> Statement:
     structure = _structure(stored.structure, names)
     statuses = _statuses(stored.statuses, cases, variables)
     statement = Statement(
-        cases, variables, tuple(injections), constraints, objective, stored.maximises, structure, statuses
+        cases,
+        variables,
+        tuple(injections),
+        constraints,
+        objective,
+        stored.maximises,
+        structure,
+        statuses,
+        stored.hours,
     )
     for name in statuses:
         check_statuses(statement, name)

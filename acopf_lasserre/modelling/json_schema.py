@@ -57,3 +57,4 @@ class StoredModel(BaseModel, extra="forbid"):
     objective: StoredTerms | None
     maximises: StrictBool
     structure: StoredStructure = StoredStructure()
+    hours: Annotated[Finite, Field(gt=0)] = 1.0

@@ -73,6 +73,7 @@ class Model:
         self._maximises = statement.maximises
         self._structure = statement.structure
         self._statuses = dict(statement.statuses)
+        self._hours = statement.hours
         self._networks = {name: NetworkModel(self, name) for name in self._cases}
 
     @property
@@ -114,8 +115,8 @@ class Model:
 
     @property
     def cost(self) -> Expression:
-        """The cost of the cases' cost tables, over all networks."""
-        return Statement(self._cases).total(COST, self._cases)
+        """The cost of the cases' cost tables, over all networks and the length of each period."""
+        return Statement(self._cases, hours=self._hours).total(COST, self._cases)
 
     @property
     def losses_mw(self) -> Expression:
@@ -214,6 +215,7 @@ class Model:
             self._maximises,
             self._structure,
             dict(self._statuses),
+            self._hours,
         )
 
     def _new_variables(self, names: list[str], domains: list[Variable]) -> list[Expression]:
@@ -274,7 +276,7 @@ class NetworkModel:
 
     @property
     def cost(self) -> Expression:
-        return Expression.of(Quantity(COST, self._name), self._owner)
+        return self._model._hours * Expression.of(Quantity(COST, self._name), self._owner)
 
     @property
     def losses_mw(self) -> Expression:

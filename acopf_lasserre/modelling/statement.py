@@ -89,6 +89,7 @@ class Statement:
     maximises: bool = False
     structure: Structure = field(default_factory=Structure)
     statuses: Mapping[str, Statuses] = field(default_factory=dict)  # by network, if it has any
+    hours: float = 1.0  # how long each network runs; the quantity COST is that of one hour
 
     @cached_property
     def candidates(self) -> Mapping[str, Case]:
@@ -148,7 +149,8 @@ class Statement:
 
     def total(self, kind: str, owner: object = None) -> Expression:
         """COST or LOSSES, summed over the networks."""
-        return Expression({(Quantity(kind, name),): Fraction(1) for name in self.cases}, owner)
+        weight = Fraction(self.hours if kind == COST else 1)
+        return Expression({(Quantity(kind, name),): weight for name in self.cases}, owner)
 
     def with_objective(self, name: str) -> "Statement":
         """As the option `objective` asks. Its default, "cost", leaves a model its own."""

@@ -1,18 +1,22 @@
 """Stored energy, which ties the periods of a day together."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import chain
 from numbers import Real
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from acopf_lasserre.errors import CaseError
+from acopf_lasserre.errors import CaseError, warn
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import in_service
-from acopf_lasserre.grid.tables import has_labels
+from acopf_lasserre.grid.tables import has_labels, is_connected
 from acopf_lasserre.modelling.expression import Expression
-from acopf_lasserre.modelling.model import Model, label_text
+from acopf_lasserre.modelling.model import Model
+from acopf_lasserre.modelling.names import label_text
 from acopf_lasserre.models.common import check_amount
 
 
@@ -20,7 +24,7 @@ from acopf_lasserre.models.common import check_amount
 class Storage:
     """A battery for `periods`, with no reactive power. It ends the last period as it began the first.
 
-        energy[t] = energy[t - 1] + efficiency · charge[t] - discharge[t] / efficiency
+        energy[t] = energy[t - 1] + hours · (efficiency · charge[t] - discharge[t] / efficiency)
 
     It never charges and discharges in the same period.
 
@@ -50,20 +54,12 @@ class Storage:
                 raise ValueError(f"initial_mwh is {self.initial_mwh}, above energy_mwh of {self.energy_mwh}")
 
 
-class _Levels(NamedTuple):
-    """Of stored energy, in MWh."""
-
-    least: float
-    most: float
-    initial: float | None
-
-
-def add_battery(model: Model, battery: Storage, number: int) -> None:
+def add_battery(model: Model, battery: Storage, number: int, hours: float) -> None:
     if not isinstance(battery, Storage):
         raise TypeError(f"storage must hold Storage, not {type(battery).__name__}")
     # Running one way, a period can at most fill or empty it.
-    most_charge = min(battery.power_mw, battery.energy_mwh / battery.efficiency)
-    most_discharge = min(battery.power_mw, battery.energy_mwh * battery.efficiency)
+    most_charge = min(battery.power_mw, battery.energy_mwh / battery.efficiency / hours)
+    most_discharge = min(battery.power_mw, battery.energy_mwh * battery.efficiency / hours)
     gains = []
     for period in model.networks:
         network = model[period]
@@ -71,48 +67,87 @@ def add_battery(model: Model, battery: Storage, number: int) -> None:
         discharge = network.variable(f"discharge_mw[{number}]", 0, most_discharge)
         model.add(charge * discharge == 0, name=f"one_way[{period}][{number}]")
         network.inject(battery.bus, p_mw=discharge - charge)
-        gains.append(battery.efficiency * charge - discharge / battery.efficiency)
-    _keep_energy(model, str(number), _Levels(0, battery.energy_mwh, battery.initial_mwh), gains)
+        gains.append(hours * (battery.efficiency * charge - discharge / battery.efficiency))
+    _keep_energy(model, str(number), gains, [(0, battery.energy_mwh)] * len(gains), battery.initial_mwh)
 
 
-def add_net_storage(model: Model, case: Case) -> None:
-    """A net's controllable storage units are generators of its case, and lose nothing."""
-    if not has_labels(case.gen):
-        return
-    _check_fixed_storage(case, hours=len(model.networks))
-    for label in case.gen.index[in_service(case).gen.row]:
-        element, index = label
-        if element == "storage":
-            gains = [-model[period].gen.p_mw[label] for period in model.networks]
-            _keep_energy(model, label_text(label), _levels_in_net(case, index), gains)
+def add_net_storage(model: Model, cases: Sequence[Case], hours: float) -> None:
+    """A net's controllable storage units are generators of its case, and lose nothing.
+
+    A unit keeps its energy through a period in which it is out of service.
+    """
+    running = [_dispatched_storage(case) for case in cases]
+    for label in dict.fromkeys(chain.from_iterable(running)):
+        gains = [
+            -hours * model[period].gen.p_mw[label] if label in labels else 0
+            for period, labels in zip(model.networks, running, strict=True)
+        ]
+        ranges = [_range_in_net(case, label[1]) for case in cases]
+        _keep_energy(model, label_text(label), gains, ranges, _initial_in_net(cases[0], label[1]))
 
 
-def _check_fixed_storage(case: Case, hours: float) -> None:
-    """A unit that is not controllable keeps its power throughout, so it needs the energy or the room."""
-    if case.source_net is None:
-        return
-    from acopf_lasserre.formats.nets.checks import flag  # pandapower takes seconds to import
+def check_fixed_storage(cases: Sequence[Case], hours: float, *, has_profile: bool) -> None:
+    """A unit that is not controllable needs the energy or the room for its power.
 
-    units = case.source_net.storage
-    is_running = units["in_service"].astype(bool) & units["bus"].isin(in_service(case).own_bus["BUS_I"])
-    is_fixed = is_running & ~flag(units, "controllable", default=False)
-    gains = (hours * units["p_mw"] * units["scaling"])[is_fixed & np.isfinite(units["max_e_mwh"])]
-    for index, gain in gains[gains != 0].items():
-        least, most, initial = _levels_in_net(case, index)
+    A power that varies, or has a profile, is the user's schedule. It may be a stretch of a longer one,
+    which `soc_percent` does not describe, so it runs as given, with a warning if no level can make it fit.
+    """
+    powers = pd.DataFrame([_fixed_powers(case) for case in cases]).fillna(0.0)
+    for index, power in powers.loc[:, powers.any()].items():
+        case = cases[int(np.flatnonzero(power)[0])]
+        least, most = _range_in_net(case, index)
+        moved = float(np.ptp(np.cumsum([0, *power]))) * hours
+        if has_profile or power.nunique() > 1:
+            if _exceeds(moved, most - least):
+                swing = f"swings by {moved:g} MWh, though it holds only {most - least:g} MWh"
+                warn(case.name, f"storage {index}: its p_mw is taken as given, and {swing}")
+            continue
+        initial = _initial_in_net(case, index)
         lowest_start, highest_start = (least, most) if initial is None else (initial, initial)
-        room = most - lowest_start if gain > 0 else highest_start - least
-        if abs(gain) > room and not math.isclose(abs(gain), room):
+        room, verb = (most - lowest_start, "fill") if power[0] > 0 else (highest_start - least, "give")
+        if _exceeds(moved, room):
             raise CaseError(
-                f"{case.name}: storage {index}: its fixed p_mw moves {abs(gain):g} MWh, but it has "
-                f"{room:g} MWh to {'fill' if gain > 0 else 'give'}; make it controllable, or change p_mw"
+                f"{case.name}: storage {index}: its fixed p_mw moves {moved:g} MWh, but it has "
+                f"{room:g} MWh to {verb}; make it controllable, or change p_mw"
             )
 
 
-def _keep_energy(model: Model, unit: str, levels: _Levels, gains: list[Expression]) -> None:
+def _exceeds(energy: float, room: float) -> bool:
+    return energy > room and not math.isclose(energy, room)
+
+
+def _dispatched_storage(case: Case) -> list[tuple[str, int]]:
+    if not has_labels(case.gen):
+        return []
+    return [label for label in case.gen.index[in_service(case).gen.row] if label[0] == "storage"]
+
+
+def _fixed_powers(case: Case) -> dict[int, float]:
+    """By index, the charging power of the units that are not controllable and have a capacity."""
+    if case.source_net is None or case.source_net.storage.empty:
+        return {}
+    from acopf_lasserre.formats.nets.checks import flag  # pandapower takes seconds to import
+
+    units = case.source_net.storage
+    supplied = case.bus["BUS_I"][is_connected(case.bus)]
+    is_running = units["in_service"].astype(bool) & units["bus"].isin(supplied)
+    is_fixed = is_running & ~flag(units, "controllable", default=False)
+    return dict((units["p_mw"] * units["scaling"])[is_fixed & np.isfinite(units["max_e_mwh"])])
+
+
+def _keep_energy(
+    model: Model,
+    unit: str,
+    gains: Sequence[Expression | float],
+    ranges: list[tuple[float, float]],
+    initial: float | None,
+) -> None:
     """energy[t] = energy[t - 1] + gains[t], where the last period comes before the first."""
-    ranges = [(levels.least, levels.most)] * len(gains)
-    if levels.initial is not None:
-        ranges[-1] = (levels.initial, levels.initial)
+    if initial is not None:
+        least, most = ranges[-1]
+        if _exceeds(least, initial) or _exceeds(initial, most):
+            raise CaseError(f"{unit} must end at {initial:g} MWh, outside the last period's energy limits")
+        ranges = [*ranges[:-1], (initial, initial)]
     energy = [
         model[period].variable(f"energy_mwh[{unit}]", *limits)
         for period, limits in zip(model.networks, ranges, strict=True)
@@ -121,17 +156,25 @@ def _keep_energy(model: Model, unit: str, levels: _Levels, gains: list[Expressio
         model.add(energy[t] == energy[t - 1] + gains[t], name=f"storage[{period}][{unit}]")
 
 
-def _levels_in_net(case: Case, index: int) -> _Levels:
+def _range_in_net(case: Case, index: Any) -> tuple[float, float]:
     where = f"{case.name}: storage {index}"
     if case.source_net is None or index not in case.source_net.storage.index:
         raise CaseError(f"{where}: the case has no net that gives its energy limits")
-    unit = case.source_net.storage.reindex(columns=["min_e_mwh", "max_e_mwh", "soc_percent"])
-    least, most, percent = unit.astype(float).fillna({"min_e_mwh": 0.0}).loc[index]
+    unit = case.source_net.storage.loc[index].reindex(["min_e_mwh", "max_e_mwh"])
+    least, most = unit.astype(float).fillna({"min_e_mwh": 0.0})
     if not -math.inf < least <= most < math.inf:
         raise CaseError(f"{where}: min_e_mwh to max_e_mwh must be a finite range, not {least:g} to {most:g}")
-    if math.isnan(percent):
-        return _Levels(least, most, None)
-    initial = percent / 100 * most
-    if percent > 100 or (initial < least and not math.isclose(initial, least)):
+    return least, most
+
+
+def _initial_in_net(case: Case, index: Any) -> float | None:
+    least, most = _range_in_net(case, index)
+    net: Any = case.source_net
+    percent = net.storage.loc[index].get("soc_percent")
+    if pd.isna(percent):
+        return None
+    initial = float(percent) / 100 * most
+    if percent > 100 or _exceeds(least, initial):
+        where = f"{case.name}: storage {index}"
         raise CaseError(f"{where}: soc_percent gives {initial:g} MWh, outside min_e_mwh to max_e_mwh")
-    return _Levels(least, most, max(initial, least))
+    return max(initial, least)

@@ -54,8 +54,10 @@ class ModelPoint:
         statement, parts = inverse.statement, inverse.parts
         if point is None:
             return replace(cls.unsolved(statement), constraints=_constraint_states(inverse, None))
+        is_priced = any(quantity.kind == COST for quantity in statement.goal.quantities)
+        hours = statement.hours if is_priced else 1.0
         tables = {
-            part.name: operating_tables(part.case, part.network, own)
+            part.name: operating_tables(part.case, part.network, _per_hour(own, hours))
             for part, own in zip(parts, inverse.split(point), strict=True)
         }
         if (base := statement.structure.base) is not None:
@@ -112,7 +114,10 @@ class ModelPoint:
         return table.groupby("bus").sum(min_count=1)
 
     def cost(self, network: str) -> float:
-        """NaN for a case without a cost table."""
+        """Over the network's hours. NaN for a case without a cost table."""
+        return self.statement.hours * self._hourly_cost(network)
+
+    def _hourly_cost(self, network: str) -> float:
         case = self.statement.candidates[network]
         live = in_service(case)
         off_gens = np.flatnonzero(~self.tables[network].gen["in_service"].to_numpy(np.bool_)).tolist()
@@ -129,7 +134,7 @@ class ModelPoint:
                 raise ValueError(f"the variable {of!r} was not in the model when it was solved")
             return np.array([self.variables[of]])
         if kind == COST:
-            return np.array([self.cost(of)])
+            return np.array([self._hourly_cost(of)])
         tables = self.tables[of]
         if kind == LOSSES:
             return np.array([tables.losses_mw])
@@ -157,6 +162,14 @@ class _BlankTables(Mapping[str, OperatingTables]):
 
     def __len__(self) -> int:
         return len(self._cases)
+
+
+def _per_hour(point: OperatingPoint, hours: float) -> OperatingPoint:
+    """The prices and multipliers of a period of this length, for one hour."""
+    prices, multipliers = point.prices, point.multipliers
+    if multipliers is not None:
+        multipliers = replace(multipliers, **{name: mu / hours for name, mu in vars(multipliers).items()})
+    return replace(point, prices=None if prices is None else prices / hours, multipliers=multipliers)
 
 
 def _with_total_prices(base: OperatingTables, networks: Iterable[OperatingTables]) -> OperatingTables:

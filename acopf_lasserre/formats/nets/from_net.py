@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
-from pandapower.pypower import idx_brch
+from pandapower.pypower import idx_brch, idx_bus
 
 from acopf_lasserre.errors import CaseError, warn
 from acopf_lasserre.formats.nets.buses import bus_names, bus_table, coordinates
@@ -15,7 +15,7 @@ from acopf_lasserre.formats.nets.costs import cost_tables
 from acopf_lasserre.formats.nets.internals import Matrices
 from acopf_lasserre.formats.nets.omissions import omissions
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, BRANCH, DCLINE, GEN, BusType
+from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, BRANCH, DCLINE, FIXED_INJECTIONS, GEN, BusType
 from acopf_lasserre.grid.graph import islands
 from acopf_lasserre.grid.tables import label_index
 
@@ -53,18 +53,15 @@ def _case_fields(net: pandapowerNet) -> dict[str, Any]:
     matrices = Matrices(net, couplers)
     bus = bus_table(net, matrices, first)
     injections = _injections(matrices)
-    is_generator = [not element.startswith("dcline") for element, _ in matrices.gen_labels]
-    gen = injections[is_generator]
+    gen = _gen_table(injections)
     dcline = _dcline_table(net, matrices, injections)
     gencost, dclinecost = cost_tables(net, gen.index.tolist(), dcline)
-    supplied = bus[bus["BUS_TYPE"] != BusType.NONE]
-    loads_mw = supplied["PD"].groupby(supplied["BUS_I"].map(first).fillna(supplied["BUS_I"])).sum()
-    base_mva = _base_power(net.sn_mva, np.r_[loads_mw, gen["PG"]])
+    base_mva = _base_power(net, bus, gen, first)
     return {
         "base_mva": base_mva,
         "bus": bus,
-        "gen": _with_free_q(gen),
-        "branch": _rebased(with_couplers(_branch_table(matrices), couplers), base_mva / net.sn_mva),
+        "gen": gen,
+        "branch": rebased(with_couplers(_branch_table(matrices), couplers), base_mva / net.sn_mva),
         "gencost": gencost,
         "dcline": dcline,
         "dclinecost": dclinecost,
@@ -74,17 +71,34 @@ def _case_fields(net: pandapowerNet) -> dict[str, Any]:
     }
 
 
-def _base_power(sn_mva: float, powers_mw: np.ndarray) -> float:
+def with_powers(case: Case, net: pandapowerNet, matrices: Matrices) -> Case:
+    """The problem of a net that differs from the case's only in powers, their limits and their costs."""
+    own = matrices.bus_row
+    bus = case.bus.drop(columns=list(FIXED_INJECTIONS), errors="ignore")
+    padding = (0, len(bus) - len(own)), (0, 0)  # the buses that pandapower adds have no load
+    bus[["PD", "QD"]] = np.pad(matrices.bus[own][:, [idx_bus.PD, idx_bus.QD]], padding)
+    if (fixed := matrices.fixed_demand()).any():
+        bus[list(FIXED_INJECTIONS)] = np.pad(fixed[own], padding)
+    gen = _gen_table(_injections(matrices))
+    if _base_power(net, bus, gen, first_of_group(net, coupling_switches(net))) != case.base_mva:
+        return converted(net, case.name)
+    gencost, dclinecost = cost_tables(net, gen.index.tolist(), case.dcline)
+    return case.replace(bus=bus, gen=gen, gencost=gencost, dclinecost=dclinecost, source_net=net)
+
+
+def _base_power(net: pandapowerNet, bus: pd.DataFrame, gen: pd.DataFrame, first: pd.Series) -> float:
     """The net's base, raised to 10 or 100 MVA if its powers reach that.
 
     pandapower's default of 1 MVA gives a transmission grid per-unit values that are too
     large for the SDP solver.
     """
-    largest = np.abs(powers_mw).max()
-    return max([sn_mva, *(base for base in (10.0, 100.0) if base <= largest)])
+    supplied = bus[bus["BUS_TYPE"] != BusType.NONE]
+    loads_mw = supplied["PD"].groupby(supplied["BUS_I"].map(first).fillna(supplied["BUS_I"])).sum()
+    largest = np.abs(np.r_[loads_mw, gen["PG"]]).max()
+    return max([net.sn_mva, *(base for base in (10.0, 100.0) if base <= largest)])
 
 
-def _rebased(branch: pd.DataFrame, ratio: float) -> pd.DataFrame:
+def rebased(branch: pd.DataFrame, ratio: float) -> pd.DataFrame:
     """The branches per unit of a base power `ratio` times as large."""
     factors = {"BR_R": ratio, "BR_X": ratio, "BR_G": 1 / ratio, "BR_B": 1 / ratio}
     return branch * [factors.get(name.removesuffix("_ASYM"), 1.0) for name in branch.columns]
@@ -99,6 +113,10 @@ def _injections(matrices: Matrices) -> pd.DataFrame:
         gen[lower] = gen[lower].where(gen[lower] > -_NO_LIMIT_MW, -np.inf)
         gen[upper] = gen[upper].where(gen[upper] < _NO_LIMIT_MW, np.inf)
     return gen.fillna({"PG": 0.0, "QG": 0.0, "VG": 1.0, "MBASE": 1.0})
+
+
+def _gen_table(injections: pd.DataFrame) -> pd.DataFrame:
+    return _with_free_q(injections[[not element.startswith("dcline") for element, _ in injections.index]])
 
 
 def _with_free_q(gen: pd.DataFrame) -> pd.DataFrame:

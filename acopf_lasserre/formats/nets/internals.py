@@ -5,8 +5,9 @@ Every use of pandapower's private functions and lookups is in this module.
 
 import copy
 import warnings
+from collections.abc import Mapping
 from dataclasses import asdict
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,12 @@ from pandapower.auxiliary import (
     _add_auxiliary_elements,
     _clean_up,
     _init_runopp_options,
+    _replace_nans_with_default_limits,
     _select_is_elements_numba,
     pandapowerNet,
 )
 from pandapower.build_bus import _calc_pq_elements_and_add_on_ppc
+from pandapower.build_gen import _build_gen_ppc
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_bus
 from pandapower.results import _extract_results, init_results
@@ -27,8 +30,10 @@ from acopf_lasserre.arrays import Floats, Ints
 from acopf_lasserre.formats.nets.checks import flag
 from acopf_lasserre.formats.nets.curves import build_curves
 from acopf_lasserre.formats.nets.options import options_of
+from acopf_lasserre.grid.tables import with_cells
 
 Label: TypeAlias = tuple[str, int]
+Edits: TypeAlias = Mapping[tuple[str, str], pd.Series]  # by table and column: new cells, by index
 
 _WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
 
@@ -79,6 +84,21 @@ class Matrices:
         """By row of `bus`: the PD and QD of everything but loads and motors."""
         net = copy.copy(self._net)
         net.update(load=net.load.iloc[:0], motor=net.motor.iloc[:0])
+        return self._demand_of(net)
+
+    def with_powers(self, edits: Edits) -> Self:
+        """For the net with other set points or limits of power, without building the network again."""
+        varied = copy.copy(self)
+        varied._net = edited(self._net, edits)
+        varied._ppc = self._ppc | {"bus": self.bus.copy()}
+        with warnings.catch_warnings(action="ignore"):
+            _build_gen_ppc(varied._net, varied._ppc)
+            _replace_nans_with_default_limits(varied._net, varied._ppc)
+        varied.bus, varied.gen = varied._ppc["bus"], varied._ppc["gen"]
+        varied.bus[:, [idx_bus.PD, idx_bus.QD]] = self._demand_of(copy.copy(varied._net))
+        return varied
+
+    def _demand_of(self, net: pandapowerNet) -> Floats:
         ppc = self._ppc | {"bus": np.zeros_like(self.bus)}
         with warnings.catch_warnings(action="ignore"):
             net["_is_elements"] = _select_is_elements_numba(net)  # at unsupplied buses too, as in `bus`
@@ -138,6 +158,14 @@ class Matrices:
             parts = _WINDINGS if element == "trafo3w" else (element,)
             labels += [(part, index) for part in parts for index in indices.tolist()]
         return labels
+
+
+def edited(net: pandapowerNet, edits: Edits) -> pandapowerNet:
+    """A net with these cells replaced, which shares its other tables."""
+    net = copy.copy(net)
+    for (table, column), cells in edits.items():
+        net[table] = with_cells(net[table], column, cells)
+    return net
 
 
 def _working_copy(original: pandapowerNet) -> pandapowerNet:
