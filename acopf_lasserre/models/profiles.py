@@ -172,8 +172,9 @@ def _check_effect(
     table, name = column
     if name in ENERGY_LIMITS:
         return  # they are no part of a case
-    own = source_table(editor.case, column).reindex(columns=[name, "in_service"])
-    in_use = own[name][own["in_service"].astype(bool)].astype(float)
+    own = source_table(editor.case, column)
+    own = own[own["in_service"].astype(bool)] if "in_service" in own else own
+    in_use = own.reindex(columns=[name])[name].astype(float)
     differs = False
     for edits, case in zip(rows, cases, strict=True):
         labels = edits[column].index.intersection(in_use.index)

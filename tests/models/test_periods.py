@@ -77,6 +77,7 @@ def test_energy_follows_the_hours_and_prices_stay_per_mwh(day):
     assert day.by_network["label"].tolist() == TIMES.tolist()
 
 
+@pytest.mark.slow
 def test_a_saved_day_keeps_its_hours_and_its_proof(day, tmp_path):
     day.save(tmp_path / "day.json")
     day.save_certificate(tmp_path / "day.cert")
@@ -84,6 +85,7 @@ def test_a_saved_day_keeps_its_hours_and_its_proof(day, tmp_path):
     assert al.verify(tmp_path / "day.json", tmp_path / "day.cert").objective == pytest.approx(day.objective)
 
 
+@pytest.mark.slow
 def test_every_cell_changes_the_problem_as_the_same_edit_of_the_net_does(feeder):
     net = copy.deepcopy(feeder)
     far, off = pp.create_buses(net, 2, 20, min_vm_pu=0.9, max_vm_pu=1.1)
