@@ -84,6 +84,10 @@ class BestBound:
     def value(self) -> float:
         return self._claims[-1].value if self._claims else self.confirmed.value
 
+    @property
+    def is_confirmed(self) -> bool:
+        return not self._claims
+
     def offer(self, iterate: Iterate) -> None:
         if iterate.bound > self.value:
             self._claims.append(_Claim(iterate.bound, partial(self._confirm, iterate), iterate))

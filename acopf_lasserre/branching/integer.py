@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from acopf_lasserre.arrays import Floats
-from acopf_lasserre.branching.tree import NamedLifts, SearchTree, Subproblem
+from acopf_lasserre.branching.tree import SearchTree, Subproblem
 from acopf_lasserre.certificate.decisions import IntegerSplit
 from acopf_lasserre.polynomial.domain import Domain
 from acopf_lasserre.polynomial.problem import Problem
@@ -69,7 +69,7 @@ class IntegerBranching:
         doubt = relaxed.doubts[self._tree.lowest.domain.undecided].max(initial=0)
         return bool(doubt > SETTLED or (doubt > 0 and are_other_moves_spent()))
 
-    def split(self, relaxed: Relaxed, merits: Floats | None, lifts: NamedLifts) -> None:
+    def split(self, relaxed: Relaxed, merits: Floats | None) -> None:
         """Split the lowest subproblem, which has an undecided decision."""
         subproblem = self._tree.lowest
         lower, upper = np.array(subproblem.domain)
@@ -79,7 +79,7 @@ class IntegerBranching:
         doubts = np.where(lower < upper, np.nan_to_num(relaxed.doubts) + _LEAST_DOUBT, 0.0)
         merits = self._by_pseudocosts(moves, doubts) if merits is None else merits
         decision = int(np.where(lower < upper, np.nan_to_num(merits), -math.inf).argmax())
-        self._tree.split_lowest(IntegerSplit(decision, int(below[decision])), lifts)
+        self._tree.split_lowest(IntegerSplit(decision, int(below[decision])))
         for side, child in enumerate(subproblem.children):
             self._pending[child] = _Pending(side, decision, moves[side, decision])
 

@@ -7,10 +7,11 @@ import math
 import time
 from dataclasses import dataclass
 from itertools import count
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
+from weakref import WeakKeyDictionary
 
 from acopf_lasserre.branching.boxes import Boxes, target_of
-from acopf_lasserre.branching.confirm import NO_BOUND, Bound
+from acopf_lasserre.branching.confirm import NO_BOUND, BestBound, Bound
 from acopf_lasserre.certificate.decisions import (
     Branch,
     DecisionTree,
@@ -24,13 +25,45 @@ from acopf_lasserre.polynomial.mixed import MixedProblem
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.status import StopReason
 
+# These limit the memory, and the checking that is left when the search is stopped.
+_MOST_AT_WORK = 24  # subproblems
+_MOST_UNCHECKED = 10_000  # variables, summed over the claims
+
+NamedLifts = tuple[tuple[frozenset[str], int], ...]  # the variables and the order of each
+
 
 class HasBoxes(Protocol):
     boxes: Boxes
 
+    @property
+    def lifts(self) -> NamedLifts: ...
 
-NamedLifts = tuple[tuple[frozenset[str], int], ...]  # the variables and the order of each
+
 Work = TypeVar("Work", bound=HasBoxes)
+
+
+class Claim:
+    """The bound that ended work left on a subproblem, for it and its descendants.
+
+    Children usually better their parent's, so it is checked only once a proof needs it.
+    """
+
+    def __init__(self, owner: Subproblem[Any], boxes: Boxes) -> None:
+        self.owner = owner
+        self.size = len(boxes.problem.variables)
+        self._unchecked: BestBound | None = boxes.best
+        self._confirmed = NO_BOUND
+
+    @property
+    def value(self) -> float:
+        return self._unchecked.value if self._unchecked else self._confirmed.value
+
+    def confirmed(self) -> Bound:
+        """What the checker proves. This frees the relaxation."""
+        if best := self._unchecked:
+            best.confirm()
+            self._confirmed, self._unchecked = best.confirmed, None
+        return self._confirmed
 
 
 @dataclass(eq=False)
@@ -38,30 +71,26 @@ class Subproblem(Generic[Work]):
     """The problem with its decisions in a domain.
 
     Attributes:
-        work: Its nodes and the moves on them, from its first move until it is closed or split.
-        confirmed: What the checker proved of it, once that work has ended.
-        inherited: The best bound of its ancestors.
-        lifts: Its parent's, by the names of their variables.
+        claim: The best from ended work on it or on an ancestor. A split hands it to the children.
+        lifts: Those of that work, by the names of their variables.
+        work: Its nodes and the moves on them, from its first move until it is closed, split or shelved.
     """
 
     domain: Domain
     passes: Passes
-    inherited: float = -math.inf
+    claim: Claim | None = None
     lifts: NamedLifts = ()
     work: Work | None = None
-    confirmed: Bound = NO_BOUND
     split: IntegerSplit | None = None
     children: tuple[Subproblem[Work], ...] = ()
 
     @property
-    def own_bound(self) -> float:
-        if self.domain.is_empty:
-            return math.inf
-        return self.work.boxes.best.value if self.work else self.confirmed.value
+    def inherited(self) -> float:
+        return self.claim.value if self.claim else -math.inf
 
     @property
     def bound(self) -> float:
-        return max(self.inherited, self.own_bound)
+        return max(self.inherited, self.work.boxes.best.value if self.work else -math.inf)
 
 
 class SearchTree(Generic[Work]):
@@ -86,6 +115,9 @@ class SearchTree(Generic[Work]):
         self._order = count()
         self._open: list[tuple[float, int, Subproblem[Work]]] = []
         self._closed_bound = math.inf
+        self._unchecked: WeakKeyDictionary[Claim, None] = WeakKeyDictionary()  # oldest first
+        self._at_work: dict[Subproblem[Work], Work] = {}
+        self._root_claim: Claim | None = None  # in case the checker refuses a later one
         self._push(self.root)
 
     @property
@@ -108,12 +140,17 @@ class SearchTree(Generic[Work]):
 
     @property
     def check_seconds(self) -> float:
-        at_work = (subproblem.work for _, _, subproblem in self._open)
-        return self._check_seconds + sum(work.boxes.check_seconds for work in at_work if work)
+        return self._check_seconds + sum(work.boxes.check_seconds for work in self._at_work.values())
 
     @property
     def has_work(self) -> bool:
         return bool(self._open)
+
+    def begin_work(self, subproblem: Subproblem[Work], work: Work) -> None:
+        """If too many are at work, the one with the highest bound is shelved, and later begins anew."""
+        if len(self._at_work) >= _MOST_AT_WORK:
+            self._end_work(max(self._at_work, key=lambda other: other.bound))
+        subproblem.work = self._at_work[subproblem] = work
 
     def reorder(self) -> None:
         """After a move on the lowest subproblem. Those that are pruned are checked and closed."""
@@ -135,17 +172,19 @@ class SearchTree(Generic[Work]):
 
     def _close_lowest(self) -> None:
         subproblem = heapq.heappop(self._open)[-1]
+        self._confirm(subproblem)
         self._end_work(subproblem)
         self._closed_bound = min(self._closed_bound, subproblem.bound)
 
-    def split_lowest(self, split: IntegerSplit, lifts: NamedLifts) -> None:
+    def split_lowest(self, split: IntegerSplit) -> None:
         parent = heapq.heappop(self._open)[-1]
         self._end_work(parent)
         parent.split = split
         halves = parent.domain.halves(split.decision, split.at)
         parent.children = tuple(
-            Subproblem(*propagated(half, self.problem), parent.bound, lifts) for half in halves
+            Subproblem(*propagated(half, self.problem), parent.claim, parent.lifts) for half in halves
         )
+        parent.claim = None
         for child in parent.children:
             self._push(child)
         self.reorder()
@@ -159,21 +198,31 @@ class SearchTree(Generic[Work]):
             self._push(subproblem)
 
     def _confirm(self, subproblem: Subproblem[Work]) -> None:
-        if subproblem.work:
-            best = subproblem.work.boxes.best
+        """Check whichever gives its bound: its work, or else its claim."""
+        best = subproblem.work.boxes.best if subproblem.work else None
+        if best:
             best.confirm()
-            subproblem.confirmed = best.confirmed
             if subproblem is self.root and best.value == math.inf:
                 self.refutation = best.iterate
+        if subproblem.claim and not (best and best.value > subproblem.claim.value):
+            self._check(subproblem.claim)
+
+    def _check(self, claim: Claim) -> Bound:
+        started = time.perf_counter()
+        self._unchecked.pop(claim, None)
+        bound = claim.confirmed()
+        self._check_seconds += time.perf_counter() - started
+        return bound
 
     def proof(self) -> Bound:
         """What the checker makes of the whole tree as it stands."""
         self.confirm()
+        bounds = self._bounds()
         if not self.problem.decisions:
-            return self.root.confirmed
+            return bounds.get(self.root, NO_BOUND)
         started = time.perf_counter()
         leaves: dict[tuple[Domain, object], float] = {}
-        tree = DecisionTree(self.problem.decisions, tuple(_branches(self.root, leaves)))
+        tree = DecisionTree(self.problem.decisions, tuple(_branches(self.root, bounds, leaves)))
         value = decided_bound(self.problem, tree, checked=leaves)
         self._check_seconds += time.perf_counter() - started
         return Bound(value, tree) if value > -math.inf else NO_BOUND
@@ -183,27 +232,54 @@ class SearchTree(Generic[Work]):
             heapq.heappush(self._open, (subproblem.bound, -next(self._order), subproblem))
 
     def _end_work(self, subproblem: Subproblem[Work]) -> None:
-        """Keep its proof, and free its relaxations."""
-        self._confirm(subproblem)
-        if work := subproblem.work:
-            subproblem.work = None
-            self._check_seconds += work.boxes.check_seconds
+        """Keep its bound as a claim, and its lifts."""
+        if not (work := self._at_work.pop(subproblem, None)):
+            return
+        subproblem.work, subproblem.lifts = None, work.lifts
+        self._check_seconds += work.boxes.check_seconds
+        if work.boxes.best.value > subproblem.inherited:
+            subproblem.claim = claim = Claim(subproblem, work.boxes)
+            self._unchecked[claim] = None
+            if subproblem is self.root:
+                self._root_claim = claim
+            if subproblem is self.root or work.boxes.best.is_confirmed:
+                self._check(claim)
+        while sum(claim.size for claim in self._unchecked) > _MOST_UNCHECKED:
+            self._check(max(self._unchecked, key=lambda claim: claim.value))
+
+    def _bounds(self) -> dict[Subproblem[Work], Bound]:
+        """The best proof of each subproblem that still has one."""
+        claims = (self._root_claim, *(subproblem.claim for subproblem in _family(self.root)))
+        found = [(claim.owner, self._check(claim)) for claim in claims if claim]
+        found += [(subproblem, work.boxes.best.confirmed) for subproblem, work in self._at_work.items()]
+        return dict(sorted(found, key=lambda entry: entry[1].value))
 
 
-def _branches(root: Subproblem[Work], leaves: dict[tuple[Domain, object], float]) -> list[Branch]:
-    """In a certificate's order. A subproblem whose own proof is as good as its children's is a leaf."""
+def _family(root: Subproblem[Work]) -> list[Subproblem[Work]]:
+    """Parents come before their children."""
     family = [root]
     for subproblem in family:
         family += subproblem.children
+    return family
+
+
+def _branches(
+    root: Subproblem[Work], bounds: dict[Subproblem[Work], Bound], leaves: dict[tuple[Domain, object], float]
+) -> list[Branch]:
+    """In a certificate's order. A subproblem whose own proof is as good as its children's is a leaf."""
     of_children: dict[Subproblem[Work], float] = {}
-    for subproblem in reversed(family):
-        bounds = (max(child.own_bound, of_children[child]) for child in subproblem.children)
-        of_children[subproblem] = min(bounds, default=-math.inf)
+
+    def best_value(subproblem: Subproblem[Work]) -> float:
+        own = math.inf if subproblem.domain.is_empty else bounds.get(subproblem, NO_BOUND).value
+        return max(own, of_children[subproblem])
+
+    for subproblem in reversed(_family(root)):
+        of_children[subproblem] = min(map(best_value, subproblem.children), default=-math.inf)
 
     branches, waiting = [], [root]
     while waiting:
         subproblem = waiting.pop()
-        value, proof = subproblem.confirmed
+        value, proof = bounds.get(subproblem, NO_BOUND)
         if of_children[subproblem] > value:
             branches.append(Branch(subproblem.passes, subproblem.split))
             waiting += reversed(subproblem.children)

@@ -91,13 +91,13 @@ def _signed_transfers(proof: Proof) -> list[list[tuple[int, Transfer]]]:
     return by_part
 
 
-def _cited_constraints(problem: Problem, proof: Proof) -> list[Constraint]:
+def _cited_constraints(problem: Problem, proof: Proof) -> dict[str, Constraint]:
     cited: set[str] = set()
     for part in proof.parts:
         cited.update(part.null_forms, part.solved_by, part.factors, part.equations)
     known = (*problem.constraints, *problem.cuts, *problem.null_forms)
-    constraints = [constraint for constraint in known if constraint.name in cited]
-    if missing := cited - {constraint.name for constraint in constraints}:
+    constraints = {name: constraint for constraint in known if (name := constraint.name) in cited}
+    if missing := cited - constraints.keys():
         raise Mismatch(f"the case does not have the constraint {min(missing)}")
     return constraints
 
@@ -125,8 +125,8 @@ class _Facts:
         self._is_complex = np.array([variable.is_complex for variable in variables])
 
         constraints = _cited_constraints(problem, proof)
-        self._position = {c.name: index for index, c in enumerate(constraints)}
-        self._kinds = {c.name: c.kind for c in constraints}
+        self._position = {name: index for index, name in enumerate(constraints)}
+        self._kinds = {name: constraint.kind for name, constraint in constraints.items()}
 
         ranges = np.array([variable.outer_range for variable in variables])
         centres = np.where(self._is_complex, 0.0, proof.centres)
@@ -137,7 +137,7 @@ class _Facts:
         cones = _cited_cones(problem, proof)
         self._cone_position = {cone.name: len(constraints) + 3 * k for k, cone in enumerate(cones)}
         of_cones = (entry for cone in cones for entry in cone.entries)
-        polynomials = [*(c.polynomial for c in constraints), *of_cones, objective]
+        polynomials = [*(c.polynomial for c in constraints.values()), *of_cones, objective]
         unscaled = enclosed(polynomials, radii=np.abs(ranges).max(axis=1))
         self._functions = self._scaled(unscaled, centres, scales)
         self.objective = self._functions[[-1]]

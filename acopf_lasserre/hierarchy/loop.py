@@ -110,18 +110,20 @@ class Hierarchy:
         if iterate.solution.outcome is not Outcome.STOPPED or work.bracket.lower_bound > earlier.lower_bound:
             self._tally.include(step)
         self._branching.learn(subproblem)
-        self.tree.reorder()
+        # A split frees the work at once. The root's waits, since its first round is a result of its own.
+        is_open = subproblem.bound < self.tree.target and not self._budget.is_reached()
+        if not (is_open and self.tree.root.split and self._has_split(work)):
+            self.tree.reorder()
 
     def _select(self) -> StopReason | None:
         """Split or close the lowest subproblem until it is one with a move to make; or say why there is none."""
         tree = self.tree
         while tree.has_work and (work := tree.lowest.work):
             if self._has_split(work):
-                self._tally.action = "branch"
-            elif not (reason := work.dead_end()) or not tree.problem.decisions:
+                continue
+            if not (reason := work.dead_end()) or not tree.problem.decisions:
                 return reason
-            else:
-                tree.give_up_lowest(reason)
+            tree.give_up_lowest(reason)
         return None if tree.has_work else self._verdict() or tree.dead_end or StopReason.STALLED
 
     def _has_split(self, work: Schedule) -> bool:
@@ -131,15 +133,17 @@ class Hierarchy:
         relaxed = self._guide.relaxed(work.latest)
         if not self._branching.is_due(relaxed, lambda: work.is_slow or work.dead_end() is not None):
             return False
-        self._branching.split(relaxed, self._guide.merits(work.latest, self._first_order), work.lifts)
+        self._branching.split(relaxed, self._guide.merits(work.latest, self._first_order))
+        self._tally.action = "branch"
         return True
 
     def _work_on(self, subproblem: Subproblem[Schedule]) -> Schedule:
-        if subproblem.work is None:
-            subproblem.work = self._schedule_of(subproblem.domain)
-            subproblem.work.inherit(subproblem.lifts)
-        subproblem.work.follow_incumbent()
-        return subproblem.work
+        if (work := subproblem.work) is None:
+            work = self._schedule_of(subproblem.domain)
+            work.inherit(subproblem.lifts)
+            self.tree.begin_work(subproblem, work)
+        work.follow_incumbent()
+        return work
 
     def _schedule_of(self, domain: Domain) -> Schedule:
         problem = self.tree.problem.within(domain)

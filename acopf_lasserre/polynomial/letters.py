@@ -8,6 +8,7 @@ variable serves the padding from one extra last entry.
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -82,9 +83,11 @@ def monomials_up_to(weights: Mapping[int, int], degree: int) -> list[Monomial]:
 
 
 def padded(monomials: Sequence[Monomial]) -> Ints:
-    width = max(map(len, monomials), default=0)
-    rows = [monomial + (ONE,) * (width - len(monomial)) for monomial in monomials]
-    return np.array(rows, np.int64).reshape(len(rows), width)
+    lengths = np.fromiter(map(len, monomials), np.int64, len(monomials))
+    is_letter = np.arange(lengths.max(initial=0)) < lengths[:, None]
+    letters = np.full(is_letter.shape, ONE, np.int64)
+    letters[is_letter] = np.fromiter(chain.from_iterable(monomials), np.int64)
+    return letters
 
 
 def widened(letters: Ints, width: int) -> Ints:

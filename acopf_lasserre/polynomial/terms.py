@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import sparse
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.polynomial.letters import (
     ONE,
+    Monomial,
     conjugated,
     distinct_rows,
     ordered,
@@ -37,15 +39,19 @@ class Terms:
 
     @classmethod
     def of(cls, polynomials: Sequence[Polynomial]) -> Terms:
-        monomials = [monomial for polynomial in polynomials for monomial in polynomial.terms]
-        values = [value for polynomial in polynomials for value in polynomial.terms.values()]
-        lengths = np.array([len(polynomial.terms) for polynomial in polynomials], np.int64)
-        return cls(_starts(lengths), padded(monomials), np.array(values, np.complex128))
+        return cls._of_sums([polynomial.terms for polynomial in polynomials])
 
     @classmethod
     def errors_of(cls, polynomials: Sequence[Polynomial]) -> Terms:
         """With the error of each coefficient in its place."""
-        return cls.of([Polynomial(polynomial.errors) for polynomial in polynomials])
+        errors = cls._of_sums([polynomial.errors for polynomial in polynomials])
+        return errors.keeping(errors.values != 0)
+
+    @classmethod
+    def _of_sums(cls, sums: Sequence[Mapping[Monomial, complex]]) -> Terms:
+        lengths = np.fromiter(map(len, sums), np.int64, len(sums))
+        values = np.array([value for terms in sums for value in terms.values()], np.complex128)
+        return cls(_starts(lengths), padded(list(chain.from_iterable(sums))), values)
 
     @classmethod
     def monomials(cls, letters: Ints) -> Terms:

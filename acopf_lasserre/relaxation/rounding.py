@@ -6,27 +6,22 @@ contradict a feasible case. These constraints are therefore weakened until they 
 whatever the rounding was.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from acopf_lasserre.arrays import Bools, Floats
 from acopf_lasserre.polynomial.allowances import EPSILON
 from acopf_lasserre.polynomial.letters import ONE
-from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.terms import Terms
 
 _NOTICEABLE = 1e-10  # of a constraint's varying terms; solvers resolve no smaller error
 _ROOM = 2.0  # times the error, so that the checker's own rounding fits too
 
 
-def rounding_errors(polynomials: Sequence[Polynomial], moduli: Floats) -> Floats:
+def rounding_errors(terms: Terms, errors: Terms, moduli: Floats) -> Floats:
     """The error of each polynomial once it is scaled, where the variables have these moduli."""
-    terms = Terms.of(polynomials)
     degrees = terms.largest((terms.letters > ONE).sum(axis=1))
     of_scaling = degrees * EPSILON * terms.magnitudes()(moduli).real
-    errors: Floats = Terms.errors_of(polynomials)(moduli).real + of_scaling
-    return errors
+    return np.asarray(errors(moduli).real + of_scaling)
 
 
 def within_rounding(

@@ -94,9 +94,10 @@ class ScaledProblem:
         self.is_modulus = np.array([kind is Kind.MODULUS for kind in kinds], np.bool_)
 
         polynomials = [constraint.polynomial for constraint in self.constraints]
-        terms = self.in_scaled_variables(Terms.of(polynomials))
+        unscaled = Terms.of(polynomials)
+        terms = self.in_scaled_variables(unscaled)
         checkpoint()
-        errors = rounding_errors(polynomials, np.abs(self.centre) + self.scale)
+        errors = rounding_errors(unscaled, Terms.errors_of(polynomials), np.abs(self.centre) + self.scale)
         checkpoint()
         terms = within_rounding(terms, errors, self.is_equation, self.is_modulus, self.radius)
         self.constraint_scales = 1 / self._typical_sizes(terms)
