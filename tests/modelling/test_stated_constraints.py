@@ -29,14 +29,16 @@ def with_third_unit_up_to(p_mw):
 
 @pytest.mark.parametrize(("m", "upper"), [(300, 1), (1e9, 1), (1e6, 5)])
 def test_a_big_m_hides_no_output(m, upper):
-    result = al.solve(big_m(m, upper=upper), max_rounds=1)
+    result = al.solve(big_m(m, upper=upper))
+    assert result.status == "optimal"
     assert result.variables["z"] == 0
     assert result.gen.p_mw[2] <= 10 + 1e-6
     assert result.objective == pytest.approx(WITH_THIRD_UNIT_AT_10_MW, abs=0.01)
 
 
 def test_a_big_m_is_switched_on_where_that_pays():
-    result = al.solve(big_m(1e9, price=100), max_rounds=1)
+    result = al.solve(big_m(1e9, price=100))
+    assert result.status == "optimal"
     assert result.variables["z"] == 1
     assert result.objective == pytest.approx(UNCONSTRAINED + 100, abs=0.01)
 
