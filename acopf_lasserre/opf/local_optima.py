@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -10,18 +9,21 @@ import numpy as np
 import pandas as pd
 
 from acopf_lasserre.budget import Budget, check_count
+from acopf_lasserre.grid.choices import Box, Choices
 from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import ModelSource, statement_of
-from acopf_lasserre.opf.assembly import unbuilt_result
+from acopf_lasserre.opf.assembly import result_of
+from acopf_lasserre.opf.outcome import Outcome
 from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.status import StopReason
 
 _SAME_OPTIMUM = 1e-6  # relative
 _WIDEST_ANGLE = 0.7  # radians; from farther away the solver seldom converges
+_ONLY_LOCAL = "This is a local optimum. To bound every other point, use solve."
 
 
 def local_optima(
@@ -31,8 +33,8 @@ def local_optima(
 
     The columns are `objective`, the `count` of starts that led there, and a `result` that
     holds the point and no bound. Every point is checked against the case. Starts that do not
-    converge are left out, and objectives within 1e-6 count as one. Integers are rounded, and
-    each point is a local optimum with them fixed. The list proves nothing: `solve` does.
+    converge are left out, and objectives within 1e-6 count as one. Integers are fixed for each
+    point: by rounding at every other start, and else at random. The list proves nothing: `solve` does.
     Ctrl-C returns the list so far.
 
     Args:
@@ -51,14 +53,17 @@ def local_optima(
     statement = statement_of(case).with_objective(objective)
     network, inverse = lower(statement)
     local = LocalSolver(network, inverse)
+    choices = Choices(network)
     random = np.random.default_rng(seed)
     budget = Budget()
     found = []
     with budget.catching_interrupt():
-        for _ in range(starts):
+        for start in range(starts):
             # Near starts find the good optima, and far ones the rest.
             spread = _WIDEST_ANGLE * random.uniform() ** 2
-            point = local.solve_from_random(random, spread, should_stop=budget.is_reached)
+            is_drawn = start % 2 and len(choices.integers)
+            solver = local.within(_random_setting(choices, random)) if is_drawn else local
+            point = solver.solve_from_random(random, spread, should_stop=budget.is_reached)
             if budget.is_reached():
                 break
             if point and point.prices is not None:
@@ -72,6 +77,14 @@ def local_optima(
         "result": pd.Series(results, dtype=object),
     }
     return pd.DataFrame(columns)
+
+
+def _random_setting(choices: Choices, random: np.random.Generator) -> Box:
+    lower, upper = (ends.copy() for ends in choices.whole_box)
+    integers, steps = choices.integers, choices.steps
+    least, most = np.ceil(lower[integers] / steps), np.floor(upper[integers] / steps)
+    lower[integers] = upper[integers] = steps * random.integers(least, np.maximum(least, most), endpoint=True)
+    return Box(lower, upper)
 
 
 def _counted(points: list[OperatingPoint]) -> Counter[OperatingPoint]:
@@ -91,5 +104,5 @@ def _is_same(objective: float, other: float) -> bool:
 
 def _result_at(inverse: Inverse, point: OperatingPoint, settings: dict[str, Any], budget: Budget) -> Result:
     """As that of a solve that is allowed no round."""
-    result = unbuilt_result(ModelPoint.of(inverse, point), point, StopReason.ROUND_LIMIT, settings, budget)
-    return replace(result, explanation="This is a local optimum. To bound every other point, use solve.")
+    outcome = Outcome(inverse.statement, StopReason.ROUND_LIMIT, point, explanation=_ONLY_LOCAL)
+    return result_of(outcome, ModelPoint.of(inverse, point), [], settings, budget)

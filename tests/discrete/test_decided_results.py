@@ -88,8 +88,8 @@ def test_a_start_brings_its_statuses(result, tmp_path):
 def test_local_optima_have_whole_decisions():
     model = al.Model(al.load_case("case9").scale_loads(0.45))
     model.commit([1, 2])
-    optima = al.local_optima(model, starts=3)
-    assert len(optima)
+    optima = al.local_optima(model, starts=4)
+    assert len(optima) > 1
     for row in optima.itertuples():
         assert set(row.result.variables) <= {0, 1}
         assert row.result.gen.cost.sum() == pytest.approx(row.objective)
