@@ -129,6 +129,7 @@ def _uniform(
     random: np.random.Generator, centre: Floats, lower: Floats, upper: Floats, reach: float
 ) -> Floats:
     """In [lower, upper] and within `reach` of `centre`, since a range may be infinite."""
+    centre = np.clip(centre, lower, upper)  # decisions may have narrowed the range
     return random.uniform(np.maximum(lower, centre - reach), np.minimum(upper, centre + reach))
 
 
