@@ -35,10 +35,11 @@ def power_balances(elements: Elements) -> Iterator[Constraint]:
 def voltage_limits(elements: Elements) -> Iterator[Constraint]:
     """vmin² ≤ |V|² ≤ vmax²."""
     keys = [Key("vm", bus) for bus in elements.network.bus_elements]
-    low, high = elements.vmin * elements.vmin, elements.vmax * elements.vmax
+    buses = np.arange(len(keys))
+    vmin, vmax = elements.vmin[buses], elements.vmax[buses]
+    low, high = vmin * vmin, vmax * vmax
     spans = np.maximum(high.value - low.value, LEAST_SPAN)
     lower = low.where(low.value > 0, -math.inf)
-    buses = np.arange(len(keys))
     for k, square in enumerate(voltage_products(buses, buses)):
         yield from limits(keys[k], Polynomial({square: 1.0}), lower.item(k), high.item(k), spans.item(k))
 

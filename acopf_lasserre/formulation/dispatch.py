@@ -121,8 +121,8 @@ class DispatchModel:
             self.constraints.append(Constraint(key, Kind.NONNEGATIVE, slack))
 
 
-def dispatch_model(network: Network) -> DispatchModel:
-    """Raises CaseError if an output has no finite range."""
+def dispatch_model(network: Network, first: int) -> DispatchModel:
+    """Its variables begin at `first`. Raises CaseError if an output has no finite range."""
     dispatch, couplings = network.dispatch, network.couplings
     groups = _merged_outputs(network)
     columns = [group[0] for group in groups]  # the members of a group have equal columns
@@ -135,9 +135,7 @@ def dispatch_model(network: Network) -> DispatchModel:
     lower, upper = narrowed_ranges(network, injection, coupling, lower, upper)
 
     max_injections = abs(injection) @ np.maximum(np.abs(lower), np.abs(upper))
-    model = DispatchModel(
-        len(network.buses.number), columns=columns, injection=injection, max_injections=max_injections
-    )
+    model = DispatchModel(first, columns=columns, injection=injection, max_injections=max_injections)
     model.costs.append(as_polynomial(_datum(network.fixed_cost, network.fixed_cost_error)))
     ends = _narrowed(stated_lower, lower), _narrowed(stated_upper, upper)
     values = _add_outputs(model, network, groups, *ends)

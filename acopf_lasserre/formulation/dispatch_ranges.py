@@ -19,6 +19,7 @@ from scipy import sparse
 
 from acopf_lasserre.arrays import Floats, Ints
 from acopf_lasserre.grid.network import Network
+from acopf_lasserre.grid.steps import with_largest_admittances
 
 _PASSES = 4
 _ROOM = 1.0  # per unit
@@ -50,8 +51,9 @@ def narrowed_ranges(
 
 
 def max_currents_of(network: Network) -> Floats:
-    """|shunt| vmax + Σ (|own| vmax + |mutual| vmax_far), over the branch ends at each bus."""
-    buses, branches = network.buses, network.branches
+    """|shunt| vmax + Σ (|own| vmax + |mutual| vmax_far), over the branch ends at each bus, at any position."""
+    largest = with_largest_admittances(network)
+    buses, branches = largest.buses, largest.branches
     terms = np.abs(branches.admittance) * buses.vmax[branches.ends][:, None]
     total = np.abs(buses.shunt) * buses.vmax
     np.add.at(total, branches.ends, terms.sum(axis=2))

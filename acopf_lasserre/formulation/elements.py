@@ -10,12 +10,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from acopf_lasserre.arrays import Bools, Ints
+from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formulation.bus_forms import Currents, Injections
 from acopf_lasserre.formulation.dispatch import DispatchModel, dispatch_model
+from acopf_lasserre.formulation.step_voltages import StepVoltages
 from acopf_lasserre.grid.keys import ENDS
-from acopf_lasserre.grid.network import Branches, Network
+from acopf_lasserre.grid.network import Branches, Buses, Network
 from acopf_lasserre.polynomial.allowances import ADMITTANCE_ERROR, DATUM_ERROR
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint
@@ -64,6 +65,7 @@ class Elements:
     """Everything that constraints and cuts may read. The voltage of bus i is variable i.
 
     Attributes:
+        vmin, vmax: Of the buses, and then of the further voltages of the undecided `steps`.
         currents: What the branches and the shunt draw at each bus: V conj(current) = injection.
         ends: The from and the to end of each branch in turn.
         rated_ends: Without the ratings that the voltage limits imply, which only hamper a solver.
@@ -72,6 +74,7 @@ class Elements:
     """
 
     network: Network
+    steps: StepVoltages
     dispatch: DispatchModel
     vmin: RoundedArray
     vmax: RoundedArray
@@ -101,18 +104,27 @@ def elements_of(network: Network) -> Elements:
     unlimited = np.flatnonzero(~np.isfinite(buses.vmax))
     if len(unlimited):
         raise CaseError(f"bus {network.bus_labels[unlimited[0]]}: a proof needs a finite VMAX")
-    dispatch = dispatch_model(network)
-    ends = ends_of(network)
+    steps = StepVoltages(network)
+    dispatch = dispatch_model(network, first=len(steps.vmax))
+    ends = ends_of(network, steps)
     return Elements(
         network=network,
+        steps=steps,
         dispatch=dispatch,
-        vmin=RoundedArray.of_data(buses.vmin),
-        vmax=RoundedArray.of_data(buses.vmax),
-        currents=currents_of(network),
+        vmin=RoundedArray.of_data(steps.vmin),
+        vmax=RoundedArray.of_data(steps.vmax),
+        currents=currents_of(network, steps),
         injections=Injections.of(network, dispatch),
         ends=ends,
-        rated_ends=ends.at(_may_reach_rating(ends, network)),
+        rated_ends=ends.at(_may_reach_rating(ends, steps.vmax)),
         sectors=_sectors(network),
+    )
+
+
+def shunts_of(buses: Buses) -> RoundedArray:
+    shunts = RoundedArray.of_data(buses.shunt)
+    return (
+        shunts if buses.shunt_error is None else RoundedArray(shunts.value, shunts.error + buses.shunt_error)
     )
 
 
@@ -124,17 +136,22 @@ def _admittances(branches: Branches) -> RoundedArray:
     return RoundedArray(branches.admittance.ravel(), errors.ravel())
 
 
-def currents_of(network: Network) -> Currents:
+def currents_of(network: Network, steps: StepVoltages) -> Currents:
     """The bus admittance matrix, summed from the shunts and the branches."""
-    ends, count = network.branches.ends, len(network.buses.number)
-    rows = np.append(np.arange(count), np.repeat(ends, 2, axis=1))
-    columns = np.append(np.arange(count), np.tile(ends, 2))
-    summands = RoundedArray.of_data(network.buses.shunt).append(_admittances(network.branches))
+    ends, far, count = network.branches.ends, steps.far, len(steps.vmax)
+    buses = np.arange(len(network.buses.number))
+    rows = np.append(buses, np.repeat(ends, 2, axis=1))
+    columns = np.append(buses, np.column_stack([ends[:, 0], far, ends[:, 1]]))
+    summands = shunts_of(network.buses).append(_admittances(network.branches))
+    if steps.shunt_terms:
+        at, variables, coefficients = zip(*steps.shunt_terms, strict=True)
+        rows, columns = np.append(rows, at), np.append(columns, variables)
+        summands = summands.append(RoundedArray.of(coefficients))
     places, place_of = np.unique(rows * count + columns, return_inverse=True)
     return Currents(*np.divmod(places, count), summands.sums(place_of, len(places)))
 
 
-def ends_of(network: Network) -> Ends:
+def ends_of(network: Network, steps: StepVoltages) -> Ends:
     branches = network.branches
     elements = (branch.in_role(end) for branch in network.branch_elements for end in ENDS)
     admittances = _admittances(branches)
@@ -142,17 +159,16 @@ def ends_of(network: Network) -> Ends:
     return Ends(
         element=np.fromiter(elements, object),
         bus=branches.ends.ravel(),
-        far=branches.ends[:, ::-1].ravel(),
+        far=steps.far.ravel(),
         own=admittances[entries[:, [0, 1], [0, 1]].ravel()],
         mutual=admittances[entries[:, [0, 1], [1, 0]].ravel()],
-        rating=RoundedArray.of_data(np.repeat(branches.rating, 2)),
+        rating=RoundedArray.of_data(network.end_ratings.ravel()),
         limits_current=np.repeat(branches.limits_current, 2),
     )
 
 
-def _may_reach_rating(ends: Ends, network: Network) -> Bools:
+def _may_reach_rating(ends: Ends, vmax: Floats) -> Bools:
     """This decides which constraints exist, so it uses `hypot`, which is more accurate than `abs`."""
-    vmax = network.buses.vmax
     own, mutual = (np.hypot(y.value.real, y.value.imag) for y in (ends.own, ends.mutual))
     current = own * vmax[ends.bus] + mutual * vmax[ends.far]
     return ends.rating.value < np.where(ends.limits_current, current, current * vmax[ends.bus])

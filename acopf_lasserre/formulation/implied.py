@@ -17,7 +17,7 @@ def zero_currents(elements: Elements) -> Iterator[Constraint]:
     An injection that only rounds to zero leaves |I| ≤ |injection| / vmin, as the error.
     """
     at, terms = elements.network.bus_elements, elements.injections
-    buses = np.flatnonzero(~terms.exist(len(at)) & (elements.vmin.value != 0))
+    buses = np.flatnonzero(~terms.exist(len(at)) & (elements.vmin.value[: len(at)] != 0))
     owner, column, y = elements.currents
     voltages = Monomials(owner, [(letter,) for letter in plain_letter(column).tolist()])
     at_ends = (terms.coefficients * terms.lower).real.maximum((terms.coefficients * terms.upper).real)

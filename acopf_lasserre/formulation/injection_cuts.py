@@ -60,7 +60,7 @@ class _Part:
 def _parts(elements: Elements, max_currents: Floats) -> Iterator[_Part]:
     """P, then Q. Each term of an injection is extreme at an end of its variable's range."""
     terms, count = elements.injections, len(max_currents)
-    size_of_terms = elements.vmax.value * max_currents + elements.dispatch.max_injections
+    size_of_terms = elements.vmax.value[:count] * max_currents + elements.dispatch.max_injections
     margin = RoundedArray.exact(MARGIN * size_of_terms)
     for letter, rotation in ROTATIONS.items():
         weights = terms.power(rotation)
@@ -99,11 +99,12 @@ def _current_bounds(elements: Elements, p: _Part, q: _Part, max_currents: Floats
     count = len(max_currents)
     least = p.least_square + q.least_square
     most = p.most_square + q.most_square
-    helps = most.value < np.square(elements.vmin.value * max_currents)
+    vmin, vmax = elements.vmin[np.arange(count)], elements.vmax[np.arange(count)]
+    helps = most.value < np.square(vmin.value * max_currents)
     helps &= elements.injections.exist(count)  # elsewhere a null form says I = 0
     varies = p.outputs + q.outputs > 0
     # The other buses get no cut, and a range that is safe to divide by.
-    w_min, w_max = ((v * v).where(helps, 1.0) for v in (elements.vmin, elements.vmax))
+    w_min, w_max = ((v * v).where(helps, 1.0) for v in (vmin, vmax))
     corners: list[tuple[str, Bools, RoundedArray, RoundedArray]] = [
         ("low", helps, w_min, least / w_max),
         ("high", helps & varies, w_max, most / w_min),

@@ -18,6 +18,7 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
+from scipy import sparse
 
 from acopf_lasserre.arrays import Complexes
 from acopf_lasserre.checkpoints import with_checkpoints
@@ -29,7 +30,7 @@ from acopf_lasserre.formulation.constraints import (
 )
 from acopf_lasserre.formulation.corridors import corridors_of
 from acopf_lasserre.formulation.cuts import cuts_of
-from acopf_lasserre.formulation.elements import elements_of
+from acopf_lasserre.formulation.elements import currents_of, elements_of
 from acopf_lasserre.formulation.implied import separations, zero_currents
 from acopf_lasserre.formulation.side_constraints import (
     polynomial_of,
@@ -37,6 +38,8 @@ from acopf_lasserre.formulation.side_constraints import (
     shared_squares,
     side_constraints,
 )
+from acopf_lasserre.formulation.step_voltages import StepVoltages
+from acopf_lasserre.formulation.steps import step_constraints
 from acopf_lasserre.formulation.switches import OnOffForm
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.polynomial.allowances import DATUM_ERROR
@@ -57,6 +60,8 @@ def problem_of(network: Network) -> "OpfProblem":
             network.bus_elements, buses.vmin.tolist(), buses.vmax.tolist(), strict=True
         )
     ]
+    further = elements.steps.voltages
+    voltages += [Variable(str(key), vmin, vmax, is_complex=True) for key, _, vmin, vmax in further]
     variables = (*voltages, *dispatch.variables)
     families = chain(
         power_balances(elements),
@@ -65,6 +70,7 @@ def problem_of(network: Network) -> "OpfProblem":
         angle_limits(elements.sectors),
         dispatch.constraints,
         on_off.constraints,
+        step_constraints(elements),
         side_constraints(elements),
         product_limits(network, dispatch),
         shared_squares(network, dispatch),
@@ -82,7 +88,8 @@ def problem_of(network: Network) -> "OpfProblem":
         separations=separations(elements),
         cones=tuple(on_off.cones),
         network=elements.network,
-        variable_buses=(*range(len(voltages)), *dispatch.buses),
+        steps=elements.steps,
+        variable_buses=(*range(len(buses.number)), *(voltage.bus for voltage in further), *dispatch.buses),
         output_variables={k: v for k, output in dispatch.outputs.items() for v in output.value.variables},
         cut_buses=tuple(cut.buses for cut in optional_cuts),
     )
@@ -92,8 +99,8 @@ def problem_of(network: Network) -> "OpfProblem":
 class OpfProblem(Problem):
     """The problem of a network, with the map G between its constraints and the buses.
 
-    The bus voltages come first among the variables, in per unit, and the dispatch
-    follows. The first constraints are the balances: active power for each bus in turn,
+    The bus voltages come first among the variables, in per unit, then those of undecided
+    `steps`, then the dispatch. The first constraints are the balances: active power for each bus in turn,
     then reactive power.
 
     Attributes:
@@ -104,6 +111,7 @@ class OpfProblem(Problem):
     """
 
     network: Network
+    steps: StepVoltages
     variable_buses: tuple[int, ...]
     output_variables: Mapping[int, int]
     cut_buses: tuple[tuple[int, ...], ...]
@@ -119,7 +127,8 @@ class OpfProblem(Problem):
         """NaN for a variable that only bounds a cost, or belongs to an undecided branch."""
         outputs, variables = list(self.output_variables), list(self.output_variables.values())
         values = np.full(len(self.variables), np.nan, np.complex128)
-        values[: len(point.voltage)] = point.voltage
+        voltages = np.append(point.voltage, list(self.steps.values_at(point)))
+        values[: len(voltages)] = voltages
         values[variables] = 0
         np.add.at(values, variables, point.dispatch[outputs])
         return values
@@ -138,9 +147,19 @@ class OpfProblem(Problem):
         return self.network.labels_of(positions)
 
     @cached_property
+    def admittance(self) -> sparse.csr_array:
+        """The current of each bus, as a form in the complex variables."""
+        if not self.steps.voltages:
+            return self.network.admittance
+        bus, column, y = currents_of(self.network, self.steps)
+        return sparse.csr_array(
+            (y.value, (bus, column)), (len(self.network.buses.number), len(self.steps.vmax))
+        )
+
+    @cached_property
     def neighbourhoods(self) -> list[frozenset[int]]:
-        """By position, each bus with those that it exchanges power with."""
-        joined = abs(self.network.admittance)
+        """By position, each bus with the voltages of those that it exchanges power with."""
+        joined = abs(self.admittance)
         joined.eliminate_zeros()
         rows = np.split(joined.indices, joined.indptr[1:-1])
         around = [frozenset({bus, *row.tolist()}) for bus, row in enumerate(rows)]

@@ -74,9 +74,9 @@ class OnOffForm:
         self.elements = replace(
             closed,
             network=network,
-            currents=currents_of(network),
+            currents=currents_of(network, closed.steps),
             injections=closed.injections.less(drawn, closed.dispatch),
-            ends=ends_of(network),
+            ends=ends_of(network, closed.steps),
             rated_ends=rated.at(~is_rated),
             sectors=sectors.at(~is_limited),
             switched_flows=flows,

@@ -71,6 +71,7 @@ def _buses(bus: TableView, ends: Ints, base_mva: float) -> Buses:
         island=island,
         is_reference=is_reference,
         reference_angle=np.where(is_reference, np.radians(bus["VA"]), 0.0),
+        shunt_error=np.zeros(len(bus)),
     )
 
 

@@ -52,11 +52,19 @@ FIXED_INJECTIONS = ("PD_FIXED", "QD_FIXED")  # the parts of PD and QD that are n
 # By table, the columns that may vary between a *_MIN and a *_MAX, with their names in a result.
 CONTROLS = {"branch": {"TAP": "tap", "SHIFT": "shift_degree"}, "bus": {"BS": "bs_mvar"}}
 RANGE_COLUMNS = split_names("TAP_MIN TAP_MAX SHIFT_MIN SHIFT_MAX BS_MIN BS_MAX")  # NaN is a blank cell
+STEP_COLUMNS = split_names("TAP_STEP SHIFT_STEP BS_STEP")  # NaN or 0 leaves a free control continuous
+POSITIONS = {"TAP": "tap_pos", "SHIFT": "shift_pos", "BS": "step"}  # a stepped control's, in a result
+# A pandapower net's tap changers and banks, as `positions` explains. A row without one has blanks.
+CHANGER_COLUMNS = split_names(
+    "TAP_POS TAP_POS_MIN TAP_POS_MAX TAP_NEUTRAL TAP_PERCENT TAP_DEGREE TAP_IS_IDEAL TAP_AT_TO"
+)
+BANK_COLUMNS = split_names("BANK_STEP BANK_STEP_MAX BANK_GS BANK_BS")
+CONTROL_EXTENSIONS = (*RANGE_COLUMNS, *STEP_COLUMNS, *CHANGER_COLUMNS, *BANK_COLUMNS)
 LABEL_LEVELS = ["element", "index"]  # of the index of a table whose rows come from a pandapower net
 
 BUS = Layout(
     split_names("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
-    extensions=("FUSED_TO", *FIXED_INJECTIONS, "BS_MIN", "BS_MAX"),
+    extensions=("FUSED_TO", *FIXED_INJECTIONS, "BS_MIN", "BS_MAX", "BS_STEP", *BANK_COLUMNS),
 )
 GEN = Layout(
     split_names(
@@ -69,7 +77,11 @@ GEN = Layout(
 BRANCH = Layout(
     split_names("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"),
     defaults=(-360.0, 360.0),
-    extensions=(*ADMITTANCE_EXTENSIONS, "RATE_IS_CURRENT", "TAP_MIN", "TAP_MAX", "SHIFT_MIN", "SHIFT_MAX"),
+    extensions=(
+        *ADMITTANCE_EXTENSIONS,
+        *split_names("RATE_IS_CURRENT TAP_MIN TAP_MAX SHIFT_MIN SHIFT_MAX TAP_STEP SHIFT_STEP"),
+        *CHANGER_COLUMNS,
+    ),
 )
 DCLINE = Layout(
     split_names("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1")

@@ -1,13 +1,13 @@
-"""Continuous taps, phase shifters and shunts: which are free, and their settings at a point.
+"""Taps, phase shifters and shunts: which are free, and their settings at a point.
 
-A control is free where its *_MIN column is below its *_MAX. Equal limits fix it there, and
-blank ones leave it alone. A point holds the free settings in further entries, after those of
-the case's buses and dispatch:
+A control is free where its *_MIN column is below its *_MAX, unless it is stepped (`positions`).
+Equal limits fix it there, and blank ones leave it alone. A point holds the settings in further
+entries, after those of the case's buses and dispatch:
 
     voltage     for each branch with a free tap or shift, V_inner = V_from / ratio,
                 where `ratio` is the part of TAP ∠ SHIFT that is free
     dispatch    the P, then the Q, that passes each such ratio; then the Q = BS |V|² of
-                each free shunt
+                each free shunt; then the position of each stepped control
 """
 
 from dataclasses import replace
@@ -16,19 +16,23 @@ import numpy as np
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.grid.case import Case
-from acopf_lasserre.grid.columns import CONTROLS, RANGE_COLUMNS
+from acopf_lasserre.grid.columns import CONTROL_EXTENSIONS, CONTROLS
 from acopf_lasserre.grid.in_service import InService, TableView
 from acopf_lasserre.grid.network import OperatingPoint
+from acopf_lasserre.grid.positions import at_positions, has_even_steps, stepped_controls
 from acopf_lasserre.grid.tables import at_equal_limits
 
 
 def is_free(rows: TableView, control: str) -> Bools:
-    return rows[f"{control}_MIN"] < rows[f"{control}_MAX"]
+    """Whether the control takes any setting in a range."""
+    return (rows[f"{control}_MIN"] < rows[f"{control}_MAX"]) & ~has_even_steps(rows, control)
 
 
 def has_limits(rows: TableView, control: str) -> Bools:
-    """Whether the control is free, or fixed by equal limits other than 0."""
-    return (np.abs(rows[f"{control}_MIN"]) > 0) | (np.abs(rows[f"{control}_MAX"]) > 0)
+    """Whether the control is free or stepped, or fixed by equal limits other than 0."""
+    has_range = (np.abs(rows[f"{control}_MIN"]) > 0) | (np.abs(rows[f"{control}_MAX"]) > 0)
+    of_net = "BANK_STEP_MAX" if control == "BS" else "TAP_POS_MAX"
+    return has_range | (np.isfinite(rows[of_net]) & (of_net in rows.table))
 
 
 def free_controls(live: InService) -> list[tuple[TableView, str]]:
@@ -41,15 +45,18 @@ def refuse_free_controls(live: InService, cause: str) -> None:
     """For a format that has no place for them."""
     for rows, control in free_controls(live):
         rows.refuse(is_free(rows, control), f"{cause} a free {control} ({control}_MIN < {control}_MAX)")
+    for stepped in stepped_controls(live):
+        rows = live.branch if stepped.table == "branch" else live.own_bus
+        rows.refuse(rows.row == stepped.row, f"{cause} a control that is free to take whole steps")
 
 
 def without_controls(case: Case) -> Case:
     """The case with each control held at its equal limits, or else at its own value."""
-    held = {
-        table: at_equal_limits(table, case.tables[table]).drop(columns=list(RANGE_COLUMNS), errors="ignore")
-        for table in CONTROLS
-    }
-    return case.replace(**held)
+    held = {table: at_equal_limits(table, case.tables[table]) for table in CONTROLS}
+    limits = list(CONTROL_EXTENSIONS)
+    return case.replace(
+        **{table: frame.drop(columns=limits, errors="ignore") for table, frame in held.items()}
+    )
 
 
 def regulated(branch: TableView) -> Ints:
@@ -59,20 +66,23 @@ def regulated(branch: TableView) -> Ints:
 
 def with_settings(rows: TableView, **settings: Floats) -> TableView:
     """The rows with these values, one for each row, wherever the control is free."""
-    columns = {name: np.where(is_free(rows, name), values, rows[name]) for name, values in settings.items()}
-    return rows.with_columns(**columns)
+    free = {name: mask for name in settings if (mask := is_free(rows, name)).any()}
+    columns = {name: np.where(mask, settings[name], rows[name]) for name, mask in free.items()}
+    return rows.with_columns(**columns) if columns else rows
 
 
 def settled(live: InService, base_mva: float, point: OperatingPoint) -> tuple[InService, OperatingPoint]:
     """The tables with the point's settings in them, and the point without its further entries."""
-    if not free_controls(live):
+    stepped = stepped_controls(live)
+    if not (stepped or free_controls(live)):
         return live, point
     buses = len(live.bus)
     voltage, inner = np.split(point.voltage, [buses])
     branches = regulated(live.branch)
     has_shunt = is_free(live.own_bus, "BS")
-    sizes = [live.dispatch_size, 2 * len(branches), has_shunt.sum()]
-    dispatch, _, shunt_q, _ = np.split(point.dispatch, np.cumsum(sizes))
+    sizes = [live.dispatch_size, 2 * len(branches), has_shunt.sum(), len(stepped)]
+    dispatch, _, shunt_q, positions, _ = np.split(point.dispatch, np.cumsum(sizes))
+    live = at_positions(live, positions)
 
     ratio = np.ones(len(live.branch), np.complex128)
     susceptance = np.zeros(len(live.own_bus))

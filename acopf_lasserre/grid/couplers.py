@@ -19,6 +19,7 @@ from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
 from acopf_lasserre.grid.controls import is_free, with_settings
 from acopf_lasserre.grid.fusion import joints
 from acopf_lasserre.grid.in_service import InService, TableView
+from acopf_lasserre.grid.positions import stepped_in
 
 Kind = Literal[
     "one", "vm2", "shunt", "injected", "gen", "branch_from", "branch_to", "dcline_from", "dcline_to"
@@ -105,6 +106,10 @@ class Couplers:
         live = self._live
         every = with_settings(live.own_bus, BS=np.zeros(len(live.own_bus)))
         bus = every.where(np.isin(np.arange(len(every)), buses))
+        bus.refuse(
+            np.isin(bus.row, [control.row for control in stepped_in(bus)]),
+            "the flow through a coupler that leads to a stepped shunt is not modelled; give the coupler a reactance",
+        )
 
         def at(kind: Kind, rows: TableView, terminal: str, weights: Complexes | complex) -> Iterator[Term]:
             is_here = np.isin(rows[terminal], bus["BUS_I"])

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
+from itertools import groupby
 from typing import Protocol
 
 import numpy as np
@@ -20,6 +21,7 @@ from acopf_lasserre.grid.controls import free_controls, is_free, settled
 from acopf_lasserre.grid.flows import branch_flows, bus_surplus, coupler_flows
 from acopf_lasserre.grid.in_service import InService, TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
+from acopf_lasserre.grid.positions import stepped_controls
 from acopf_lasserre.grid.user_constraints import row_sizes, weights_in_service
 
 FEASIBILITY_TOLERANCE = 1e-6
@@ -144,6 +146,7 @@ def limits_at(live: InService, network: Network, point: OperatingPoint) -> Seque
             *_dcline_limits(live.dcline, base, *transfer),
             *_user_limits(live, base, generation.ravel()),
             *_control_limits(live, base),
+            *_whole_positions(live),
         ]
 
 
@@ -282,6 +285,17 @@ def _control_limits(live: InService, base: float) -> Iterator[_Limit]:
         for sense in (_Sense.MIN, _Sense.MAX):
             column = f"{control}_{sense.name}"
             yield _Limit(rows, bus, column.lower(), value, sense, rows[column] / scale, scale, applies)
+
+
+def _whole_positions(live: InService) -> Iterator[_Limit]:
+    """Each stepped control's setting in `live` is at the nearest position that it has."""
+    for name, group in groupby(stepped_controls(live), key=lambda control: control.name):
+        controls = list(group)
+        table, bus = (live.branch, "F_BUS") if controls[0].table == "branch" else (live.own_bus, "BUS_I")
+        rows = replace(table, row=np.array([control.row for control in controls]))
+        position, first, last = np.array([(c.present, c.positions[0], c.positions[-1]) for c in controls]).T
+        nearest = np.clip(np.round(np.nan_to_num(position)), first, last)
+        yield _Limit(rows, bus, name, position, _Sense.EQUAL, nearest, 1.0)
 
 
 def total_cost(case: Case, live: InService, dispatch_mw: Floats, off_gens: Sequence[int] = ()) -> float:

@@ -23,11 +23,15 @@ from acopf_lasserre.grid.graph import spanning_forest
 from acopf_lasserre.grid.keys import Element, Key
 
 BusLabel = int | str
+_NEVER_BINDING = 1.001  # times an implied limit
 
 
 @dataclass(frozen=True, eq=False)
 class Buses:
-    """`row` is the position in the case's bus table. Every island has at least one reference."""
+    """`row` is the position in the case's bus table. Every island has at least one reference.
+
+    `shunt_error` bounds the rounding of a shunt that is a sum.
+    """
 
     row: Ints
     number: Ints
@@ -38,6 +42,7 @@ class Buses:
     island: Ints
     is_reference: Bools
     reference_angle: Floats
+    shunt_error: Floats | None = None
 
     @property
     def first_references(self) -> Ints:
@@ -120,6 +125,10 @@ class Dispatch:
     injection: sparse.csr_array
     costs: tuple[Cost, ...]
     step: Floats | None = None
+
+    @property
+    def steps(self) -> Floats:
+        return np.zeros(len(self.keys)) if self.step is None else self.step
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -266,6 +275,15 @@ class Network:
         ends = self.branches.ends.copy()
         ends[self.regulators.branch, 0] = self.regulators.outer
         return ends
+
+    @cached_property
+    def end_ratings(self) -> Floats:
+        """Of each branch's `ends`. Behind a free tap, a current is up to `tap_max` times the one that is rated."""
+        branches, regulators = self.branches, self.regulators
+        ratings = np.repeat(branches.rating[:, None], 2, axis=1)
+        is_scaled = branches.limits_current[regulators.branch] & (regulators.tap_min < regulators.tap_max)
+        ratings[regulators.branch[is_scaled], 0] *= _NEVER_BINDING * regulators.tap_max[is_scaled]
+        return ratings
 
     @cached_property
     def angle_limits(self) -> AngleLimits:

@@ -18,6 +18,7 @@ from acopf_lasserre.grid.columns import (
     CostModel,
 )
 
+STEP_TOLERANCE = 1e-3  # of a step; a range that falls short of a whole one by this has it
 _LARGEST_EXACT_INTEGER = 2.0**53
 
 
@@ -106,6 +107,8 @@ def _check_range_columns(table: str, frame: pd.DataFrame, control: str) -> None:
     absent = [name for name in (f"{control}_MIN", f"{control}_MAX") if name not in frame]
     if len(absent) == 1:
         raise CaseError(f"{table} lacks the column {absent[0]}: a range needs both ends")
+    if absent and f"{control}_STEP" in frame:
+        raise CaseError(f"{table} lacks the columns {' and '.join(absent)}: {control}_STEP needs a range")
 
 
 def _matpower_columns(table: str, data: ArrayLike | pd.DataFrame) -> pd.DataFrame:

@@ -14,14 +14,17 @@ from acopf_lasserre.arrays import Bools
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.columns import (
     ADMITTANCE_EXTENSIONS,
+    BANK_COLUMNS,
+    CHANGER_COLUMNS,
     CONTROLS,
     COST,
     RANGE_COLUMNS,
+    STEP_COLUMNS,
     BusType,
     CostModel,
     split_names,
 )
-from acopf_lasserre.grid.tables import at_equal_limits, is_connected, row_name
+from acopf_lasserre.grid.tables import STEP_TOLERANCE, at_equal_limits, is_connected, row_name
 
 # Columns that may hold +Inf or -Inf, which there mean "no limit".
 _UPPER = split_names("VMAX PMAX QMAX QMAXF QMAXT RATE_A ANGMAX")
@@ -30,6 +33,8 @@ _LOWER = split_names("VMIN PMIN QMIN QMINF QMINT ANGMIN")
 _UNUSED = split_names(
     "BUS_AREA ZONE BASE_KV MBASE RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF RATE_B RATE_C STARTUP SHUTDOWN"
 )
+_MAY_BE_BLANK = (*STEP_COLUMNS, *CHANGER_COLUMNS, *BANK_COLUMNS)
+MOST_STEPS = 10_000  # of one control
 
 
 def validate(tables: Mapping[str, pd.DataFrame]) -> None:
@@ -43,6 +48,9 @@ def validate(tables: Mapping[str, pd.DataFrame]) -> None:
     for table, controls in CONTROLS.items():
         for control in controls:
             _check_range(table, tables[table], control)
+            _check_step(table, tables[table], control)
+    _check_changers(tables["branch"])
+    _check_banks(bus)
     _check_branches(at_equal_limits("branch", tables["branch"]), bus)
     generators, dclines = len(tables["gen"]), len(tables["dcline"])
     _check_cost_count("gencost", tables["gencost"], (generators, 2 * generators), "gen")
@@ -68,6 +76,8 @@ def _check_numbers(table: str, frame: pd.DataFrame) -> None:
             allowed |= values == (np.inf if name in _UPPER else -np.inf)
         if name in RANGE_COLUMNS:
             allowed |= frame[[name[:-3] + "MIN", name[:-3] + "MAX"]].isna().all(axis=1).to_numpy()
+        if name in _MAY_BE_BLANK:
+            allowed |= np.isnan(values)
         _refuse(table, frame, ~allowed, f"{name} cannot be {{{name}}}")
 
 
@@ -103,6 +113,76 @@ def _check_range(table: str, frame: pd.DataFrame, control: str) -> None:
         _refuse(table, frame, is_ambiguous, cause)
 
 
+def _check_step(table: str, frame: pd.DataFrame, control: str) -> None:
+    name = f"{control}_STEP"
+    if name not in frame:
+        return
+    step, span = frame[name], frame[f"{control}_MAX"] - frame[f"{control}_MIN"]
+    count = (span / step).where((span > 0) & (step > 0))
+    within = f"from {control}_MIN = {{{control}_MIN}} to {control}_MAX = {{{control}_MAX}}"
+    faults = {
+        f"{name} is {{{name}}}; a step is positive, or 0 for a continuous setting": step < 0,
+        f"no whole step of {name} = {{{name}}} fits {within}": count < 1 - STEP_TOLERANCE,
+        f"more than {MOST_STEPS} steps of {name} = {{{name}}} lie {within}": count > MOST_STEPS,
+    }
+    if control == "TAP":
+        faults["a free tap needs a positive TAP_MIN"] = count.notna() & (frame["TAP_MIN"] <= 0)
+        faults["a stepped tap cannot have the negative TAP {TAP}"] = count.notna() & (frame["TAP"] < 0)
+    for cause, wrong in faults.items():
+        _refuse(table, frame, wrong, cause)
+
+
+def _check_changers(branch: pd.DataFrame) -> None:
+    """The limits on its reach keep the rounding of its ratio small, and its shifts within a half-plane."""
+    changers = _rows_with(branch, "branch", CHANGER_COLUMNS, "TAP_POS_MAX", ["TAP_MIN", "SHIFT_MIN"])
+    if changers is None:
+        return
+    first, last = changers["TAP_POS_MIN"], changers["TAP_POS_MAX"]
+    positions = changers[["TAP_POS", "TAP_POS_MIN", "TAP_POS_MAX"]]
+    farthest = positions.sub(changers["TAP_NEUTRAL"], axis=0).abs().max(axis=1)
+    percent, degrees = changers["TAP_PERCENT"].abs(), changers["TAP_DEGREE"].abs()
+    shifts = degrees * (changers["TAP_IS_IDEAL"] != 0)
+    faults = {
+        "TAP_POS_MIN and TAP_POS_MAX must be whole": (first % 1 > 0) | (last % 1 > 0),
+        "TAP_POS_MIN is above TAP_POS_MAX": first > last,
+        f"its tap changer has more than {MOST_STEPS} steps": last - first > MOST_STEPS,
+        "its tap changer's steps change nothing": percent + shifts == 0,
+        "its tap changer adds more than 90% to the voltage of a winding": farthest * percent > 90,
+        "its tap changer shifts by more than 90 degrees": farthest * shifts > 90,
+        "an ideal tap changer has a step in percent or in degrees, not both": percent * shifts > 0,
+    }
+    for cause, wrong in faults.items():
+        _refuse("branch", branch, wrong, cause)
+
+
+def _check_banks(bus: pd.DataFrame) -> None:
+    banks = _rows_with(bus, "bus", BANK_COLUMNS, "BANK_STEP_MAX", ["BS_MIN"])
+    if banks is None:
+        return
+    last = banks["BANK_STEP_MAX"]
+    is_miscounted = (last % 1 > 0) | (last < 0) | (last > MOST_STEPS)
+    _refuse("bus", bus, is_miscounted, f"its bank must have 0 to {MOST_STEPS} steps, not {{BANK_STEP_MAX}}")
+    _refuse("bus", bus, (banks["BANK_GS"] == 0) & (banks["BANK_BS"] == 0), "its bank's steps change nothing")
+
+
+def _rows_with(
+    frame: pd.DataFrame, table: str, columns: tuple[str, ...], key: str, rivals: list[str]
+) -> pd.DataFrame | None:
+    """These columns, if the table has any: complete where `key` is given, and else blank."""
+    if not frame.columns.isin(columns).any():
+        return None
+    own = frame.reindex(columns=list(columns))
+    is_given = own[key].notna()
+    if key not in frame:
+        raise CaseError(f"{table} lacks the column {key}")
+    for name in columns:
+        _refuse(table, frame, is_given & own[name].isna(), f"it has a {key}, but no {name}")
+    for name in frame.columns.intersection(rivals):
+        cause = f"it has both {name} and the positions of a net's controllable element; blank {name} or {key}"
+        _refuse(table, frame, is_given & frame[name].notna(), cause)
+    return own.where(is_given)
+
+
 def _check_connections(table: str, frame: pd.DataFrame, bus: pd.DataFrame) -> None:
     for name in (name for name in ("GEN_BUS", "F_BUS", "T_BUS") if name in frame):
         unknown = ~np.isin(frame[name].to_numpy(), bus["BUS_I"].to_numpy())
@@ -131,6 +211,7 @@ def _check_couplers(branch: pd.DataFrame, is_coupler: Bools) -> None:
     features = {
         "a tap or a shift": ~branch["TAP"].isin([0, 1]) | (branch["SHIFT"] != 0),
         "a free tap or shift": ranges.filter(like="MAX").gt(ranges.filter(like="MIN").to_numpy()).any(axis=1),
+        "a tap changer": branch.filter(["TAP_POS_MAX"]).notna().any(axis=1),
         "angle limits that exclude 0": (branch["ANGMIN"] > 0) | (branch["ANGMAX"] < 0),
         "a conductance or an asymmetry": (branch.filter(ADMITTANCE_EXTENSIONS) != 0).any(axis=1),
     }

@@ -95,7 +95,7 @@ class PolarProblem:
         exponent = np.where(branches.limits_current[rated_branch], 0.0, 1.0)
         self._rated = self._terminals.select(rated, exponent)
         self._rated_terminals = rated
-        self._rating = branches.rating[rated_branch]
+        self._rating = network.end_ratings.ravel()[rated]
         self._flow_rows = slice(2 * buses, 2 * buses + len(rated))
         is_angled = np.isfinite(network.angle_limits.low) | np.isfinite(network.angle_limits.high)
         self._angled = np.flatnonzero(is_angled)

@@ -7,8 +7,10 @@ import numpy as np
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.choices import Choices
 from acopf_lasserre.grid.feasibility import violations
 from acopf_lasserre.grid.network import Cost, Network, OperatingPoint
+from acopf_lasserre.grid.steps import Steps
 from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.local.pounce import NEARBY, run_pounce
 from acopf_lasserre.local.starts import start_at
@@ -46,8 +48,17 @@ def repaired(
 ) -> tuple[OperatingPoint, float] | None:
     """The nearest feasible point and its largest move, in per unit or radians.
 
-    None if no such point is found within `max_move`.
+    Each stepped control goes to its nearest position. None if no such point is found within `max_move`.
     """
+    choices = Choices(network)
+    box = choices.made(point.dispatch, choices.whole_box)
+    steps_moved = 0.0
+    for control in Steps.of(network).controls:
+        one_step = np.abs(np.diff(control.changes)).max(initial=0.0)
+        steps_moved = max(steps_moved, one_step * abs(box.lower - point.dispatch)[control.variable])
+    point = replace(point, dispatch=np.where(network.dispatch.steps > 0, box.lower, point.dispatch))
+    network = network.within(*box)
+
     start = start_at(network, point.voltage, point.dispatch)
     inside = np.concatenate(start)
     target = np.concatenate([start.angle, np.abs(point.voltage), point.dispatch])
@@ -55,7 +66,7 @@ def repaired(
         return None
     projection = _Projection(network, target)
     z = run_pounce(projection, inside, projection.bounds(inside), NEARBY, should_stop).z
-    moved = float(np.abs(z - target).max())
+    moved = float(max(np.abs(z - target).max(), steps_moved))
     if not moved <= max_move:
         return None
     voltage, dispatch = projection.unpack(z)

@@ -15,6 +15,7 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.choices import Box, Choices
 from acopf_lasserre.grid.feasibility import FEASIBILITY_TOLERANCE
 from acopf_lasserre.grid.network import Network, OperatingPoint
+from acopf_lasserre.grid.steps import Steps
 from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.local.pounce import ADAPTIVE, NEARBY, POLISH, STANDARD, LastIterate, Options, run_pounce
 from acopf_lasserre.local.recentring import in_broken_constraints, recentred, row_scales
@@ -200,6 +201,10 @@ class LocalSolver:
         z = self._problem.pack(start.angle, start.magnitude, box.nearest(start.dispatch))
         if not np.isfinite(z).all():
             return None
+        if positions := [control.variable for control in Steps.of(self._network).controls]:
+            lower, upper = box.lower.copy(), box.upper.copy()  # no solve moves them, so the start decides
+            lower[positions] = upper[positions] = np.round(box.nearest(start.dispatch)[positions]) + 0.0
+            return self.within(Box(lower, upper))._descend(start, attempt, should_stop)
         problem = self._undecided() if attempt.defers_decisions and self._choices else self._problem
         found = run_pounce(problem, z, problem.bounds_within(z, *box), attempt.options, should_stop)
         if not np.isfinite(found.z).all():

@@ -16,14 +16,17 @@ import numpy as np
 
 from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.grid.keys import OWN_VARIABLE, Key
 from acopf_lasserre.grid.network import Form, Network, SideConstraint
+from acopf_lasserre.grid.steps import with_largest_admittances
 from acopf_lasserre.modelling.controls import (
     CROSSES,
     INNER_VOLTAGE,
     SHUNT,
     SHUNT_OUTPUT,
     TAP,
+    UNEVEN,
     control_range,
     cross_range,
 )
@@ -122,6 +125,9 @@ class Columns:
         return ExactForm(monomials, squares, dict(flows), dict(crosses), exact_monomials)
 
     def place_of(self, quantity: Quantity) -> Place:
+        if quantity.kind == UNEVEN:
+            name = element_name(self._cases[quantity.of], "branch", quantity.row)
+            raise ValueError(f"the ratio of {name} is no polynomial in its position; use branch.tap_pos")
         if quantity not in self.places:
             add = {TAP: self._add_tap, SHUNT: self._add_shunt}.get(quantity.kind, self._add_epigraph)
             add(quantity)
@@ -242,10 +248,10 @@ def _widened(key: Key, lower: float, upper: float) -> Column:
 
 def _largest_flow(network: Network, branch: int, end: int) -> float:
     """The most |S| that the voltage limits and the rating allow at one end of a branch."""
-    branches = network.branches
+    branches = with_largest_admittances(network).branches
     vmax = network.buses.vmax[branches.ends[branch]]
     current = np.abs(branches.admittance[branch, end]) @ vmax
-    rating = branches.rating[branch]
+    rating = network.end_ratings[branch, end]
     if branches.limits_current[branch]:
         return float(vmax[end] * min(current, rating))
     return float(min(vmax[end] * current, rating))

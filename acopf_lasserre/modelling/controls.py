@@ -20,12 +20,18 @@ from scipy.special import cosdg, sindg
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.controls import is_free
 from acopf_lasserre.grid.in_service import InService, TableView, in_service
+from acopf_lasserre.grid.positions import Stepped, stepped_controls
 from acopf_lasserre.modelling.expression import Expression, Quantity, as_expression
 
 TAP = "branch.tap"
 SHIFT = "branch.shift_degree"
 SHUNT = "bus.bs_mvar"
 CONTROL_COLUMNS = {TAP: "TAP", SHIFT: "SHIFT", SHUNT: "BS"}
+
+# The integer positions of stepped controls, and a setting that is not affine in its position.
+POSITION_KINDS = ("branch.tap_pos", "branch.shift_pos", "bus.step")
+UNEVEN = "branch.uneven_setting"
+_EVEN = 1e-12  # the most that rounding makes settings deviate from a line
 
 # What the settings are written in. Each has the row of its control.
 INNER_VOLTAGE = "inner.vm2_pu"
@@ -41,11 +47,29 @@ def rows_with(live: InService, kind: str) -> TableView:
 
 
 def controls_in(network: str, case: Case) -> Iterator[Quantity]:
-    """The settings that are free."""
+    """The settings that are free, and the positions of those that are stepped."""
     live = in_service(case)
     for kind, column in CONTROL_COLUMNS.items():
         rows = rows_with(live, kind)
         yield from (Quantity(kind, network, row) for row in rows.row[is_free(rows, column)].tolist())
+    yield from (position_of(control, network) for control in stepped_controls(live))
+
+
+def position_of(control: Stepped, network: str) -> Quantity:
+    return Quantity(f"{control.table}.{control.name}", network, control.row)
+
+
+def stepped_setting(control: Stepped, column: str, network: str, owner: object) -> Expression | None:
+    """The column's value as a function of the control's position, or None if that does not set it."""
+    positions = control.positions
+    if column not in control.cells_at(positions[0]):
+        return None
+    settings = np.array([control.cells_at(position)[column] for position in positions])
+    first, last = settings[[0, -1]].tolist()
+    if not np.allclose(settings, np.linspace(first, last, len(settings)), rtol=_EVEN, atol=_EVEN):
+        return Expression.of(Quantity(UNEVEN, network, control.row), owner)
+    step = (Fraction(last) - Fraction(first)) / max(len(settings) - 1, 1)
+    return first + step * (Expression.of(position_of(control, network), owner) - positions[0])
 
 
 def control_range(case: Case, control: Quantity) -> tuple[float, float]:

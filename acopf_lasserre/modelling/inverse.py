@@ -20,7 +20,15 @@ from acopf_lasserre.grid.flows import branch_flows, coupler_flows
 from acopf_lasserre.grid.in_service import InService
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.grid.switches import Topology
-from acopf_lasserre.modelling.controls import CONTROL_COLUMNS, CROSS_REAL, SHIFT, TAP, rows_with, shifts_in
+from acopf_lasserre.modelling.controls import (
+    CONTROL_COLUMNS,
+    CROSS_REAL,
+    POSITION_KINDS,
+    SHIFT,
+    TAP,
+    rows_with,
+    shifts_in,
+)
 from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Quantity, Relation, Sense
 from acopf_lasserre.modelling.own_limits import OwnLimit, OwnLimits, topology_limits
 from acopf_lasserre.modelling.quantities import FLOWS, POWERS, SQUARED_VOLTAGE, Among, Place
@@ -235,7 +243,7 @@ class Reading:
 
     def _size(self, quantity: Quantity) -> float:
         """The base for a power, and 1 for a voltage. A range counts only as far as it is used."""
-        if quantity.kind in (SQUARED_VOLTAGE, TAP):
+        if quantity.kind in (SQUARED_VOLTAGE, TAP, *POSITION_KINDS):
             return 1.0
         if quantity.kind == SHIFT:
             return math.degrees(1.0)

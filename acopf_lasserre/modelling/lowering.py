@@ -227,7 +227,7 @@ def _dispatch(network: Network, columns: Columns, entries: list[_Entry], costs: 
         bus=_buses_of_variables(network, columns, entries),
         lower=np.append(own.lower, [column.lower for column in added]),
         upper=np.append(own.upper, [column.upper for column in added]),
-        step=np.append(np.zeros(len(own.keys)), [column.step for column in added]),
+        step=np.append(own.steps, [column.step for column in added]),
         injection=sparse.csr_array(injection),
         costs=tuple(costs.get(position, Cost()) for position in range(count)),
     )

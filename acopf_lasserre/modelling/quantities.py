@@ -5,7 +5,15 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from acopf_lasserre.grid.controls import is_free
-from acopf_lasserre.modelling.controls import CROSSES, INNER_VOLTAGE, SHUNT, SHUNT_OUTPUT, rows_with
+from acopf_lasserre.grid.positions import stepped_controls
+from acopf_lasserre.modelling.controls import (
+    CROSSES,
+    INNER_VOLTAGE,
+    SHUNT,
+    SHUNT_OUTPUT,
+    position_of,
+    rows_with,
+)
 from acopf_lasserre.modelling.expression import Quantity
 from acopf_lasserre.modelling.stack import Part
 
@@ -85,3 +93,5 @@ def places_in(part: Part) -> Iterator[tuple[Quantity, Place]]:
     first += 2 * len(regulators.branch)  # the P and Q that pass them
     for position, row in enumerate(shunts, first):
         yield Quantity(SHUNT_OUTPUT, part.name, row), Place(Among.DISPATCH, position, base_mva)
+    for position, control in enumerate(stepped_controls(live), first + len(shunts)):
+        yield position_of(control, part.name), Place(Among.DISPATCH, position, 1.0)

@@ -13,6 +13,7 @@ from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import InService, in_service
 from acopf_lasserre.grid.network import Form, LimitMultipliers, Network, OperatingPoint
+from acopf_lasserre.grid.steps import Steps
 
 Record = TypeVar("Record")
 
@@ -87,6 +88,7 @@ def stacked(parts: Sequence[Part]) -> Network:
         couplings=_joined([network.couplings for network in moved]),
         rows=tuple(row for network in moved for row in network.rows),
         regulators=_joined([network.regulators for network in moved]),
+        devices=tuple(device for network in moved for device in network.devices),
         network_of_bus=tuple(part.name for part in parts for _ in part.network.buses.row),
     )
 
@@ -99,13 +101,17 @@ def _moved(part: Part) -> Network:
     first_bus = part.buses.start
     outputs = tuple(key.within(part.name) for key in dispatch.keys)
     rows = [replace(r, key=r.key.within(part.name), form=_moved_form(r.form, part)) for r in network.rows]
+    steps = Steps.of(network).moved(
+        buses=first_bus, branches=part.branches.start, dispatch=part.dispatch.start
+    )
     return replace(
         network,
         buses=replace(buses, island=buses.island + first_bus),
         branches=replace(branches, ends=branches.ends + first_bus),
-        dispatch=replace(dispatch, keys=outputs, bus=dispatch.bus + first_bus),
+        dispatch=replace(dispatch, keys=outputs, bus=dispatch.bus + first_bus, step=dispatch.steps),
         couplings=replace(couplings, keys=tuple(key.within(part.name) for key in couplings.keys)),
         rows=tuple(rows),
+        devices=(steps,) if steps.controls else (),
         regulators=replace(
             regulators,
             branch=regulators.branch + part.branches.start,

@@ -12,6 +12,7 @@ from acopf_lasserre.grid.controls import is_free
 from acopf_lasserre.grid.element_names import element_name, is_added_bus
 from acopf_lasserre.grid.graph import islands
 from acopf_lasserre.grid.in_service import InService, TableView, in_service
+from acopf_lasserre.grid.positions import stepped_in
 from acopf_lasserre.grid.switches import Topology
 from acopf_lasserre.modelling.statement import Statement
 
@@ -62,6 +63,8 @@ def check_statuses(statement: Statement, network: str) -> None:
     refuse(branch, ~np.isin(branch.row, live.closed.row), _ISOLATED)
     refuse(branch, np.isin(branch.row, live.couplers.row), "it has no impedance; give it a small reactance")
     refuse(branch, is_free(branch, "TAP") | is_free(branch, "SHIFT"), "its tap or shift is free")
+    is_stepped = np.isin(branch.row, [control.row for control in stepped_in(branch)])
+    refuse(branch, is_stepped, "its tap or shift is free to take whole steps")
     refuse(branch, has_open_end(case, branch), "one of its switches is open in the net; close that first")
     if statuses.topology is Topology.CONNECTED:
         cause = "it is out of service between two islands; put it in service if they must be joined"

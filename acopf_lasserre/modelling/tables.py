@@ -8,8 +8,17 @@ import pandas as pd
 
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.controls import is_free
-from acopf_lasserre.grid.in_service import hosts, in_service
-from acopf_lasserre.modelling.controls import CONTROL_COLUMNS, SHIFT, SHUNT, TAP, rows_with
+from acopf_lasserre.grid.in_service import TableView, hosts, in_service
+from acopf_lasserre.grid.positions import stepped_in
+from acopf_lasserre.modelling.controls import (
+    CONTROL_COLUMNS,
+    SHIFT,
+    SHUNT,
+    TAP,
+    position_of,
+    rows_with,
+    stepped_setting,
+)
 from acopf_lasserre.modelling.expression import Expression, Quantity
 from acopf_lasserre.modelling.quantities import KINDS, SQUARED_VOLTAGE, table_of
 from acopf_lasserre.modelling.statuses import labels_in_words
@@ -77,8 +86,11 @@ def bus_table(case: Case, network: str, owner: object) -> Quantities:
         number: Expression.of(Quantity(SQUARED_VOLTAGE, network, rows[host[number]]), owner)
         for number in rows
     }
-    shunts = pd.Series(_settings(case, SHUNT, network, owner), case.bus["BUS_I"].tolist(), dtype=object)
-    columns = {"vm2_pu": pd.Series(squares, dtype=object), "bs_mvar": shunts[list(squares)]}
+    controls = {"bs_mvar": _settings(case, SHUNT, network, owner)}
+    controls |= _positions(in_service(case).own_bus, network, owner)
+    columns = {"vm2_pu": pd.Series(squares, dtype=object)}
+    for name, by_row in controls.items():
+        columns[name] = pd.Series(by_row, case.bus["BUS_I"].tolist(), dtype=object)[list(squares)]
     return Quantities(columns).rename_axis("bus")
 
 
@@ -113,6 +125,7 @@ def element_table(case: Case, table: str, network: str, owner: object) -> Quanti
             columns["ql_mvar"][row] = -charging * case.base_mva * squares[int(bus)]
         columns["tap"] = _settings(case, TAP, network, owner)
         columns["shift_degree"] = _settings(case, SHIFT, network, owner)
+        columns |= _positions(rows.branch, network, owner)
     return Quantities(columns, index=frame.index)
 
 
@@ -124,4 +137,16 @@ def _settings(case: Case, kind: str, network: str, owner: object) -> list[Expres
     settings = [Expression({}, owner) + number for number in numbers.where(np.isfinite(numbers), 0)]
     for row in rows.row[is_free(rows, column)].tolist():
         settings[row] = Expression.of(Quantity(kind, network, row), owner)
+    for control in stepped_in(rows):
+        if (setting := stepped_setting(control, column, network, owner)) is not None:
+            settings[control.row] = setting
     return settings
+
+
+def _positions(rows: TableView, network: str, owner: object) -> dict[str, list[Expression]]:
+    """A column for each kind of stepped control in these rows. It has 0 in the table's other rows."""
+    columns: dict[str, list[Expression]] = {}
+    for control in stepped_in(rows):
+        column = columns.setdefault(control.name, [Expression({}, owner)] * len(rows.table))
+        column[control.row] = Expression.of(position_of(control, network), owner)
+    return columns

@@ -30,6 +30,8 @@ from acopf_lasserre.status import Status, relative_gap
 
 # By a word in the name of the limit; the first that matches.
 _UNITS = {
+    "pos": "step",
+    "step": "step",
     "vm": "pu",
     "angle": "degree",
     "flow": "MVA",
@@ -50,7 +52,7 @@ class Check:
         violations: The constraints that the point as given misses by more than 1e-6 per
             unit, worst first: `element`, `index` (the bus number, or a label of the
             case's table), `bus`, `limit`, and `value`, `bound` and `violation` in the
-            `unit` MW, Mvar, MVA, pu or degree.
+            `unit` MW, Mvar, MVA, pu, degree or step.
         given_objective: The cost of the point as given.
         objective: The cost of the point, after any repair; None if it is infeasible and
             was not repaired.

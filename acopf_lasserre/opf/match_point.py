@@ -24,6 +24,7 @@ from acopf_lasserre.grid.controls import free_controls, with_settings, without_c
 from acopf_lasserre.grid.feasibility import FEASIBILITY_TOLERANCE
 from acopf_lasserre.grid.in_service import TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
+from acopf_lasserre.grid.positions import at_positions, stepped_controls
 from acopf_lasserre.grid.tables import has_labels, row_name
 from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.local.starts import Start, joined_start, start_at
@@ -76,7 +77,7 @@ def given_point(case: Case, network: Network, source: PointSource | OperatingPoi
         _check_branches(case, state.case, numbers)
         dispatch = _dispatch(case, state, numbers)
         live = in_service(case)
-        if free_controls(live):
+        if free_controls(live) or stepped_controls(live):
             case_as_set = _at_their_settings(case, state.case, numbers)
             live = in_service(case_as_set)
             voltage = _voltage(loss_network_of(without_controls(case_as_set)), state, numbers)
@@ -148,7 +149,7 @@ def _branch_ends(branch: pd.DataFrame) -> list[list[int]]:
 
 
 def _at_their_settings(ours: Case, theirs: Case, numbers: dict[int, int]) -> Case:
-    """Our case with the source's TAP, SHIFT and BS wherever these are free."""
+    """Our case with the source's TAP, SHIFT and BS wherever these are free or stepped."""
     live = in_service(ours)
     our_ends = [tuple(numbers[bus] for bus in ends) for ends in _branch_ends(ours.branch)]
     their_ends = [tuple(ends) for ends in _branch_ends(theirs.branch)]
@@ -158,10 +159,19 @@ def _at_their_settings(ours: Case, theirs: Case, numbers: dict[int, int]) -> Cas
     theirs = without_controls(theirs)
     tap, shift = theirs.branch[["TAP", "SHIFT"]].to_numpy()[partners].T
     their_buses = [numbers[int(bus)] for bus in live.own_bus["BUS_I"]]
-    susceptance = theirs.bus.set_index("BUS_I")["BS"].loc[their_buses].to_numpy()
+    shunts = theirs.bus.set_index("BUS_I").loc[their_buses]
+    their_rows = {
+        "branch": theirs.branch.iloc[partners].set_axis(live.branch.row),
+        "bus": shunts.set_axis(live.own_bus.row),
+    }
+    positions = [
+        control.position_at(their_rows[control.table].loc[control.row].to_dict())
+        for control in stepped_controls(live)
+    ]
+    live = at_positions(live, positions)
     return ours.replace(
         branch=with_settings(live.branch, TAP=tap, SHIFT=shift).table,
-        bus=with_settings(live.own_bus, BS=susceptance).table,
+        bus=with_settings(live.own_bus, BS=shunts["BS"].to_numpy()).table,
     )
 
 

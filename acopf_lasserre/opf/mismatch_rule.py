@@ -59,7 +59,7 @@ def lifted_buses(lift: Lift, problem: OpfProblem) -> list[int]:
     """The buses whose balance lies in a lift or, if there is none, all of its buses. None at order 1."""
     if lift.order == 1:
         return []
-    buses = [v for v in sorted(lift.variables) if problem.variables[v].is_complex]
+    buses = [v for v in sorted(lift.variables) if v < len(problem.neighbourhoods)]
     balanced = [bus for bus in buses if problem.neighbourhoods[bus] <= lift.variables]
     if lift.aggregate:
         return sorted({*balanced, lift.aggregate.anchor})
@@ -71,7 +71,7 @@ def cut_buses(lifts: Iterable[Lift], problem: OpfProblem) -> set[int]:
     found = set()
     for lift in lifts:
         reach = lift.reach
-        buses = [v for v in reach if problem.variables[v].is_complex]
+        buses = [v for v in reach if v < len(problem.neighbourhoods)]
         found |= {bus for bus in buses if problem.neighbourhoods[bus] <= reach}
     return found
 
@@ -90,7 +90,7 @@ class MismatchRule:
     ) -> None:
         self._best_point = best_point
         self._problem = problem
-        self._admittance = problem.network.admittance
+        self._admittance = problem.admittance
         self._buses = len(problem.network.buses.number)
 
     def __call__(self, iterate: Iterate) -> list[Lift]:
@@ -183,7 +183,7 @@ class MismatchRule:
         inner = max((lift.variables for lift in earlier), key=len, default=frozenset({bus}))
         # Across a free tap, a neighbour has no part in the bus's current.
         inner |= {other for other in around if not self._admittance[bus, other]}
-        worst_first = sorted(around - inner, key=lambda other: -scores[other])
+        worst_first = sorted(around - inner, key=lambda other: -scores[self._problem.place_of(other)])
         room = FIRST_WIDTH - len(inner) - 1  # the aggregate takes a coordinate
         taken = max(room, 1)
         outer = sorted(worst_first[taken:])
@@ -197,7 +197,9 @@ class MismatchRule:
         found: set[int] = set()
         for balance in (bus, self._buses + bus):
             variables = self._problem.constraints[balance].polynomial.variables
-            dispatch = {variable for variable in variables if variable >= self._buses}
+            dispatch = {
+                variable for variable in variables if not self._problem.variables[variable].is_complex
+            }
             if 1 < len(dispatch) <= MOST_SHARED_DISPATCH:
                 found |= dispatch
         return frozenset(found)

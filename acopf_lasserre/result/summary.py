@@ -8,6 +8,7 @@ from acopf_lasserre.grid.objectives import COST, EVERY_OBJECTIVE, MINIMISED, Obj
 from acopf_lasserre.modelling.expression import qualified
 from acopf_lasserre.result.naming import describe_constraint, describe_limit
 from acopf_lasserre.result.networks import limits_that_matter
+from acopf_lasserre.result.positions import position_lines
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.wording import (
     EARLY_STOPS,
@@ -50,9 +51,8 @@ def meaning_of(result: Result) -> str:
 def facts_of(result: Result) -> dict[str, str]:
     """The figures behind the status, by label. A fact that is a list has a line per item."""
     note = {"note": result.explanation} if result.explanation else {}
-    return (
-        note | _bounds(result) | _unserved(result) | _of_model(result) | _effort(result) | _conflicts(result)
-    )
+    point = _unserved(result) | _positions(result) | _of_model(result)
+    return note | _bounds(result) | point | _effort(result) | _conflicts(result)
 
 
 def _bounds(result: Result) -> dict[str, str]:
@@ -83,6 +83,18 @@ def _unserved(result: Result) -> dict[str, str]:
     place = f"{'bus' if len(buses) == 1 else 'buses'} {format_buses(buses, _BUS_LIST_WIDTH)}"
     text = f"{p_mw:z.6g} MW and {q_mvar:z.6g} Mvar at the isolated {place}"
     return {"unserved load": f"up to {text}, in network {name}" if result.networks else text}
+
+
+def _positions(result: Result) -> dict[str, str]:
+    if result.objective is None:
+        return {}
+    point = result._point
+    lines = [
+        f"{name}: {line}" if result.networks else line
+        for name in result._names
+        for line in position_lines(point.statement.cases[name], point.tables[name])
+    ]
+    return {"steps": _listed(lines, len(lines))} if lines else {}
 
 
 def _of_model(result: Result) -> dict[str, str]:

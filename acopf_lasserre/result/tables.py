@@ -20,6 +20,7 @@ from acopf_lasserre.grid.flows import branch_flows, coupler_flows, dispatched
 from acopf_lasserre.grid.in_service import InService, TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.result.multipliers import mu_of
+from acopf_lasserre.result.positions import case_at_positions, position_columns
 
 BINDING_TOLERANCE = 1e-5
 _UNKNOWN = complex(np.nan, np.nan)
@@ -98,8 +99,8 @@ def case_with_statuses(case: Case, tables: OperatingTables) -> Case:
 
 
 def case_at_settings(case: Case, tables: OperatingTables) -> Case:
-    """The case with the statuses and the settings of free controls in the tables of a feasible point."""
-    case = case_with_statuses(case, tables)
+    """The case with the statuses and the settings of controls in the tables of a feasible point."""
+    case = case_with_statuses(case_at_positions(case, tables), tables)
     changed = {}
     for table, controls in CONTROLS.items():
         found = getattr(tables, table)
@@ -185,11 +186,12 @@ def _binding_table(case: Case, network: Network, point: OperatingPoint) -> pd.Da
 
 def _settings(rows: TableView) -> dict[str, Floats]:
     """A column for each kind of control that has limits in some row, with the setting of every row."""
-    return {
+    settings = {
         name: rows.table[control].to_numpy()
         for control, name in CONTROLS[rows.name].items()
         if has_limits(rows, control).any()
     }
+    return settings | position_columns(rows)
 
 
 def _end_powers(at_from: Complexes, at_to: Complexes) -> dict[str, Floats]:

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING
 
 from acopf_lasserre.formats.nets.results import clear_results, write_results
 from acopf_lasserre.formats.nets.statuses import set_in_service, switch_branches, turn_off, write_set_points
+from acopf_lasserre.formats.nets.steps import write_positions
 from acopf_lasserre.formats.nets.to_net import build_net, matches_source
+from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.grid.positions import stepped_controls
 from acopf_lasserre.result.tables import case_at_settings
 
 if TYPE_CHECKING:
@@ -27,6 +30,8 @@ def solved_net(result: Result) -> pandapowerNet:
             _fill_decided(net, result)
         else:
             fill_source(net, result)
+        if result.objective is not None and stepped_controls(in_service(result.case)):
+            write_set_points(net, result.tables.bus["vm_pu"], result.gen, result.dcline)
     else:
         net, gens = build_net(_at_set_points(result))
         _fill(net, net, result, gens, range(len(result.case.dcline)))
@@ -34,8 +39,18 @@ def solved_net(result: Result) -> pandapowerNet:
 
 
 def fill_source(net: pandapowerNet, result: Result) -> None:
-    """Write the results into the net that the result's case was read from."""
-    _fill(net, result.case.source_net, result, result.case.gen.index, net.dcline.index)
+    """Write the results, and the positions of taps and shunts, into the net that the result's case was read from."""
+    as_solved = copy.copy(result.case.source_net)
+    assert as_solved is not None
+    as_solved.update(trafo=as_solved.trafo.copy(), shunt=as_solved.shunt.copy())
+    _fill_at_positions(net, as_solved, result)
+
+
+def _fill_at_positions(net: pandapowerNet, as_solved: pandapowerNet, result: Result) -> None:
+    if result.objective is not None:
+        for changed in (net, as_solved):
+            write_positions(changed, result.branch, result.bus)
+    _fill(net, as_solved, result, result.case.gen.index, net.dcline.index)
 
 
 def _fill_decided(net: pandapowerNet, result: Result) -> None:
@@ -45,7 +60,7 @@ def _fill_decided(net: pandapowerNet, result: Result) -> None:
     units = result.gen["in_service"].iloc[list(statuses.gen)]
     as_solved = copy.deepcopy(net)
     set_in_service(as_solved, branches)
-    _fill(net, as_solved, result, result.case.gen.index, net.dcline.index)
+    _fill_at_positions(net, as_solved, result)
     switch_branches(net, branches)
     turn_off(net, units.index[~units].tolist())
     write_set_points(net, result.tables.bus["vm_pu"], result.gen, result.dcline)

@@ -93,6 +93,8 @@ def test_the_formulation_keeps_its_names_coefficients_and_ranges(sample, file):
         ("edited_coupler", "merged buses"),
         ("edited_net_with_switch", "merged buses"),
         ("limit_on_coupler", "merged buses"),
+        ("controllable_shunt", "held a controllable"),
+        ("controllable_transformer", "held a controllable"),
         ("net_periods", "models.periods"),
         ("storage", "models.periods"),
     ],
@@ -106,10 +108,10 @@ def test_a_certificate_does_not_pass_for_what_its_input_means_now(sample, cause,
 
 @pytest.mark.parametrize(
     "sample",
-    ["swapped_limits", "zero_shunt_limits", "concave_cost", "controllable_transformer", "controllable_shunt"],
+    ["swapped_limits", "zero_shunt_limits", "concave_cost"],
 )
 def test_an_input_that_is_refused_now_is_not_verified(sample, file):
-    with pytest.raises(al.CaseError, match=r"TAP_MIN|BS_MIN|not convex|controllable"):
+    with pytest.raises(al.CaseError, match=r"TAP_MIN|BS_MIN|not convex"):
         al.verify(getattr(inputs, sample)(), file("certificate"))
 
 

@@ -211,12 +211,6 @@ def test_a_range_that_makes_no_sense_is_refused(cells, cause):
         al.formulate(edited(al.load_case("case9"), "branch", 1, **cells))
 
 
-def test_a_free_tap_with_a_current_limit_is_refused():
-    case = freed(al.load_case("case9"), "branch", 1, "TAP", 0.9, 1.1)
-    with pytest.raises(al.CaseError, match="branch row 2: a free tap with a limit on current"):
-        al.formulate(case.replace(branch=case.branch.assign(RATE_IS_CURRENT=1.0)))
-
-
 def test_formats_without_controls_refuse_them(every_control, tmp_path):
     with pytest.raises(al.CaseError, match="branch row 5: a MATPOWER case cannot express a free TAP"):
         every_control.case.save(tmp_path / "case.m")

@@ -20,7 +20,6 @@ _NOT_MODELLED = split_names(
     "line_dc source_dc load_dc asymmetric_load asymmetric_sgen"
 )
 _TERMINALS = split_names("bus from_bus to_bus hv_bus mv_bus lv_bus")
-_RANGES = {"trafo": "TAP_MIN and TAP_MAX", "trafo3w": "TAP_MIN and TAP_MAX", "shunt": "BS_MIN and BS_MAX"}
 # The numbers that an element in service cannot do without.
 _NEEDED = {
     "bus": "vn_kv",
@@ -69,13 +68,12 @@ def _check_features(net: pandapowerNet) -> None:
             net[element]["in_service"] & is_tap_dependent,
             "tap_dependent_impedance is not modelled; use tap_dependency_table",
         )
-    for element, columns in _RANGES.items():
-        refuse(
-            element,
-            net[element]["in_service"] & flag(net[element], "controllable", default=False),
-            "controllable, but whole steps are not modelled; set it to False, and for a continuous "
-            f"setting give the case's row {columns}",
-        )
+    refuse(
+        "trafo3w",
+        net.trafo3w["in_service"] & flag(net.trafo3w, "controllable", default=False),
+        "controllable, but the steps of a three-winding transformer are not modelled; set it to False, "
+        "and give the case's row of one winding TAP_MIN, TAP_MAX and TAP_STEP",
+    )
     has_gain = (net.dcline["loss_mw"] < 0) | (net.dcline["loss_percent"] < 0)
     refuse("dcline", net.dcline["in_service"] & has_gain, "negative losses are not modelled")
 

@@ -14,6 +14,7 @@ from acopf_lasserre.formats.nets.checks import check_net
 from acopf_lasserre.formats.nets.costs import cost_tables
 from acopf_lasserre.formats.nets.internals import Matrices
 from acopf_lasserre.formats.nets.omissions import omissions
+from acopf_lasserre.formats.nets.steps import with_banks, with_tap_changers
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, BRANCH, DCLINE, FIXED_INJECTIONS, GEN, BusType
 from acopf_lasserre.grid.graph import islands
@@ -57,11 +58,13 @@ def _case_fields(net: pandapowerNet) -> dict[str, Any]:
     dcline = _dcline_table(net, matrices, injections)
     gencost, dclinecost = cost_tables(net, gen.index.tolist(), dcline)
     base_mva = _base_power(net, bus, gen, first)
+    branch = rebased(with_couplers(_branch_table(matrices), couplers), base_mva / net.sn_mva)
+    bus, branch = with_banks(net, bus, branch)
     return {
         "base_mva": base_mva,
         "bus": bus,
         "gen": gen,
-        "branch": rebased(with_couplers(_branch_table(matrices), couplers), base_mva / net.sn_mva),
+        "branch": with_tap_changers(net, branch),
         "gencost": gencost,
         "dcline": dcline,
         "dclinecost": dclinecost,

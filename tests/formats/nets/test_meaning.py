@@ -131,10 +131,10 @@ def test_a_switch_stored_as_text_is_not_taken_for_true(net, tmp_path):
         al.load_case(tmp_path / "net.json")
 
 
-def test_a_controllable_transformer_is_refused(net):
-    pp.create_transformer(net, 1, pp.create_bus(net, 20), "25 MVA 110/20 kV")
-    net.trafo["controllable"] = True
-    with pytest.raises(al.CaseError, match=r"trafo 0: controllable.* TAP_MIN and TAP_MAX"):
+def test_a_controllable_three_winding_transformer_is_refused(net):
+    pp.create_transformer3w(net, 1, *pp.create_buses(net, 2, [20, 10]), "63/25/38 MVA 110/20/10 kV")
+    net.trafo3w["controllable"] = True
+    with pytest.raises(al.CaseError, match=r"trafo3w 0: controllable, but the steps of a three-winding"):
         al.load_case(net)
 
 
