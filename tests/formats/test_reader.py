@@ -69,7 +69,7 @@ FORMS = {
     "other struct name": NAMED.replace("mpc", "s") + "end\n",
     "descriptive fields": NAMED + "mpc.areas = [1 1]; mpc.source.year = 2020; mpc.A = [];",
     "big-endian mark": codecs.BOM_UTF16_BE + NAMED.encode("utf-16-be"),
-    **{code: NAMED.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32")},
+    **{code: NAMED.encode(code) for code in ("utf-8-sig", "utf-16", "utf-32")},
 }
 
 
@@ -104,6 +104,23 @@ def test_a_banner_and_a_lone_no_break_space(read, banner, padding):
 def test_names_in_a_code_page_leave_the_numbers_alone(read, name, encoding):
     text = NAMED.replace("Zürich", "Bern").replace("Genève", name)
     assert read(text.encode(encoding)).replace(bus_names=None) == read(NAMED).replace(bus_names=None)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_names_survive_any_banners(read, encoding):
+    rng = random.Random(0)
+    for _ in range(30):
+        banners = (
+            "%" + rng.choice(["=*", "-", "+-", "~^", "°"]) * rng.randint(5, 400) + "\n" for _ in range(8)
+        )
+        name = rng.choice(["Görlitz", "é", "Ærø", "°C ± 2 €"])
+        assert read(("".join(banners) + NAMED.replace("Chur", name)).encode(encoding)).bus_names[2] == name
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_needs_its_byte_order_mark(read, encoding):
+    with pytest.raises(CaseError, match="save text as UTF-8"):
+        read(NAMED.encode(encoding))
 
 
 def test_a_byte_order_mark_before_a_comment_in_another_code_page(read):

@@ -17,7 +17,7 @@ _ADDED_COLUMNS = re.compile(
 
 
 def read_m_file(file: CaseFile) -> Case:
-    if not file.text or "\0" in file.text:
+    if "\0" in file.text:
         raise CaseError(f"{file.path}: this is a binary file, not a MATPOWER .m file; save text as UTF-8")
     try:
         mpc = run_case_file(file.text)
