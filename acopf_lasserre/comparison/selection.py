@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.catalogue import find_case, list_cases
 from acopf_lasserre.formats.load import READERS, CaseSource, load_case
+from acopf_lasserre.formats.sheets.csv_folder import is_csv_folder
 from acopf_lasserre.grid.case import Case
 
 Cases: TypeAlias = CaseSource | Iterable[CaseSource] | Mapping[Any, CaseSource]
@@ -67,7 +68,9 @@ def _is_pattern(source: str) -> bool:
 def _matching_files(pattern: str) -> list[str]:
     suffixes = {reader.suffix for reader in READERS}
     paths = glob.glob(os.path.expanduser(pattern), recursive=True)  # noqa: PTH111, PTH207
-    return sorted(path for path in paths if Path(path).suffix.lower() in suffixes)
+    return sorted(
+        path for path in paths if Path(path).suffix.lower() in suffixes or is_csv_folder(Path(path))
+    )
 
 
 def _matching_names(pattern: str) -> list[str]:
@@ -94,7 +97,8 @@ def _entry(source: CaseSource) -> Entry:
 
 
 def _exists(source: str) -> bool:
-    if os.path.isfile(os.path.expanduser(source)):  # noqa: PTH111, PTH113
+    path = os.path.expanduser(source)  # noqa: PTH111
+    if os.path.isfile(path) or (os.path.isdir(path) and is_csv_folder(Path(path))):  # noqa: PTH112, PTH113
         return True
     try:
         return bool(find_case(source))

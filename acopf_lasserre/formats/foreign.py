@@ -1,5 +1,6 @@
 """Other tools' formats, which are not read: their names, and the commands that convert them.
 
+A command is advised only if a test shows that it loses nothing.
 A file is held against them only after it could not be read, so a loose sign does no harm.
 """
 
@@ -34,17 +35,9 @@ class ForeignFormat:
         return self.sign is not None and re.search(self.sign, file.content) is not None
 
 
-def _by_python(code: str, suffix: str, packages: str, path: Path) -> str:
-    """`code` reads the file `a` and writes the file `b`."""
-    paths = _quoted([str(path), _target(path, suffix)])
-    command = f'python -c "import sys; a, b = sys.argv[1:]; {code}" {paths}'
-    install = f"pip install {packages}, and " if packages else ""
-    return f"{install}convert it with: {command}"
-
-
-def _by_pandapower(reader: str, packages: str = "") -> Advice:
-    code = f"import pandapower as pp; pp.to_json(pp.{reader}(a), b)"
-    return partial(_by_python, code, ".json", packages)
+def _by_pandapower(reader: str, path: Path) -> str:
+    code = f"import sys, pandapower as pp; pp.to_json(pp.{reader}(sys.argv[1]), sys.argv[2])"
+    return f'convert it with: python -c "{code}" {_quoted([str(path), _target(path, ".json")])}'
 
 
 def _by_octave(path: Path) -> str:
@@ -62,32 +55,35 @@ def _quoted(words: list[str]) -> str:
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-_TO_MATPOWER = "import powerio; powerio.emit(powerio.parse(a), 'matpower', b)"
-_TO_FOLDER = "import pypsa; n = pypsa.Network(a); a = b + '_csv'; n.export_to_csv_folder(a)"
-_POWERIO = partial(_by_python, _TO_MATPOWER, ".m", "powerio")
-_PYPSA = partial(_by_python, f"{_TO_FOLDER}; {_TO_MATPOWER}", ".m", "pypsa powerio")
+def _words(advice: str) -> Advice:
+    return lambda _: advice
+
+
+_NOT_READ = _words("that format is not read")
 
 FOREIGN_FORMATS = (
-    ForeignFormat("a PSS/E file", _POWERIO, (".raw", ".rawx")),
-    ForeignFormat("a PowerWorld file", _POWERIO, (".aux",)),
-    ForeignFormat("a PSLF file", _POWERIO, (".epc",)),
-    ForeignFormat("a PowSyBl file", _POWERIO, (".xiidm",)),
-    ForeignFormat("a UCTE file", _POWERIO, (".uct",)),
-    ForeignFormat("PowerModels JSON", _POWERIO, sign=rb'"br_status"\s*:'),
-    ForeignFormat("Egret JSON", _POWERIO, sign=rb'"branch_type"\s*:'),
-    ForeignFormat("a PyPSA network", _PYPSA, (".nc",)),
-    ForeignFormat("pandapower 1.x JSON", _by_pandapower("from_json"), sign=rb'"p_kw"\s*:'),
+    ForeignFormat("a PSS/E RAWX file", _NOT_READ, (".rawx",)),
+    ForeignFormat("a PSS/E saved case", _NOT_READ, (".sav",)),
+    ForeignFormat("a PowerWorld file", _NOT_READ, (".aux", ".pwb")),
+    ForeignFormat("a PSLF file", _NOT_READ, (".epc",)),
+    ForeignFormat("a PowSyBl XIIDM file", _NOT_READ, (".xiidm", ".iidm"), rb"powsybl\.org/schema/iidm"),
+    ForeignFormat("a CIM or CGMES file", _NOT_READ, sign=rb"iec\.ch/TC57"),
+    ForeignFormat("a UCTE file", _NOT_READ, (".uct",)),
+    ForeignFormat("Egret JSON", _NOT_READ, sign=rb'"branch_type"\s*:'),
+    ForeignFormat("a PyPSA network", _NOT_READ, (".nc",)),
+    ForeignFormat("a workbook in another format than .xlsx", _NOT_READ, (".xls", ".xlsb", ".ods")),
+    ForeignFormat("a single table", _words("give the folder that holds all the tables"), (".csv", ".tsv")),
     ForeignFormat(
-        "an Excel workbook, perhaps pandapower's",
-        _by_pandapower("from_excel", "openpyxl"),
-        (".xlsx",),
+        "pandapower 1.x JSON",
+        _words("open it with pandapower.from_json, and check the signs of its costs"),
+        sign=rb'"p_kw"\s*:',
     ),
     ForeignFormat(
         "a pickle, perhaps pandapower's (open only one that you trust)",
-        _by_pandapower("from_pickle"),
+        partial(_by_pandapower, "from_pickle"),
         (".p", ".pkl", ".pickle"),
     ),
-    ForeignFormat("a compressed archive", lambda _: "unpack it first", (".gz", ".zip")),
+    ForeignFormat("a compressed archive", _words("unpack it first"), (".gz", ".zip")),
     ForeignFormat("compressed, as by Octave's save -z", _by_octave, sign=rb"\A\x1f\x8b"),
 )
 
@@ -100,10 +96,6 @@ def refuse_foreign_file(file: CaseFile) -> None:
             raise CaseError(f"{file.path}: this is {foreign.name}; {advice}") from None
 
 
-def is_pypsa_folder(path: Path) -> bool:
-    return (path / "buses.csv").is_file()
-
-
 def refuse_foreign_folder(path: Path) -> None:
-    if is_pypsa_folder(path):
-        raise CaseError(f"{path}: this is a PyPSA folder; {_POWERIO(path)}")
+    if (path / "buses.csv").is_file() and not any(path.glob("[Bb]ranch*")):
+        raise CaseError(f"{path}: this is a PyPSA folder; {_NOT_READ(path)}")

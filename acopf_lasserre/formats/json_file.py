@@ -1,4 +1,4 @@
-"""Read a JSON file: a pandapower net, or a saved result."""
+"""Read a JSON file: a pandapower net, PowerModels' data, or a saved result."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import reading
 from acopf_lasserre.formats.case_file import CaseFile
+from acopf_lasserre.formats.exchange.powermodels import is_powermodels, mpc_from_powermodels
+from acopf_lasserre.formats.matpower.mpc import case_from_mpc
 from acopf_lasserre.formats.nets.json_file import net_from_document
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.json_input import parse_json
@@ -35,6 +37,18 @@ def read_json_file(file: CaseFile) -> Case | SavedModel:
         if _is_saved_result(document):
             has_model = document.get("model") is not None
             return SavedModel(file.path, document) if has_model else case_of_result(document)
+    read = _read_powermodels if is_powermodels(document) else _read_net
+    return read(file, document).replace(name=file.path.stem)
+
+
+def _read_powermodels(file: CaseFile, document: Any) -> Case:
+    with reading(file.path, CaseError):
+        mpc = mpc_from_powermodels(document, str(file.path))
+    return case_from_mpc(str(file.path), mpc)
+
+
+def _read_net(file: CaseFile, document: Any) -> Case:
+    with reading(file.path, CaseError):
         net = net_from_document(document)
     if '"p_kw' in file.text and (len(net.poly_cost) or len(net.pwl_cost)):
         raise CaseError(
@@ -43,7 +57,7 @@ def read_json_file(file: CaseFile) -> Case | SavedModel:
         )
     from acopf_lasserre.formats.nets.from_net import case_from_net  # slow to import
 
-    return case_from_net(net, str(file.path)).replace(name=file.path.stem)
+    return case_from_net(net, str(file.path))
 
 
 def _is_saved_result(document: object) -> bool:

@@ -8,14 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.files import read_bounded
+from acopf_lasserre.files import read_bounded, reading
 from acopf_lasserre.formats.case_file import CaseFile
 from acopf_lasserre.formats.catalogue import find_case, list_cases
-from acopf_lasserre.formats.foreign import is_pypsa_folder, refuse_foreign_file, refuse_foreign_folder
+from acopf_lasserre.formats.exchange.raw_file import is_raw_file, read_raw_file
+from acopf_lasserre.formats.foreign import refuse_foreign_file, refuse_foreign_folder
 from acopf_lasserre.formats.json_file import SavedModel, is_json_file, read_json_file
 from acopf_lasserre.formats.matpower.m_file import read_m_file
 from acopf_lasserre.formats.matpower.mat_file import is_mat_file, read_mat_file
 from acopf_lasserre.formats.matpower.mpc import case_from_mpc
+from acopf_lasserre.formats.sheets.csv_folder import is_csv_folder, read_csv_folder
+from acopf_lasserre.formats.sheets.matpower import with_standard_frames
+from acopf_lasserre.formats.sheets.workbook import is_workbook, read_workbook
 from acopf_lasserre.formats.size_limits import MAX_FILE_BYTES
 from acopf_lasserre.grid.case import Case
 
@@ -48,6 +52,8 @@ class Reader:
 # The first reader that accepts a file reads it. The last accepts any.
 READERS = (
     Reader(".mat", read_mat_file, is_mat_file),
+    Reader(".xlsx", read_workbook, is_workbook),
+    Reader(".raw", read_raw_file, is_raw_file),
     Reader(".json", read_json_file, is_json_file, names_case=True),
     Reader(".m", read_m_file, lambda _: True),
 )
@@ -56,9 +62,10 @@ READERS = (
 def load_case(source: CaseSource) -> Case:
     """Load a case from its name, a path, a MATPOWER dict, a pandapower net or a `Case`.
 
-    A file is a MATPOWER .m file, a MAT-file, pandapower's JSON or a saved result. An
-    existing file wins over a name. A `Case` is copied and validated again, since its
-    tables may have been edited in place.
+    A path names a MATPOWER .m file, a MAT-file, PSS/E RAW, the JSON of pandapower or
+    PowerModels, an Excel workbook, a folder of CSV tables, or a saved result. An existing
+    file wins over a name. A `Case` is copied and validated again, since its tables may
+    have been edited in place.
 
     Raises:
         CaseError: The case cannot be found or read.
@@ -81,7 +88,9 @@ def read_source(source: CaseSource) -> Case | SavedModel:
 
         return case_from_net(source)
     if isinstance(source, Mapping):
-        return case_from_mpc("case", source)
+        with reading("case", CaseError):
+            mpc = with_standard_frames(source)
+        return case_from_mpc("case", mpc)
     if not isinstance(source, str | os.PathLike):
         expected = "a case name, a path, a dict, a net or a Case"
         raise CaseError(f"expected {expected}, not {type(source).__name__}")
@@ -107,7 +116,7 @@ def _locate(source: str) -> Path:
     # Path.expanduser would raise on "~name.m".
     path = Path(os.path.expanduser(source))  # noqa: PTH111
     has_folder = path.name != source
-    if has_folder or path.is_file() or is_pypsa_folder(path):
+    if has_folder or path.is_file() or is_csv_folder(path):
         return path
     if not path.suffix:
         return find_case(source).path
@@ -125,7 +134,9 @@ def _refuse_name_with_suffix(missing: Path) -> None:
 
 
 def _read_file(path: Path) -> Case | SavedModel:
-    refuse_foreign_folder(path)
+    if path.is_dir():
+        refuse_foreign_folder(path)
+        return read_csv_folder(path)
     file = CaseFile(path, read_bounded(path, MAX_FILE_BYTES))
     if not file.content:
         raise CaseError(f"{path}: the file is empty")

@@ -6,6 +6,9 @@ MAX_NESTING = 32
 MAX_FIELDS = 1_000
 MAX_ARRAY_ELEMENTS = 20_000_000
 MAX_TOTAL_ELEMENTS = 200_000_000  # over all values read or computed
+MAX_SHEET_ROWS = 1 << 20  # as in Excel
+MAX_RAW_LINES = 2_000_000
+MAX_RAW_LINE_LENGTH = 10_000
 
 
 class MatlabError(ValueError):

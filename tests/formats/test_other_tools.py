@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from scipy.io import savemat
 
@@ -42,6 +43,8 @@ def read(tmp_path):
         ("current_table", 3546.6987),
         ("pwl_repeat", 3639.8489),
         ("zero_z", 4743.2677),
+        ("text_table", 2043.430),
+        ("condenser", 3339.4991),
         ("script", 5266.629045),
     ],
 )
@@ -112,6 +115,21 @@ def test_octaves_character_matrix_holds_bytes():
     assert al.load_case(FILES / "octave_names.mat").bus_names == ("Nord", "Süd", "Ost", "West")
 
 
+def test_octaves_logical_sparse_matrix():
+    constraints = al.load_case(FILES / "octave_logical.mat").user_constraints
+    assert constraints[["PG1", "PG2", "U"]].to_numpy().tolist() == [[1, 1, 4]]
+
+
+def test_a_cost_of_one_point_is_refused_where_the_unit_can_move(read):
+    with pytest.raises(al.CaseError, match="gencost row 3: the points"):
+        read((FILES / "condenser.m").read_text() + "mpc.gen(3, 9) = 10;")
+
+
+def test_text_in_a_table_that_is_used_is_refused(read):
+    with pytest.raises(al.CaseError, match="gencost must be a rectangular table of real numbers"):
+        read(BASE + "mpc.gencost = [2 0 0 2 '7' 0; 2 0 0 2 '9' 0];")
+
+
 def test_a_stream_without_an_end_mark_is_read_only_if_whole(read):
     case = read(BASE)
     tables = {name: table.to_numpy() for name, table in case.tables.items()}
@@ -131,11 +149,12 @@ def test_a_stream_without_an_end_mark_is_read_only_if_whole(read):
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("a.RAW", (FILES / "four_bus.raw").read_bytes(), "PSS/E .* powerio"),
-        ("a.json", '{"baseMVA": 1, "branch": {"1": {"br_status": 1}}}', "PowerModels .* powerio"),
-        ("a.json", '{"load": {"p_kw": {"0": 5.0}}}', r"pandapower 1\.x .*pp\.from_json"),
-        ("a.xlsx", b"PK\x03\x04\0\0", "Excel .*pp.from_excel"),
-        ("a.nc", b"\x89HDF\r\n\x1a\n\0", "PyPSA .* pypsa.Network"),
+        ("a.xiidm", "<iidm:network/>", "XIIDM file; that format is not read$"),
+        ("a.json", '{"elements": {"branch": {"1": {"branch_type": "line"}}}}', "Egret JSON; that format"),
+        ("a.json", '{"load": {"p_kw": {"0": 5.0}}}', r"pandapower 1\.x .*from_json"),
+        ("a.xls", b"\xd0\xcf\x11\xe0\0", r"another format than \.xlsx"),
+        ("bus.csv", "BUS_I,BUS_TYPE", "give the folder"),
+        ("a.nc", b"\x89HDF\r\n\x1a\n\0", "PyPSA network; that format is not read$"),
         ("a.mat", (FILES / "octave_zipped.mat").read_bytes(), "save -z.* octave --eval"),
         ("a.m.gz", b"\x1f\x8b\0", "unpack it"),
     ],
@@ -164,7 +183,9 @@ def test_the_command_converts_a_pickle(tmp_path, monkeypatch):
     _python, flag, code, source, target = advised_command(path)
     monkeypatch.setattr(sys, "argv", [flag, source, target])
     exec(code, {})
-    assert al.load_case(target).bus["PD"].tolist() == [0, 60, 70, 10]
+    converted, direct = al.load_case(target), al.load_case(examples.ring())
+    for name, table in direct.tables.items():
+        pd.testing.assert_frame_equal(converted.tables[name], table, rtol=1e-12)
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
@@ -172,4 +193,4 @@ def test_the_command_converts_octaves_file(tmp_path, read):
     path = shutil.copy(FILES / "octave_zipped.mat", tmp_path / "Ann's $case; 1.mat")
     subprocess.run(advised_command(path), check=True)
     converted = al.load_case(tmp_path / "Ann's $case; 1_converted.mat")
-    assert converted.branch.equals(read(BASE).branch)
+    assert converted.replace(name="grid", bus_names=None) == read(BASE)

@@ -12,6 +12,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,10 @@ _LEVEL_4_DTYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _NUMERIC = range(6, 16)
 
 _CLASS_MASK = 0xFF
+_LOGICAL_FLAG = 0x200
 _COMPLEX_FLAG = 0x800
 _MAX_DIMENSIONS = 32
+_SPARSE_PARTS = 3  # rows, column starts and entries
 
 _Element = tuple[int, memoryview]
 
@@ -143,6 +146,11 @@ class _Level5:
     ) -> Any:
         kind = flags & _CLASS_MASK
         count = math.prod(shape)
+        if kind in _NUMERIC and flags & _LOGICAL_FLAG:
+            stored = list(islice(parts, _SPARSE_PARTS))
+            parts = iter(stored)
+            if len(stored) == _SPARSE_PARTS:  # Octave gives a logical sparse matrix the class of a full one
+                kind = mat_codes.SPARSE
         if kind in _NUMERIC and not flags & _COMPLEX_FLAG:
             check_size(count)
             if not count:

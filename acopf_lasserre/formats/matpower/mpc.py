@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from acopf_lasserre.errors import CaseError
+from acopf_lasserre.formats.matpower.point_costs import with_points_as_constants
 from acopf_lasserre.formats.matpower.user_constraints import read_user_constraints
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import BRANCH, GEN, LAYOUTS, split_names
@@ -32,6 +33,7 @@ _NOT_MODELLED = {
     "adjustable transformers": "branch_oltc_pst",
     "switches": "switch",
 }
+UNMODELLED_FIELDS = split_names(" ".join(_NOT_MODELLED.values()))
 # Fields that a case holds in another form, and those that describe an earlier solve.
 _READ = (*_NEEDED, *LAYOUTS, *split_names("version bus_name branch_currents A l u"))
 _SOLVER_OUTPUT = split_names("f success et iterations order om x mu var lin nle nli nln qdc nlc cost raw")
@@ -47,6 +49,9 @@ def case_from_mpc(name: str, mpc: Mapping[str, Any]) -> Case:
         tables = _tables(mpc)
         sizes = len(tables["bus"]), len(tables["gen"])
         tables["branch"] = _with_current_ratings(mpc, as_table("branch", tables["branch"]))
+        if "gencost" in tables:
+            gencost, gen = (as_table(table, tables[table]) for table in ("gencost", "gen"))
+            tables["gencost"] = with_points_as_constants(gencost, gen)
         tables["user_constraints"] = read_user_constraints(mpc, *sizes)
     except CaseError as error:
         raise CaseError(f"{name}: {error}") from None

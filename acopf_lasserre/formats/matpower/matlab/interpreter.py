@@ -191,7 +191,8 @@ class _Interpreter:
         for row in array.rows:
             with _located(row.line, self._context):
                 parts = [self._evaluate(element) for element in row.elements]
-                if array.is_cell:
+                # PowerModels' further tables have texts among their numbers.
+                if array.is_cell or _mixes_text_and_numbers(parts):
                     parts = [operators.as_cell(part) for part in parts]
                 built = operators.concatenate(parts, axis=1)
                 self._spend(built.size)
@@ -264,6 +265,11 @@ class _Interpreter:
         self._elements += elements
         if self._elements > MAX_TOTAL_ELEMENTS:
             raise MatlabError(f"the statements handle more than the limit of {MAX_TOTAL_ELEMENTS:,} numbers")
+
+
+def _mixes_text_and_numbers(parts: list[Value]) -> bool:
+    has_numbers = any(isinstance(part, np.ndarray) and part.dtype != object for part in parts)
+    return has_numbers and any(isinstance(part, str) for part in parts)
 
 
 def _with_field(struct: Value | None, fields: list[str], value: Value) -> Value:

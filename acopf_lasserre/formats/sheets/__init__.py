@@ -1,0 +1,1 @@
+"""Cases held as sheets of cells: a workbook, a folder of CSV files, or DataFrames."""
