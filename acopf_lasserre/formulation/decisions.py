@@ -16,6 +16,7 @@ import numpy as np
 
 from acopf_lasserre.formulation.problem import problem_of
 from acopf_lasserre.formulation.switch_rules import SwitchRules
+from acopf_lasserre.formulation.unit_order import UnitOrder
 from acopf_lasserre.grid.choices import ALWAYS_POSITIVE, Box, Choices
 from acopf_lasserre.grid.network import Network, SideConstraint
 from acopf_lasserre.polynomial.domain import Domain
@@ -53,6 +54,7 @@ class Decisions:
         self.linear_constraints = list(chain.from_iterable(linear.values()))
         self.curved_rows = [row for row in rows if not linear[row]]
         self.switch_rules = SwitchRules(network, self.of_integer)
+        self.unit_order = UnitOrder(network, self.of_integer)
 
     def constraints_on(self, domain: Domain) -> Iterable[DecisionConstraint]:
         return chain.from_iterable(family(self, domain) for family in DECISION_CONSTRAINTS)
@@ -60,6 +62,7 @@ class Decisions:
     def within(self, domain: Domain) -> Problem:
         network = self.choices.network_within(self.box(domain))
         rows = tuple(row for row in network.rows if row.form is not ALWAYS_POSITIVE)
+        rows += tuple(self.unit_order.rows(domain))
         return replace(problem_of(replace(network, rows=rows)), domain=domain)
 
     def box(self, domain: Domain) -> Box:
@@ -112,4 +115,5 @@ DECISION_CONSTRAINTS: tuple[Callable[[Decisions, Domain], Iterable[DecisionConst
     stated_constraints,
     lambda decisions, domain: decisions.switch_rules.connectivity(domain),
     lambda decisions, _: decisions.switch_rules.parallel_order,
+    lambda decisions, domain: decisions.unit_order.constraints(domain),
 )

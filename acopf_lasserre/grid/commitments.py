@@ -53,3 +53,14 @@ class Commitments:
 
     def _where(self, is_kept: Bools) -> Self:
         return replace(self, **{field.name: getattr(self, field.name)[is_kept] for field in fields(self)})
+
+
+def undecided_outputs(network: Network) -> dict[int, int]:
+    """By the position in the dispatch of each output of an undecided unit, that of its binary."""
+    return {
+        output: binary
+        for device in network.devices
+        if isinstance(device, Commitments)
+        for binary, outputs in zip(device.variable.tolist(), device.outputs.tolist(), strict=True)
+        for output in outputs
+    }

@@ -10,6 +10,7 @@ from acopf_lasserre.branching.integer import SETTLED, FirstOrder, Relaxed
 from acopf_lasserre.formulation.decisions import Decisions
 from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.opf.discrete.adviser import Adviser, Change, ZeroProducts
+from acopf_lasserre.opf.discrete.commitments import CommitmentAdviser
 from acopf_lasserre.opf.discrete.steps import StepAdviser
 from acopf_lasserre.opf.discrete.switches import SwitchAdviser
 from acopf_lasserre.polynomial.problem import Problem
@@ -17,7 +18,11 @@ from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift, merged
 
 # Each gives None for a network without its device.
-ADVISERS: tuple[Callable[[Decisions], Adviser | None], ...] = (SwitchAdviser.of, StepAdviser.of)
+ADVISERS: tuple[Callable[[Decisions], Adviser | None], ...] = (
+    SwitchAdviser.of,
+    StepAdviser.of,
+    CommitmentAdviser.of,
+)
 
 
 class OpfGuide:
