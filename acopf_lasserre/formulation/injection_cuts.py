@@ -74,8 +74,9 @@ def _parts(elements: Elements, max_currents: Floats) -> Iterator[_Part]:
 def _range_limits(elements: Elements, *parts: _Part) -> Iterator[Cut]:
     """The limits of a sum of several outputs, for a lift that does not hold their variables."""
     products = VoltageProducts.of_power(elements.currents)
+    at_switches = elements.ends.bus[list(elements.switched_flows)]  # whose ranges are too wide to bind
     for part in parts:
-        buses = np.flatnonzero(part.outputs > 1)
+        buses = np.setdiff1d(np.flatnonzero(part.outputs > 1), at_switches)
         values = polynomials(buses, (products, products.power(ROTATIONS[part.letter])))
         for bus, value in zip(buses.tolist(), values, strict=True):
             key = Key(f"{part.letter}_range", elements.network.bus_elements[bus])

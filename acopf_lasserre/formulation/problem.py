@@ -62,7 +62,6 @@ def problem_of(network: Network) -> "OpfProblem":
     ]
     further = elements.steps.voltages
     voltages += [Variable(str(key), vmin, vmax, is_complex=True) for key, _, vmin, vmax in further]
-    variables = (*voltages, *dispatch.variables)
     families = chain(
         power_balances(elements),
         voltage_limits(elements),
@@ -71,7 +70,7 @@ def problem_of(network: Network) -> "OpfProblem":
         dispatch.constraints,
         on_off.constraints,
         step_constraints(elements),
-        side_constraints(elements),
+        on_off.with_slacks(side_constraints(elements)),
         product_limits(network, dispatch),
         shared_squares(network, dispatch),
         (cut.constraint for cut in cuts if cut.is_always_on),
@@ -80,7 +79,7 @@ def problem_of(network: Network) -> "OpfProblem":
     extra_cost = polynomial_of(network.extra_cost, elements)
     optional_cuts = [cut for cut in cuts if not cut.is_always_on]
     return OpfProblem(
-        variables=variables,
+        variables=(*voltages, *dispatch.variables),
         objective=Polynomial.total([*dispatch.costs, extra_cost]),
         constraints=constraints,
         cuts=tuple(cut.constraint for cut in optional_cuts),

@@ -13,7 +13,7 @@ The flows count as injections at the two buses. So whatever else the formulation
 a zero current or a separation, is derived from the closed branches alone.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -27,11 +27,14 @@ from acopf_lasserre.formulation.pair_forms import powers
 from acopf_lasserre.grid.keys import ENDS, Key
 from acopf_lasserre.grid.network import Network
 from acopf_lasserre.grid.switches import Switches, opened
+from acopf_lasserre.polynomial.allowances import SUM_ERROR
 from acopf_lasserre.polynomial.letters import real_letter
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Cone, Constraint, Kind, Variable
+from acopf_lasserre.polynomial.rounded import Rounded
 
 _DEGREE = 2  # of an entry of W
+_WIDE = 8  # binaries in one inequality
 
 
 def undecided_switches(network: Network) -> dict[int, int]:
@@ -55,6 +58,9 @@ class OnOffForm:
         self.constraints: list[Constraint] = []
         self.cones: list[Cone] = []
         switches = undecided_switches(closed.network)
+        self._binaries = {
+            z for binary in switches.values() for z in closed.dispatch.outputs[binary].value.terms
+        }
         if not switches:
             return
         branches = [_Branch(closed, position, binary) for position, binary in switches.items()]
@@ -82,6 +88,27 @@ class OnOffForm:
             switched_flows=flows,
         )
 
+    def with_slacks(self, constraints: Iterable[Constraint]) -> Iterator[Constraint]:
+        """A wide inequality g ≥ 0 in the binaries alone, such as a budget, becomes g = s with s ≥ 0.
+
+        The inequality would make the solver's matrix dense in its binaries. The equation adds one row.
+        """
+        dispatch = self.elements.dispatch
+        for constraint in constraints:
+            g, key = constraint.polynomial, constraint.key
+            is_wide = len(g.terms) > _WIDE and g.terms.keys() | g.errors.keys() <= {(), *self._binaries}
+            if not (is_wide and constraint.kind is Kind.NONNEGATIVE):
+                yield constraint
+                continue
+            assert isinstance(key, Key)
+            at_best = (Rounded(max(c.value.real, 0.0), c.error) if z else c for z, c in g.coefficients())
+            most = max(sum(at_best, start=Rounded(0.0)).upper, 1.0)
+            slack = Polynomial.variable(dispatch.first + len(dispatch.variables))
+            dispatch.variables.append(Variable(str(key.prefixed("slack")), 0.0, most, weight=_DEGREE))
+            dispatch.buses.append(0)
+            yield Constraint(key.prefixed("slack"), Kind.ZERO, g - slack)
+            yield Constraint(key, Kind.NONNEGATIVE, slack)
+
     def _flows(self, closed: Elements, branches: list[int]) -> dict[int, Polynomial]:
         positions = [2 * branch + end for branch in branches for end in range(2)]
         ends = closed.ends.at(np.array(positions))
@@ -89,14 +116,13 @@ class OnOffForm:
         return {at: self._by_element[end.in_role("")].times_z(flow) for at, end, flow in flows}
 
     def _add_limits(self, undecided: Elements) -> None:
-        """An angle limit across a free ratio involves a third bus, and waits until its branch is closed."""
         cuts = (cut.constraint for cut in chain(sector_cuts(undecided), current_cuts(undecided)))
         for limit in chain(flow_limits(undecided.rated_ends), angle_limits(undecided.sectors), cuts):
             assert isinstance(limit.key, Key) and not isinstance(limit.key.element, str | None)
             branch, key = self._by_element[limit.key.element.in_role("")], limit.key.prefixed("on")
             if limit.kind is Kind.MODULUS:
                 self.cones.append(Cone(str(key), branch.z, branch.z, branch.times_z(limit.polynomial)))
-            elif branch.spans(limit.polynomial):
+            else:
                 self.constraints.append(
                     Constraint(key, limit.kind, branch.times_z(limit.polynomial), limit.span)
                 )
@@ -112,53 +138,71 @@ class _Branch:
         self.z = dispatch.outputs[binary].value
         self._limits = [(elements.vmin.item(bus), elements.vmax.item(bus)) for bus in buses]
 
+        # A solver starts from W = 0 and mid-range. With any other W_on there, it takes thrice the steps.
         (_, u_from), (_, u_to) = self._limits
-        across = (u_from * u_to).upper
-        ranges = {
-            "on_w_from": (0.0, (u_from * u_from).upper),
-            "on_w_to": (0.0, (u_to * u_to).upper),
-            "on_w_real": (-across, across),
-            "on_w_imag": (-across, across),
+        radii = {
+            "w_from": u_from * u_from,
+            "w_to": u_to * u_to,
+            "w_real": u_from * u_to,
+            "w_imag": u_from * u_to,
         }
         first = dispatch.first + len(dispatch.variables)
-        for family, (lower, upper) in ranges.items():
-            name = str(Key(family, self.element))
-            dispatch.variables.append(Variable(name, lower, upper, weight=_DEGREE, anchors=buses))
+        for family, radius in radii.items():
+            name, most = str(Key(f"on_{family}", self.element)), radius.upper
+            dispatch.variables.append(Variable(name, -most, most, weight=_DEGREE, anchors=buses))
             dispatch.buses.append(start)
-        for index in (variable - dispatch.first for variable in self.z.variables):
-            dispatch.variables[index] = replace(dispatch.variables[index], anchors=buses)
+        (z,) = self.z.variables
+        dispatch.variables[z - dispatch.first] = replace(
+            dispatch.variables[z - dispatch.first], anchors=buses
+        )
 
-        w_from, w_to, real, imag = ((real_letter(first + k),) for k in range(len(ranges)))
-        products = voltage_products(np.array([start, end, start, end]), np.array([start, end, end, start]))
-        images = [{w_from: 1.0}, {w_to: 1.0}, {real: 1.0, imag: 1j}, {real: 1.0, imag: -1j}]
-        self._whole = [Polynomial({product: 1.0}) for product in products[:3]]
-        self._on = [Polynomial(image) for image in images[:3]]
-        # The first image counts if the products coincide, as on a branch from a bus to itself.
-        self._images = {(): self.z.terms, **dict(zip(products[::-1], images[::-1], strict=True))}
-
-    def spans(self, form: Polynomial) -> bool:
-        """Whether the form is affine in this branch's W."""
-        return self._images.keys() >= {*form.terms, *form.errors}
+        self._z, *self._on_squares, self._real, self._imag = (
+            (real_letter(k),) for k in (z, *range(first, first + 4))
+        )
+        *self._squares, self._forward, self._backward = voltage_products(
+            np.array([start, end, start, end]), np.array([start, end, end, start])
+        )
+        self._times_z = {(): self._z, **dict(zip(self._squares, self._on_squares, strict=True))}
 
     def times_z(self, form: Polynomial) -> Polynomial:
-        return Polynomial.sum_of(
-            (variable, coefficient * unit)
-            for product, coefficient in form.coefficients()
-            for variable, unit in self._images[product].items()
+        """For a form that is affine in W. Its terms a W_ft + b W_tf give (a + b) Re W_on + j (a - b) Im W_on."""
+        terms, errors = dict(form.terms), dict(form.errors)
+        a, b = terms.pop(self._forward, 0.0), terms.pop(self._backward, 0.0)
+        error = (
+            errors.pop(self._forward, 0.0) + errors.pop(self._backward, 0.0) + SUM_ERROR * (abs(a) + abs(b))
+        )
+        return Polynomial(
+            {self._real: a + b, self._imag: 1j * (a - b), **{self._times_z[m]: c for m, c in terms.items()}},
+            {self._real: error, self._imag: error, **{self._times_z[m]: e for m, e in errors.items()}},
         )
 
     def cones(self) -> list[Cone]:
-        off = [whole - on for whole, on in zip(self._whole, self._on, strict=True)]
-        return [Cone(str(Key("on_w", self.element)), *self._on), Cone(str(Key("off_w", self.element)), *off)]
+        on = [{square: 1.0} for square in self._on_squares]
+        off = [
+            {whole: 1.0, square: -1.0} for whole, square in zip(self._squares, self._on_squares, strict=True)
+        ]
+        across_on = {self._real: 1.0, self._imag: 1j}
+        across_off = {self._forward: 1.0, self._real: -1.0, self._imag: -1j}
+        return [
+            Cone(str(Key("on_w", self.element)), *map(Polynomial, [*on, across_on])),
+            Cone(str(Key("off_w", self.element)), *map(Polynomial, [*off, across_off])),
+        ]
 
     def diagonal_limits(self) -> Iterator[Constraint]:
-        for role, whole, on, (vmin, vmax) in zip(ENDS, self._whole, self._on, self._limits, strict=False):
-            low, high = vmin * vmin, vmax * vmax
+        z = self._z
+        for role, w, on, (vmin, vmax) in zip(
+            ENDS, self._squares, self._on_squares, self._limits, strict=True
+        ):
+            end, low, high = self.element.in_role(role), vmin * vmin, vmax * vmax
+            if low.value == high.value:  # the bus's own equation then settles the rest of |V|²
+                yield Constraint(
+                    Key("on_vm", end), Kind.ZERO, Polynomial({on: 1.0, z: -low.value}, {z: low.error})
+                )
+                continue
             span = max(high.value - low.value, LEAST_SPAN)
-            for state, square, share in (("on", on, self.z), ("off", whole - on, 1.0 - self.z)):
-                key = Key(f"{state}_vm", self.element.in_role(role))
-                if low.value < high.value:
-                    yield Constraint(key.at("min"), Kind.NONNEGATIVE, square - share * low, span)
-                    yield Constraint(key.at("max"), Kind.NONNEGATIVE, share * high - square, span)
-                elif state == "on":  # the bus's own equation gives the other
-                    yield Constraint(key, Kind.ZERO, square - share * high)
+            for side, sign, limit in (("min", 1.0, low), ("max", -1.0, high)):
+                c, error = sign * limit.value, limit.error
+                while_on = Polynomial({on: sign, z: -c}, {z: error})
+                while_off = Polynomial({w: sign, on: -sign, (): -c, z: c}, {(): error, z: error})
+                yield Constraint(Key("on_vm", end, side), Kind.NONNEGATIVE, while_on, span)
+                yield Constraint(Key("off_vm", end, side), Kind.NONNEGATIVE, while_off, span)
