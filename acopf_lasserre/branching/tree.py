@@ -146,6 +146,13 @@ class SearchTree(Generic[Work]):
     def has_work(self) -> bool:
         return bool(self._open)
 
+    def is_pruned(self, domain: Domain) -> bool:
+        """Whether a domain lies in one subproblem, whose bound has reached the target."""
+        around = [self.root]
+        while around and around[0].children:
+            around = [child for child in around[0].children if child.domain.contains(domain)]
+        return bool(around) and around[0].bound >= self.target
+
     def begin_work(self, subproblem: Subproblem[Work], work: Work) -> None:
         """If too many are at work, the one with the highest bound is shelved, and later begins anew."""
         if len(self._at_work) >= _MOST_AT_WORK:

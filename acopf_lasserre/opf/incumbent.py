@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -79,13 +80,21 @@ class Incumbent:
         search.gap_floor = self.gap_floor
         return search
 
-    def descend_from(self, near: OperatingPoint | None, iterate: Iterate | None) -> None:
-        """One local solve: from the voltages of another problem's relaxation, or its point, or a flat start."""
-        voltage = relaxed_voltage(iterate) if iterate else None
-        if voltage is not None or near is None:
-            self._keep(self._descend(voltage, None, self._budget.is_reached))
-        else:
-            self._keep(self._descend(near.voltage, near.dispatch, self._budget.is_reached))
+    def descend_from(self, near: OperatingPoint | None, iterate: Iterate | None, most: float) -> int:
+        """One local solve: from the voltages of another problem's relaxation, or its point, or a flat start.
+
+        It is given up if it is still infeasible after the `most` iterations. Returns how many it took.
+        """
+        voltage, dispatch = relaxed_voltage(iterate) if iterate else None, None
+        if voltage is None and near:
+            voltage, dispatch = near.voltage, near.dispatch
+        iterations = count()
+        found = self._descend(voltage, dispatch, lambda: next(iterations) > most or self._budget.is_reached())
+        self._keep(found)
+        taken = next(iterations)
+        if found and taken > most:
+            self._keep(self._descend(found.voltage, found.dispatch, self._budget.is_reached))
+        return taken
 
     def run(self, iterate: Iterate | None) -> None:
         if iterate is None:

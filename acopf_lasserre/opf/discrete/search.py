@@ -5,7 +5,7 @@ best setting so far. The work is counted in local solves, so the outcome does no
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -25,7 +25,9 @@ from acopf_lasserre.relaxation.iterate import Iterate
 
 _FIRST_TRIALS = 3
 _TRIALS_PER_NODE = 0.25
+_PATIENCE = 6  # trials without a better point, after which a node earns half as many
 _TRIALS_PER_GAIN = 2  # earned by a better point, since its neighbours are promising
+_OVERRUN = 2  # times the longest trial that succeeded; one that fails would take ten times as long
 _LIVE_SEARCHES = 8
 
 
@@ -34,11 +36,15 @@ class DecisionSearch:
 
     Attributes:
         leader: The search that holds the best point.
+        is_pruned: Whether a bound already shows that a setting is not worth a trial.
     """
 
     def __init__(self, decisions: Decisions, guide: OpfGuide, root: Incumbent, budget: Budget) -> None:
         self.leader = root
+        self.is_pruned: Callable[[Domain], bool] = lambda _: False
         self._least = math.inf
+        self._longest_success = 0  # in iterations of the local solver
+        self._fruitless = 0  # trials since the best point was found
         self._decisions = decisions
         self._guide = guide
         self._root = root
@@ -72,7 +78,7 @@ class DecisionSearch:
         elif self._is_setting(domain := iterate.problem.domain):
             self._run_in(domain, iterate)
         else:
-            self._trials += _TRIALS_PER_NODE
+            self._trials += _TRIALS_PER_NODE * _PATIENCE / (_PATIENCE + self._fruitless)
             if self._trials >= 1 or self.leader.best is None:
                 values, doubts = self._guide.relaxed(iterate)
                 self._try(self._nearest(domain, values, np.argsort(doubts, kind="stable").tolist()), iterate)
@@ -93,8 +99,9 @@ class DecisionSearch:
             self._try(self._nearest(domain, values, self._integers), None)
 
     def _try(self, setting: Domain | None, iterate: Iterate | None) -> None:
-        if setting is not None and setting not in self._points:
-            self._trials -= 1
+        if setting is not None and setting not in self._points and not self.is_pruned(setting):
+            self._trials = max(self._trials - 1, 0.0)
+            self._fruitless += 1
             self._run_in(setting, iterate)
 
     def _run_in(self, setting: Domain, iterate: Iterate | None) -> None:
@@ -102,7 +109,10 @@ class DecisionSearch:
         if iterate is not None and iterate.problem.domain == setting:
             search.run(iterate)
         else:
-            search.descend_from(self.leader.best, iterate)
+            taken = search.descend_from(
+                self.leader.best, iterate, _OVERRUN * self._longest_success or math.inf
+            )
+            self._longest_success = max(self._longest_success, taken if search.best else 0)
         self._offer(search)
         self._points[setting] = search.best or self._points.get(setting)
 
@@ -110,7 +120,7 @@ class DecisionSearch:
         search.collect()
         if search.best is None or search.best.objective >= self._least:
             return
-        self.leader, self._least = search, search.best.objective
+        self.leader, self._least, self._fruitless = search, search.best.objective, 0
         self._trials += _TRIALS_PER_GAIN
         self._exchanges = self._settings_near(search.best)
 
