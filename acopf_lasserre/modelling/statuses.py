@@ -16,6 +16,7 @@ from acopf_lasserre.grid.positions import stepped_in
 from acopf_lasserre.grid.switches import Topology
 from acopf_lasserre.modelling.statement import Statement
 
+_PART = "it is a part of a larger element"
 _ISOLATED = "it is at an isolated bus"
 
 
@@ -58,9 +59,11 @@ def check_statuses(statement: Statement, network: str) -> None:
 
     gen = TableView(case.name, "gen", case.gen, np.array(list(statuses.gen), np.int64))
     refuse(gen, ~np.isin(gen.row, live.gen.row), _ISOLATED)
+    refuse(gen, is_part(case, gen), _PART)
 
     branch = TableView(case.name, "branch", case.branch, np.array(list(statuses.branch), np.int64))
     refuse(branch, ~np.isin(branch.row, live.closed.row), _ISOLATED)
+    refuse(branch, is_part(case, branch), _PART)
     refuse(branch, np.isin(branch.row, live.couplers.row), "it has no impedance; give it a small reactance")
     refuse(branch, is_free(branch, "TAP") | is_free(branch, "SHIFT"), "its tap or shift is free")
     is_stepped = np.isin(branch.row, [control.row for control in stepped_in(branch)])
@@ -69,6 +72,14 @@ def check_statuses(statement: Statement, network: str) -> None:
     if statuses.topology is Topology.CONNECTED:
         cause = "it is out of service between two islands; put it in service if they must be joined"
         refuse(branch, _joins_islands(live, branch), cause)
+
+
+def is_part(case: Case, rows: TableView) -> Bools:
+    """A net has no status for one winding of a trafo3w, or for the source or the branch of an xward."""
+    kinds = (
+        rows.table.index[rows.row].get_level_values(0) if case.source_net is not None else [""] * len(rows)
+    )
+    return np.array([str(kind).startswith(("trafo3w", "xward")) for kind in kinds], np.bool_)
 
 
 def has_open_end(case: Case, branch: TableView) -> Bools:

@@ -8,7 +8,7 @@ from acopf_lasserre.formats.load import CaseSource, load_case
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.modelling.model import Model
-from acopf_lasserre.modelling.statuses import has_open_end
+from acopf_lasserre.modelling.statuses import has_open_end, is_part
 
 
 def switching(
@@ -20,8 +20,8 @@ def switching(
 
     Args:
         case: Anything that `load_case` takes.
-        branches: Labels of `case.branch`. By default all that are in service and have no open switch.
-            One that is out of service may close.
+        branches: Labels of `case.branch`. One that is out of service may close. By default they are all
+            in service, except a net's lines with an open switch, its trafo3w and its xward.
         max_open: The most of these branches that may be open at once, as the constraint "max_open".
 
     Raises:
@@ -46,4 +46,4 @@ def switching(
 
 def _closed_branches(case: Case) -> list[Hashable]:
     closed = in_service(case).closed
-    return case.branch.index[closed.row[~has_open_end(case, closed)]].tolist()
+    return case.branch.index[closed.row[~(has_open_end(case, closed) | is_part(case, closed))]].tolist()

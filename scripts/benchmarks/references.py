@@ -59,7 +59,9 @@ def contradiction(row: Row) -> str | None:
 @cache
 def _references() -> dict[str, Reference]:
     references: defaultdict[str, Reference] = defaultdict(Reference)
-    for row in _read("pglib_large", "matpower", "local_optima", "pglib"):  # the more exact come later
+    for row in read_references(
+        "pglib_large", "matpower", "local_optima", "pglib"
+    ):  # the more exact come later
         known = references[_key(row["case"])]
         printed = Decimal(row.get("best_known") or row.get("runopf_cost") or row["ac_cost"])
         rounding = 0.5 * 10.0 ** int(printed.as_tuple().exponent)
@@ -70,7 +72,7 @@ def _references() -> dict[str, Reference]:
         if percent := row.get("best_gap_pct") or row.get("published_gap_pct"):
             gap = float(percent) / 100
             known.published_gap = gap if known.published_gap is None else min(gap, known.published_gap)
-    for row in _read("proved"):
+    for row in read_references("proved"):
         known = references[_key(row["case"])]
         known.floor, known.ceiling = float(row["lower"]), min(known.ceiling, float(row["upper"]))
     return dict(references)
@@ -80,6 +82,6 @@ def _key(case: str) -> str:
     return case.lower().removeprefix(PGLIB_PREFIX)
 
 
-def _read(*names: str) -> list[dict[str, str]]:
+def read_references(*names: str) -> list[dict[str, str]]:
     files = [ROOT / "tests" / "data" / "reference" / f"{name}.csv" for name in names]
     return [row for file in files for row in csv.DictReader(file.read_text(encoding="utf-8").splitlines())]
