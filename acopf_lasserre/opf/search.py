@@ -58,6 +58,8 @@ class Search:
         )
         self.hierarchy = Hierarchy(problem, method, guide)
         self._root.gap_floor = self.hierarchy.tree.floor
+        if self._among_settings:
+            self._among_settings.is_pruned = self.hierarchy.tree.is_pruned
 
     @property
     def incumbent(self) -> Incumbent:
