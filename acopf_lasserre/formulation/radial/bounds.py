@@ -1,0 +1,154 @@
+"""What holds on an arc whenever it is in use, in every radial network of a domain.
+
+An arc delivers what the buses beyond it draw. Its head and the buses that its head dominates are certainly
+among those, and no bus is that its head cannot reach. No bound assumes a sign: generation, capacitors,
+charging and taps enter with their worst values. The symbols are those of `two_ports`.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from acopf_lasserre.arrays import Bools, Floats
+from acopf_lasserre.formulation.bus_forms import ROTATIONS
+from acopf_lasserre.formulation.elements import Elements
+from acopf_lasserre.formulation.radial.arcs import Orientations
+from acopf_lasserre.formulation.radial.two_ports import TwoPorts
+from acopf_lasserre.polynomial.allowances import DOWN, EPSILON, SAFETY, UP
+from acopf_lasserre.polynomial.rounded_array import RoundedArray
+
+
+class ArcBounds:
+    def __init__(self, within: Orientations, elements: Elements, ports: TwoPorts, shunts: RoundedArray):
+        self._within = within
+        self._arcs = within.arcs
+        self._elements = elements
+        self._ports = ports
+        self._shunts = shunts
+        self._count = len(shunts.value)
+        self._vmax = elements.vmax.upper
+
+    @cached_property
+    def most_current(self) -> Floats:
+        """|J| is at most what the voltage limits allow, and at most the sum of the currents beyond the arc.
+
+        A bus draws up to |injection| / vmin + |shunt| vmax, and the arc into it up to |C| vmax more.
+        On its way, a current is multiplied at most once by each link's |D|.
+        """
+        arcs, elements, vmax = self._arcs, self._elements, self._vmax
+        (a, b), (c, d) = self._ports
+        injections = elements.injections
+        terms = abs(injections.coefficients) * abs(injections.lower).maximum(abs(injections.upper))
+        injected = terms.sums(injections.owner, self._count)
+        with np.errstate(all="ignore"):
+            drawn = np.where(injected.may_be_nonzero, injected.upper / _lower(elements.vmin).clip(min=0), 0.0)
+            drawn += (abs(self._shunts).upper + self._largest_into(abs(c).upper)) * vmax
+            gain = abs(d).upper.reshape(-1, 2).max(axis=1, initial=1.0).prod()
+            by_sum = gain * np.where(self._within.reaches, drawn, 0.0).sum(axis=1)[arcs.head]
+            by_voltages = (vmax[arcs.tail] + abs(a).upper * vmax[arcs.head]) / _lower(abs(b)).clip(min=0)
+        return np.where(arcs.is_ideal, 0.0, SAFETY * np.fmin(by_sum, by_voltages))
+
+    @cached_property
+    def most_power(self) -> Floats:
+        """Of |T|."""
+        return UP * self._vmax[self._arcs.head] * self.most_current
+
+    @cached_property
+    def least_power(self) -> dict[str, Floats]:
+        """Of the active and of the reactive part of T.
+
+        The balances of the buses beyond an arc add up to T = Σ their demands + Σ what the arcs among them
+        consume. A bus that is certainly beyond it counts with its least, and any other only if that is negative.
+        """
+        within, head = self._within, self._arcs.head
+        is_certain = within.dominators.T
+        is_doubtful = within.reaches & ~is_certain
+        found = {}
+        for letter, rotation in ROTATIONS.items():
+            given_back = self._largest_into(-self._least_consumption(rotation))
+            least = _lower(self._least_demand(rotation) - RoundedArray.exact(given_back))
+            beyond = _row_sums(is_certain, least) + _row_sums(is_doubtful, least.clip(max=0))
+            found[letter] = np.where(self._arcs.is_ideal, 0.0, _lower(beyond)[head])
+        return {letter: np.fmax(least, -self.most_power) for letter, least in found.items()}
+
+    @cached_property
+    def most_squares(self) -> tuple[Floats, Floats]:
+        """Of |V|²: at each bus, and at the head of each arc.
+
+        |V_tail|² = |A|² b + 2 Re(A conj(B) T) + |B|² ℓ, so b ≤ (|V_tail|² - drop) / |A|² for the least drop
+        that the bounds on T allow. After n steps from the references, every path of up to n arcs is covered.
+        """
+        arcs = self._arcs
+        a, _ = self._ports.voltage
+        limit = UP * self._vmax**2
+        drop = np.where(arcs.is_ideal, -np.inf, self._least_drop())
+        with np.errstate(all="ignore"):
+            gain = UP / _lower(abs(a)).clip(min=0) ** 2
+            at_buses = np.where(arcs.is_root, limit, 0.0)
+            for _ in range(self._count):
+                at_heads = np.fmin((at_buses[arcs.tail] - drop) * gain, limit[arcs.head]).clip(min=0)
+                before, at_buses = at_buses, np.where(arcs.is_root, limit, self._largest_into(at_heads))
+                if np.array_equal(before, at_buses):
+                    break
+        return at_buses, at_heads
+
+    def _least_drop(self) -> Floats:
+        """2 Re(A conj(B) T) = 2 (r P + x Q), where r + j x = conj(A) B. Either weight may be negative."""
+        a, b = self._ports.voltage
+        drop = RoundedArray.exact(np.zeros(len(self._arcs)))
+        for letter, rotation in ROTATIONS.items():
+            weight = _part(a.conjugate() * b, rotation)
+            least = RoundedArray.exact(self.least_power[letter])
+            width = RoundedArray.exact(self.most_power) - least
+            drop += weight * least + RoundedArray.exact(_lower(weight).clip(max=0)) * width
+        return _lower(2.0 * drop)
+
+    def _least_demand(self, rotation: complex) -> RoundedArray:
+        """Of Re(rotation · (conj(shunt) |V|² - injection)), at each bus."""
+        elements, injections = self._elements, self._elements.injections
+        weights = -injections.power(rotation)
+        of_terms = (weights * injections.lower).minimum(weights * injections.upper)
+        shunt = _part(self._shunts.conjugate(), rotation)
+        of_shunt = (shunt * elements.vmin * elements.vmin).minimum(shunt * elements.vmax * elements.vmax)
+        return of_terms.sums(injections.owner, self._count) + of_shunt
+
+    def _least_consumption(self, rotation: complex) -> Floats:
+        """Of Re(rotation · (V_tail conj(I_tail) - T)) = α b + Re(γ T) + δ ℓ, on each arc. It is at most 0.
+
+        With v = |V| and i = |J|, the last two terms are at least δ i² - |γ| v i. That is at least what the
+        largest v and i give and, if δ > 0, at least -(|γ| v)² / 4δ.
+        """
+        (a, b), (c, d) = self._ports
+        alpha = _lower(_part(a * c.conjugate(), rotation))
+        delta = _lower(_part(b * d.conjugate(), rotation))
+        across = _rotated(a * d.conjugate() - 1.0, rotation) + _rotated(b * c.conjugate(), rotation).conjugate()
+        v, i = self._vmax[self._arcs.head], self.most_current
+        slope = abs(across).upper * v
+        with np.errstate(all="ignore"):
+            at_vertex = np.where(delta > 0, slope**2 / (4 * DOWN * delta), np.inf)
+        return -UP * (np.minimum(slope * i - delta.clip(max=0) * i**2, at_vertex) - alpha.clip(max=0) * v**2)
+
+    def _largest_into(self, values: Floats) -> Floats:
+        """Over the possible arcs into each bus, and at least 0."""
+        is_possible = self._within.is_possible
+        largest = np.zeros(self._count)
+        np.maximum.at(largest, self._arcs.head[is_possible], values[is_possible])
+        return largest
+
+
+def _lower(numbers: RoundedArray) -> Floats:
+    return -(-numbers).upper
+
+
+def _rotated(numbers: RoundedArray, rotation: complex) -> RoundedArray:
+    return RoundedArray(numbers.value * rotation, numbers.error)
+
+
+def _part(numbers: RoundedArray, rotation: complex) -> RoundedArray:
+    """The real or the imaginary one, for one of `ROTATIONS`."""
+    return _rotated(numbers, rotation).real
+
+
+def _row_sums(is_summed: Bools, terms: Floats) -> RoundedArray:
+    """Adding n numbers errs by less than n ε times the sum of their sizes."""
+    return RoundedArray(is_summed @ terms, len(terms) * EPSILON * (is_summed @ np.abs(terms)))

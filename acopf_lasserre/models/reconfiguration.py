@@ -1,0 +1,144 @@
+"""Feeder reconfiguration: which branches to open, so that the network is radial and loses least."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from acopf_lasserre.errors import CaseError
+from acopf_lasserre.formats.load import CaseSource, load_case
+from acopf_lasserre.grid.case import Case
+from acopf_lasserre.grid.columns import BusType
+from acopf_lasserre.grid.controls import is_free
+from acopf_lasserre.grid.element_names import element_name
+from acopf_lasserre.grid.in_service import InService, in_service
+from acopf_lasserre.grid.switches import Topology
+from acopf_lasserre.modelling.model import Model
+from acopf_lasserre.modelling.statement import ONLY_NETWORK, Statement, Statuses
+from acopf_lasserre.modelling.statuses import rows_labelled
+from acopf_lasserre.models.common import buses_in_words
+
+_SOURCE = -1  # a node that joins the references
+_SHOWN_BRANCHES = 10
+_SWITCHED = {"l": "line", "t": "trafo"}  # by the column `et` of a net's switches
+
+
+def reconfiguration(case: CaseSource, branches: Any = None) -> Model:
+    """Minimise the losses in MW, with exactly one path from each bus to a reference.
+
+    Each of the branches has a binary, named "closed[label]". An open one has no flow, charging or limit.
+    Generation on the feeder is allowed.
+
+    Args:
+        case: Anything that `load_case` takes.
+        branches: The labels of those that may open or close. By default that is every branch, in service
+            or not, but for couplers and free taps or shifts. In a pandapower net it is each line with a switch.
+
+    Raises:
+        CaseError: The case cannot be read, or no setting of these branches makes it radial.
+        KeyError: A label is unknown.
+        ValueError: One of the branches cannot be switched.
+    """
+    case = load_case(case)
+    rows = _default_rows(case) if branches is None else rows_labelled(case, "branch", branches)
+    labels = case.branch.index[rows].tolist()
+    if case.source_net is not None:
+        case = _with_whole_ends(case, labels)
+    model = Model(Statement({ONLY_NETWORK: case}, statuses={ONLY_NETWORK: Statuses(topology=Topology.RADIAL)}))
+    model.switch(labels)
+    _check_can_be_radial(case, rows_labelled(case, "branch", labels))
+    model.minimize(model.losses_mw)
+    return model
+
+
+def _default_rows(case: Case) -> list[int]:
+    net = case.source_net
+    if net is None:
+        branch = _with_closed(case, list(range(len(case.branch)))).branch
+        return branch.row[~is_free(branch, "TAP") & ~is_free(branch, "SHIFT")].tolist()
+    has_live_ends = net.line[["from_bus", "to_bus"]].isin(net.bus.index[net.bus["in_service"]]).all(axis=1)
+    has_switch = net.line.index.isin(net.switch["element"][net.switch["et"] == "l"])
+    lines = {("line", index) for index in net.line.index[has_live_ends & has_switch]}
+    if not lines:
+        raise CaseError(f"{case.name}: no line of the net has a switch; name the candidates in `branches`")
+    return [row for row, label in enumerate(case.branch.index) if label in lines]
+
+
+def _with_closed(case: Case, rows: list[int]) -> InService:
+    status = case.branch["BR_STATUS"].to_numpy(copy=True)
+    status[rows] = 1.0
+    return in_service(case.replace(branch=case.branch.assign(BR_STATUS=status)))
+
+
+def _with_whole_ends(case: Case, labels: list[Any]) -> Case:
+    """The case of a net in which these branches have their switches closed, and every bus is supplied.
+
+    pandapower ends a branch behind an open switch at a bus of its own, and drops a bus without supply.
+    So an open branch goes out of service instead, or into service if a bus would otherwise be dropped.
+    """
+    from acopf_lasserre.formats.nets.from_net import converted  # pandapower takes seconds to import
+    from acopf_lasserre.formats.nets.to_net import matches_source
+
+    source: Any = case.source_net
+    at_branches = zip(source.switch["et"].map(_SWITCHED), source.switch["element"], strict=True)
+    candidates = set(labels)
+    is_open = ~source.switch["closed"].astype(bool) & np.array([at in candidates for at in at_branches], bool)
+    if not is_open.any() and not _unsupplied(case):
+        return case
+    if not matches_source(case):
+        raise CaseError(f"{case.name}: the case differs from its net, whose switches are needed; edit the net")
+
+    def converted_with(*, are_all_closed: bool) -> Case:
+        net = copy.copy(source)
+        net.switch = source.switch.assign(closed=source.switch["closed"] | is_open)
+        for letter, kind in _SWITCHED.items():
+            index, is_on = source[kind].index, source[kind]["in_service"]
+            is_candidate = index.isin([number for of, number in labels if of == kind])
+            is_cut = index.isin(source.switch["element"][is_open & (source.switch["et"] == letter)])
+            net[kind] = source[kind].assign(in_service=is_on | is_candidate if are_all_closed else is_on & ~is_cut)
+        return converted(net, case.name)
+
+    found = converted_with(are_all_closed=False)
+    if _unsupplied(found):
+        found = converted_with(are_all_closed=True)
+    if stranded := sorted(set(_unsupplied(found)) & set(found.unserved.index)):
+        raise _unreachable(case, stranded)
+    return found
+
+
+def _unsupplied(case: Case) -> list[int]:
+    """The buses of a net that are in service, but no part of its case."""
+    buses: Any = (case.source_net or {})["bus"]
+    dropped = case.bus["BUS_I"][case.bus["BUS_TYPE"] == BusType.NONE]
+    return [number for number in dropped.tolist() if buses["in_service"].get(number, False)]
+
+
+def _check_can_be_radial(case: Case, rows: list[int]) -> None:
+    """Any forest of fixed branches grows into a radial network, if all branches together reach every bus."""
+    import networkx as nx  # slow to import
+
+    live = _with_closed(case, rows)
+    numbers = live.bus["BUS_I"].astype(np.int64)
+    graph = nx.MultiGraph()
+    graph.add_nodes_from([_SOURCE, *range(len(numbers))])
+    for bus in np.flatnonzero(live.bus["BUS_TYPE"] == BusType.REF).tolist():
+        graph.add_edge(_SOURCE, bus, _SOURCE)
+    graph.add_edges_from(zip(*live.ends(live.branch).T.tolist(), live.branch.row.tolist(), strict=True))
+    if stranded := sorted(graph.nodes - nx.node_connected_component(graph, _SOURCE)):
+        raise _unreachable(case, numbers[stranded].tolist())
+
+    candidates = set(rows)
+    graph.remove_edges_from([edge for edge in graph.edges(keys=True) if edge[-1] in candidates])
+    if not nx.is_forest(graph):
+        loop = nx.find_cycle(graph)
+        references = sorted(numbers.item(max(start, end)) for start, end, row in loop if row == _SOURCE)
+        fault = f"join the reference {buses_in_words(references)}" if references else "form a loop"
+        names = [element_name(case, "branch", row) for *_, row in loop if row != _SOURCE]
+        more = f" and {len(names) - _SHOWN_BRANCHES} more" if len(names) > _SHOWN_BRANCHES else ""
+        shown = ", ".join(names[:_SHOWN_BRANCHES]) + more
+        raise CaseError(f"{case.name} cannot be radial: branches that may not open {fault}: {shown}")
+
+
+def _unreachable(case: Case, buses: list[int]) -> CaseError:
+    where = buses_in_words(buses)
+    return CaseError(f"{case.name} cannot be radial: no branch that may close leads from a reference to {where}")
