@@ -26,6 +26,7 @@ class Switches:
     branch: Ints
     variable: Ints
     topology: Topology = Topology.CONNECTED
+    open_in_case: tuple[int, ...] = ()  # the positions of those out of service in the case, as advice
 
     def applied(self, network: Network) -> Network:
         lower, upper = network.dispatch.lower[self.variable], network.dispatch.upper[self.variable]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,9 @@ def with_switches(network: Network, statement: Statement, places: Mapping[Quanti
         if statuses.branch:
             branches = [places[Quantity("branch.p_from_mw", name, row)].position for row in statuses.branch]
             binaries = [places[Quantity(VARIABLE, binary)].position for binary in statuses.branch.values()]
-            devices.append(Switches(np.array(branches), np.array(binaries), statuses.topology))
+            is_open = statement.cases[name].branch["BR_STATUS"].to_numpy()[list(statuses.branch)] <= 0
+            open_in_case = tuple(compress(branches, is_open))
+            devices.append(Switches(np.array(branches), np.array(binaries), statuses.topology, open_in_case))
     return replace(network, devices=(*network.devices, *devices))
 
 

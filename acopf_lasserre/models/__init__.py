@@ -2,8 +2,9 @@
 
 from acopf_lasserre.models.margins import hosting_capacity, loadability
 from acopf_lasserre.models.multi_period import periods
+from acopf_lasserre.models.reconfiguration import reconfiguration
 from acopf_lasserre.models.security import secure
 from acopf_lasserre.models.storage import Storage
 from acopf_lasserre.models.switching import switching
 
-__all__ = ["Storage", "hosting_capacity", "loadability", "periods", "secure", "switching"]
+__all__ = ["Storage", "hosting_capacity", "loadability", "periods", "reconfiguration", "secure", "switching"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from acopf_lasserre.arrays import Bools, Ints
+from acopf_lasserre.arrays import Bools, Complexes, Ints
 from acopf_lasserre.polynomial.letters import real_letter
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.rounded_array import Monomials, RoundedArray, polynomials
@@ -35,6 +35,11 @@ class AffineArray:
     @classmethod
     def ones(cls, count: int) -> AffineArray:
         return cls.of(np.full(count, CONSTANT))
+
+    def __call__(self, point: Complexes) -> Complexes:
+        values = np.zeros(self.count, np.complex128)
+        np.add.at(values, self.owner, self.weight.value * np.append(point, 1.0)[self.variable])
+        return values
 
     def __getitem__(self, positions: Ints) -> AffineArray:
         by_owner = np.argsort(self.owner, kind="stable")

@@ -33,7 +33,7 @@ class Variable:
         max_scale: Caps the half-width that is scaled to 1, for ranges far wider than in use.
         origin: Where a variable with no finite range is measured from.
         error: How far rounding may have moved `lower` and `upper`.
-        anchors: For a real variable, the complex ones with which a solver should eliminate it.
+        anchors: For a real variable, those with the first of which a solver should eliminate it.
     """
 
     name: str

@@ -13,7 +13,7 @@ from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.relaxation.blocks import BlockGroup, Equations, Piece, Pieces, ProductFamily
 from acopf_lasserre.relaxation.bounded_width import Cover
 from acopf_lasserre.relaxation.cost_model import Effort, effort_of
-from acopf_lasserre.relaxation.coupling import late_stages
+from acopf_lasserre.relaxation.coupling import anchored_stages, late_stages
 from acopf_lasserre.relaxation.first_order import FirstOrder
 from acopf_lasserre.relaxation.higher_order import ChartedLift, charted_lift, shared_pieces
 from acopf_lasserre.relaxation.lift import Lift
@@ -141,9 +141,8 @@ class Relaxer:
         late, stages = self._late_stages
         elimination_order = extension.position.copy()
         elimination_order[late] = self.scaled.count + stages
-        for index, variable in enumerate(self.scaled.problem.variables):
-            if variable.anchors:
-                elimination_order[index] = extension.position[list(variable.anchors)].min()
+        anchored, stages = anchored_stages(self.scaled, extension.position)
+        elimination_order[anchored] = stages
         variables = _variable_table(self.scaled, charted, elimination_order)
         moments, program = _assemble(self.scaled.objective.scaled(cost_scale), pieces, variables)
         null_forms = self._first_order.null_forms(lifts)

@@ -44,6 +44,18 @@ def late_stages(scaled: ScaledProblem) -> tuple[Ints, Ints]:
     return late, order[node]
 
 
+def anchored_stages(scaled: ScaledProblem, position: Ints) -> tuple[list[int], list[int]]:
+    """The variables that have anchors, and the `position` of the first anchor of each.
+
+    Real anchors have no cliques to order them, so they go by least fill among themselves.
+    """
+    anchors = {index: v.anchors for index, v in enumerate(scaled.problem.variables) if v.anchors}
+    if anchors and scaled.is_real_problem:
+        position = chordal_extension(scaled.count, dict.fromkeys(anchors.values())).position
+    places = position.tolist()
+    return list(anchors), [min(places[anchor] for anchor in some) for some in anchors.values()]
+
+
 def _components(incidence: sparse.csr_array) -> tuple[Ints, Ints]:
     """The connected component of each row, and of each column."""
     graph = sparse.block_array([[None, incidence], [incidence.T, None]])

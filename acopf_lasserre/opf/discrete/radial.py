@@ -38,7 +38,7 @@ class RadialAdviser(Adviser):
         """The case's own topology if that is radial, or else a tree near it."""
         was_closed = np.ones(len(self.decisions.network.branches.row))
         for device in radial_switches(self.decisions.network):
-            was_closed[device.branch[list(device.open_at_first)]] = 0.0
+            was_closed[list(device.open_in_case)] = 0.0
         in_use = heaviest_tree(Orientations(self._arcs, self.decisions.domain), was_closed[self._arcs.branch])
         return np.append(self._switches_of(in_use), in_use)
 
