@@ -4,6 +4,7 @@ The decisions are, in this order:
 
 1. Each integer variable of the dispatch, counted in its steps.
 2. For each constraint x y … = 0, which of its factors is zero, counted from 0.
+3. For each arc of a radial network, whether it is in use.
 """
 
 import math
@@ -15,6 +16,9 @@ from itertools import chain
 import numpy as np
 
 from acopf_lasserre.formulation.problem import problem_of
+from acopf_lasserre.formulation.radial.arcs import Arcs, Orientations, radial_switches
+from acopf_lasserre.formulation.radial.branch_flow import branch_flow_problem, has_branch_flows
+from acopf_lasserre.formulation.radial.rules import radial_rules
 from acopf_lasserre.formulation.switch_rules import SwitchRules
 from acopf_lasserre.formulation.unit_order import UnitOrder
 from acopf_lasserre.grid.choices import ALWAYS_POSITIVE, Box, Choices
@@ -30,6 +34,7 @@ class Decisions:
     Attributes:
         of_integer: By position in the dispatch, the decision that an integer variable is.
         factors: For the decision of each zero product, the positions of the factors that can be zero.
+        arcs: None unless a network must be radial.
     """
 
     def __init__(self, network: Network) -> None:
@@ -47,6 +52,11 @@ class Decisions:
                 names.append(str(network.rows[row].key))
                 lower.append(0)
                 upper.append(len(can_vanish) - 1)
+        self.arcs = Arcs(network, self.of_integer, len(names)) if radial_switches(network) else None
+        if self.arcs:
+            names += self.arcs.names
+            lower += [0] * len(self.arcs)
+            upper += [1] * len(self.arcs)
         self.decisions = tuple(names)
         self.domain = Domain(tuple(lower), tuple(upper))
         rows = [network.rows[position] for position in choices.integer_rows]
@@ -63,7 +73,10 @@ class Decisions:
         network = self.choices.network_within(self.box(domain))
         rows = tuple(row for row in network.rows if row.form is not ALWAYS_POSITIVE)
         rows += tuple(self.unit_order.rows(domain))
-        return replace(problem_of(replace(network, rows=rows)), domain=domain)
+        network = replace(network, rows=rows)
+        if self.arcs and has_branch_flows(orientations := Orientations(self.arcs, domain), network):
+            return replace(branch_flow_problem(orientations, network), domain=domain)
+        return replace(problem_of(network), domain=domain)
 
     def box(self, domain: Domain) -> Box:
         """The limits of the dispatch in a domain."""
@@ -115,5 +128,6 @@ DECISION_CONSTRAINTS: tuple[Callable[[Decisions, Domain], Iterable[DecisionConst
     stated_constraints,
     lambda decisions, domain: decisions.switch_rules.connectivity(domain),
     lambda decisions, _: decisions.switch_rules.parallel_order,
+    lambda decisions, domain: radial_rules(Orientations(decisions.arcs, domain)) if decisions.arcs else (),
     lambda decisions, domain: decisions.unit_order.constraints(domain),
 )

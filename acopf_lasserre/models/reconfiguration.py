@@ -44,7 +44,9 @@ def reconfiguration(case: CaseSource, branches: Any = None) -> Model:
     labels = case.branch.index[rows].tolist()
     if case.source_net is not None:
         case = _with_whole_ends(case, labels)
-    model = Model(Statement({ONLY_NETWORK: case}, statuses={ONLY_NETWORK: Statuses(topology=Topology.RADIAL)}))
+    model = Model(
+        Statement({ONLY_NETWORK: case}, statuses={ONLY_NETWORK: Statuses(topology=Topology.RADIAL)})
+    )
     model.switch(labels)
     _check_can_be_radial(case, rows_labelled(case, "branch", labels))
     model.minimize(model.losses_mw)
@@ -86,7 +88,9 @@ def _with_whole_ends(case: Case, labels: list[Any]) -> Case:
     if not is_open.any() and not _unsupplied(case):
         return case
     if not matches_source(case):
-        raise CaseError(f"{case.name}: the case differs from its net, whose switches are needed; edit the net")
+        raise CaseError(
+            f"{case.name}: the case differs from its net, whose switches are needed; edit the net"
+        )
 
     def converted_with(*, are_all_closed: bool) -> Case:
         net = copy.copy(source)
@@ -95,7 +99,9 @@ def _with_whole_ends(case: Case, labels: list[Any]) -> Case:
             index, is_on = source[kind].index, source[kind]["in_service"]
             is_candidate = index.isin([number for of, number in labels if of == kind])
             is_cut = index.isin(source.switch["element"][is_open & (source.switch["et"] == letter)])
-            net[kind] = source[kind].assign(in_service=is_on | is_candidate if are_all_closed else is_on & ~is_cut)
+            net[kind] = source[kind].assign(
+                in_service=is_on | is_candidate if are_all_closed else is_on & ~is_cut
+            )
         return converted(net, case.name)
 
     found = converted_with(are_all_closed=False)
@@ -141,4 +147,6 @@ def _check_can_be_radial(case: Case, rows: list[int]) -> None:
 
 def _unreachable(case: Case, buses: list[int]) -> CaseError:
     where = buses_in_words(buses)
-    return CaseError(f"{case.name} cannot be radial: no branch that may close leads from a reference to {where}")
+    return CaseError(
+        f"{case.name} cannot be radial: no branch that may close leads from a reference to {where}"
+    )

@@ -121,7 +121,9 @@ class ArcBounds:
         (a, b), (c, d) = self._ports
         alpha = _lower(_part(a * c.conjugate(), rotation))
         delta = _lower(_part(b * d.conjugate(), rotation))
-        across = _rotated(a * d.conjugate() - 1.0, rotation) + _rotated(b * c.conjugate(), rotation).conjugate()
+        across = (
+            _rotated(a * d.conjugate() - 1.0, rotation) + _rotated(b * c.conjugate(), rotation).conjugate()
+        )
         v, i = self._vmax[self._arcs.head], self.most_current
         slope = abs(across).upper * v
         with np.errstate(all="ignore"):

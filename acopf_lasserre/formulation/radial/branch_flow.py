@@ -21,7 +21,7 @@ import numpy as np
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.formulation.bus_forms import ROTATIONS
-from acopf_lasserre.formulation.elements import elements_of
+from acopf_lasserre.formulation.elements import elements_of, shunts_of
 from acopf_lasserre.formulation.radial.arcs import Orientations
 from acopf_lasserre.formulation.radial.bounds import ArcBounds
 from acopf_lasserre.formulation.radial.two_ports import Delivery, TwoPorts
@@ -98,7 +98,7 @@ class _BranchFlows:
         self._is_certain = self._is_possible & self._is_closed & ~self._is_possible[self._reverse]
         self._is_doubtful = self._is_possible & ~self._is_certain
 
-        self._shunts = RoundedArray.of_data(network.buses.shunt)
+        self._shunts = shunts_of(network.buses)
         ports = TwoPorts.of(arcs, elements.ends)
         self._bounds = ArcBounds(within, elements, ports, self._shunts)
         self._typical = self._typical_flow()
@@ -123,7 +123,9 @@ class _BranchFlows:
     def balances(self) -> Iterator[Constraint]:
         injections, count = self._elements.injections, self._bus_count
         variables = [variable_of(monomial[0]) if monomial else CONSTANT for monomial in injections.monomials]
-        injected = AffineArray(count, injections.owner, np.array(variables, np.int64), injections.coefficients)
+        injected = AffineArray(
+            count, injections.owner, np.array(variables, np.int64), injections.coefficients
+        )
         drawn = self._entering.sums(self._arcs.tail, count) + self._w * self._shunts.conjugate()
         for letter, rotation in ROTATIONS.items():
             mismatch = (drawn - injected).rotated(rotation).real
@@ -158,7 +160,9 @@ class _BranchFlows:
         for letter, rotation in ROTATIONS.items():
             least = self.use * RoundedArray.exact(self._bounds.least_power[letter])
             surplus = self.delivery.power.rotated(rotation).real - least
-            yield from self._on_arcs(f"{letter}_fed", "min", surplus, self._is_doubtful & ~self._arcs.is_ideal)
+            yield from self._on_arcs(
+                f"{letter}_fed", "min", surplus, self._is_doubtful & ~self._arcs.is_ideal
+            )
 
     def arc_cones(self) -> Iterator[Cone]:
         """With T and ℓ in units of the arc's size, as a solver needs."""
@@ -210,7 +214,9 @@ class _BranchFlows:
         ends = sorted({2 * branch + end for form in self._network.forms for branch, end in form.flows})
         return dict(zip(ends, self._entering.polynomials(np.array(ends, np.int64)), strict=True))
 
-    def _at_buses(self, family: str, kind: Kind, forms: AffineArray, is_chosen: Bools) -> Iterator[Constraint]:
+    def _at_buses(
+        self, family: str, kind: Kind, forms: AffineArray, is_chosen: Bools
+    ) -> Iterator[Constraint]:
         buses = np.flatnonzero(is_chosen)
         for bus, polynomial in zip(buses.tolist(), forms.polynomials(buses), strict=True):
             yield Constraint(Key(family, self._network.bus_elements[bus]), kind, polynomial)
@@ -274,7 +280,9 @@ class _BranchFlows:
 
     def _uses(self) -> AffineArray:
         """A link whose arcs are both possible has a variable for the first. The rest of z is the other's."""
-        is_first = self._is_possible & self._is_possible[self._reverse] & (np.arange(len(self._arcs)) % 2 == 0)
+        is_first = (
+            self._is_possible & self._is_possible[self._reverse] & (np.arange(len(self._arcs)) % 2 == 0)
+        )
         first = self._added("feeds", is_first, 0.0, 1.0)
         return first + (self._z - first[self._reverse]).where(self._is_possible & ~is_first)
 
@@ -286,7 +294,9 @@ class _BranchFlows:
         reactive = self._added("q_fed", conducts, -most_power, most_power, self._sizes)
         most = RoundedArray.exact(np.maximum(self._bounds.most_current, self._sizes))
         current = self._added("i2_fed", conducts, 0.0, (most * most).upper, self._sizes**2)
-        return Delivery(square + self._w[head].where(self._is_certain), active + reactive.rotated(1j), current)
+        return Delivery(
+            square + self._w[head].where(self._is_certain), active + reactive.rotated(1j), current
+        )
 
     def _added(
         self,

@@ -11,6 +11,7 @@ from acopf_lasserre.formulation.decisions import Decisions
 from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.opf.discrete.adviser import Adviser, Change, ZeroProducts
 from acopf_lasserre.opf.discrete.commitments import CommitmentAdviser
+from acopf_lasserre.opf.discrete.radial import RadialAdviser
 from acopf_lasserre.opf.discrete.steps import StepAdviser
 from acopf_lasserre.opf.discrete.switches import SwitchAdviser
 from acopf_lasserre.polynomial.problem import Problem
@@ -20,6 +21,7 @@ from acopf_lasserre.relaxation.lift import Lift, merged
 # Each gives None for a network without its device.
 ADVISERS: tuple[Callable[[Decisions], Adviser | None], ...] = (
     SwitchAdviser.of,
+    RadialAdviser.of,
     StepAdviser.of,
     CommitmentAdviser.of,
 )
