@@ -23,6 +23,7 @@ COMMANDS = [
     "solve case9 --solver admm",
     "compare wb5 --baseline pypower --csv t.csv --plot t.svg",
 ]
+SAMPLES = ["three_winding.raw", "tables.xlsx"]  # which need the extra `formats`
 PROGRAM = """
 import sys
 
@@ -48,12 +49,15 @@ def check(python: str, resolution: str, folder: Path) -> None:
     programs = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
     run([*uv, "venv", "--python", python, folder / "venv"], folder)
     install = [*uv, "pip", "install", "--python", folder / "venv"]
-    choice = ["--resolution", resolution, "--only-binary", ":all:", "--extra", "scs"]
+    choice = ["--resolution", resolution, "--only-binary", ":all:", "--extra", "scs", "--extra", "formats"]
     run([*install, *choice, "--requirements", CHECKOUT / "pyproject.toml"], folder)
     run([*install, "--no-deps", "--reinstall", CHECKOUT], folder)
     print(run([sys.executable, "-m", "uv", "pip", "freeze", "--python", folder / "venv"], folder))
     for command in COMMANDS:
         print(run([programs / "acopf-lasserre", *command.split()], folder), flush=True)
+    for sample in SAMPLES:
+        path = CHECKOUT / "tests" / "data" / "other_tools" / sample
+        print(run([programs / "acopf-lasserre", "solve", path, "--objective", "losses"], folder), flush=True)
     run([programs / "python", "-c", PROGRAM], folder)
 
 

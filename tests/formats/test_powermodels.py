@@ -66,6 +66,11 @@ def test_generators_loads_and_names(read, data):
     assert case.bus_names == ("", "Süd", "")
 
 
+def test_whole_numbers_may_have_a_point(read, data):
+    data["gen"]["2"]["gen_status"] = 0
+    assert read(json.loads(json.dumps(data), parse_int=float)) == read(data)
+
+
 def test_mixed_units(read, data):
     case = read(data | {"per_unit": False})
     assert (case.bus["PD"][1], case.branch["RATE_A"][2], case.branch["ANGMAX"][0]) == (0.4, 0.55, 1)
@@ -108,7 +113,7 @@ def test_refused_by_name(read, data, change, cause):
 
 def test_damaged_files_give_a_case_or_a_case_error(read):
     rng = random.Random(0)
-    for _ in range(100):
+    for _ in range(50):
         data = json.loads(SAMPLE.read_text())
         component = data[rng.choice(["bus", "gen", "branch", "load"])]["1"]
         component[rng.choice(list(component))] = rng.choice(

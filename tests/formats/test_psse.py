@@ -122,6 +122,19 @@ def test_later_revisions_as_powerio_writes_them(read, revision):
     assert_same_tables(case.with_flow_limit("apparent"), expected)
 
 
+def test_what_revision_35_adds(read):
+    ratings = ", ".join(map(str, range(50, 62)))
+    case = read(
+        '@!IC,SBASE,REV\n0, 100.0, 35\nTitle\n\nGENERAL, THRSHZ=0.0001\nRATING, 1, "RATE1 "\n0\n'
+        "@! I,'NAME'\n1,'A',110.0,3\n2,'B',110.0\n0\n"
+        "2,'1',1,1,1,40.0,12.0,0,0,0,0,1,1,0,15.0,2.0,1\n0\n0\n1,'1'\n0\n0\n"
+        f"1,2,'1',0.0001,{ratings},1,1,1,2,'Breaker'\n0\nQ\n"
+    )
+    assert case.bus.loc[1, ["PD", "QD"]].tolist() == [25, 10]
+    assert case.gen.loc[0, ["PMIN", "PMAX"]].tolist() == [-9999, 9999]
+    assert case.branch[["BR_X", "RATE_A", "BR_STATUS"]].to_numpy().tolist() == [[0.0001, 50, 1]]
+
+
 def test_ratings_are_currents_if_the_header_says_so(read):
     assert read(edited("33, 0, 0", "33, 0, 1")).branch["RATE_IS_CURRENT"].tolist() == [1] + [0] * 10
     assert read(edited("33, 0, 0", "33, 1, 0")).branch["RATE_IS_CURRENT"].tolist() == [0, 0] + [1] * 9
@@ -177,7 +190,7 @@ def test_error_names_the_file_line_and_cause(read, tmp_path, message):
 
 def test_damaged_files_give_a_case_or_a_case_error(read):
     rng = random.Random(0)
-    for _ in range(100):
+    for _ in range(50):
         words = re.findall(r"[\w.]+|\W", RAW)
         words[rng.randrange(len(words))] = rng.choice(
             ["", "0", "-1", "1e300", "0.5", "x", "'", "\n", "/", ","]

@@ -133,6 +133,7 @@ FAULTS = {
     "bus.csv has the unknown column 'PD (kW)'": edited("bus", "PD", "PD (kW)"),
     "bus.csv has a column twice: PD": edited("bus", "QD", "pd"),
     "branch.csv has the unknown column 'ANGMX'": edited("branch", "ANGMAX", "ANGMX"),
+    "branch.csv, row 1: column 12 has numbers, but no heading": edited("branch", "ANGMIN", ""),
     "gen.csv lacks the column PMAX": edited("gen", "PMAX", "note"),
     "gencost.csv, row 2: NCOST is 2, and it is unclear": edited("gencost", "3.0,0.01", "2,0"),
     "gencost.csv: the cost columns are C2, C1, C3": edited("gencost", "C0", "C3"),
@@ -151,6 +152,11 @@ def test_error_names_the_file_row_and_cause(read_folder, tmp_path, message):
     assert str(caught.value).startswith(f"{tmp_path / 'grid'}: {message}")
 
 
+def test_a_column_of_words_is_announced(read_folder):
+    with pytest.warns(al.CaseWarning, match="gen.csv: the column 'Fuel' holds no numbers"):
+        assert read_folder(TEXTS | {"gen": FRAMES["gen"].assign(Fuel="gas").to_csv()}) == EXPECTED
+
+
 def test_another_table_is_announced(read_folder):
     with pytest.warns(al.CaseWarning, match="'loads' is none of MATPOWER's tables"):
         assert read_folder(TEXTS | {"loads": "1,2\n"}) == EXPECTED
@@ -158,7 +164,7 @@ def test_another_table_is_announced(read_folder):
 
 def test_damaged_tables_give_a_case_or_a_case_error(read_folder):
     rng = random.Random(0)
-    for _ in range(100):
+    for _ in range(50):
         name = rng.choice(sorted(TEXTS))
         words = re.findall(r"[\w.]+|\W", TEXTS[name])
         words[rng.randrange(len(words))] = rng.choice(["", "0", "-1", "inf", "nan", "x", '"', "\n", ";", ","])

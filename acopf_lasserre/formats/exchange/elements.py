@@ -18,7 +18,7 @@ _BUS_TYPES = {"PQ": BusType.PQ, "PV": BusType.PV, "REF": BusType.REF, "ISOLATED"
 _BUS_KEYS = split_names("id kind p q g b area vm va base_kv zone vmax vmin")
 _GEN_KEYS = split_names("bus pg qg qmax qmin vg mbase in_service pmax pmin")
 _BRANCH_KEYS = split_names("from_id to_id r x b rate_a rate_b rate_c tap shift in_service angmin angmax")
-_NO_COST = {"model": CostModel.POLYNOMIAL, "startup": 0, "shutdown": 0, "ncost": 1, "coeffs": [0]}
+_NO_COST: Element = {"model": CostModel.POLYNOMIAL, "startup": 0, "shutdown": 0, "ncost": 1, "coeffs": [0]}
 
 
 @dataclass(frozen=True)

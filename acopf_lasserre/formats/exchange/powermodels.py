@@ -21,6 +21,10 @@ _NEEDED = {
 _OPTIONAL = split_names(
     "index status gen_status br_status tap shift g_fr b_fr g_to b_to rate_a c_rating_a angmin angmax model ncost"
 )
+# powerio takes these for absent unless they are written without a point.
+_WHOLE = split_names(
+    "bus_i bus_type load_bus shunt_bus gen_bus f_bus t_bus status gen_status br_status model"
+)
 _UNLIMITED = ("pmin", "pmax", "qmin", "qmax", "rate", "c_ra")  # how the keys start whose null is infinity
 _NOT_MODELLED = {
     "several networks": "nw",
@@ -89,7 +93,7 @@ def _components(document: dict[str, Any], kind: str) -> list[Element]:
         raise CaseError(f"{kind} must be an object that holds an object for each {kind}")
     components = []
     for label in sorted(table, key=lambda label: (len(label), label)):
-        component = {
+        component: Element = {
             key: None if value in (math.inf, -math.inf) else value for key, value in table[label].items()
         }
         for key in (*split_names(_NEEDED[kind]), *(key for key in _OPTIONAL if key in component)):
@@ -98,6 +102,10 @@ def _components(document: dict[str, Any], kind: str) -> list[Element]:
             is_unlimited = component[key] is None and key.startswith(_UNLIMITED)
             if not is_unlimited and not _is_number(component[key]):
                 raise CaseError(f"{kind} {label}: {key} is {reprlib.repr(component[key])}, not a number")
+        for key in component.keys() & _WHOLE:
+            if not _is_number(component[key]) or component[key] % 1:
+                raise CaseError(f"{kind} {label}: {key} must be a whole number")
+            component[key] = int(component[key])
         _check_cost(component, f"{kind} {label}")
         components.append(component)
     return components

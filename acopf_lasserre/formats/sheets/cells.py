@@ -51,7 +51,8 @@ class Sheet:
 
 def sheet_of(place: str, rows: Iterable[Sequence[Any]]) -> Sheet:
     """Raises `CaseError` as soon as the rows exceed a size limit."""
-    kept, width = [], 0
+    kept: list[Row] = []
+    width = 0
     for number, cells in enumerate(rows, 1):
         width = max(width, len(cells))
         if number > MAX_SHEET_ROWS or (len(kept) + 1) * width > MAX_ARRAY_ELEMENTS:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from acopf_lasserre.errors import CaseError
+from acopf_lasserre.errors import CaseError, warn
 from acopf_lasserre.formats.sheets.cells import Row, Sheet, is_number, key_of, number_of
 from acopf_lasserre.formats.sheets.costs import with_cost_parameters
 from acopf_lasserre.formats.sheets.headings import NAME, UNUSED, column_of
@@ -97,9 +97,15 @@ def _named_columns(table: str, sheet: Sheet, header: Row, body: list[Row]) -> li
         return _columns_by_position(table, [header])
     last = max(position for position, cell in enumerate(header.cells) if cell is not None)
     headings = header.cells[: last + 1]
-    columns = []
+    columns: list[str] = []
     for position, heading in enumerate(headings):
         column = column_of(table, heading)
+        has_numbers = any(is_number(_cell(row, position)) for row in body)
+        if column is None and not has_numbers:
+            warn(sheet.place, f"the column {str(heading)[:40]!r} holds no numbers, and is left out")
+            column = UNUSED
+        if heading is None and has_numbers and any(columns):  # an index comes first
+            raise sheet.error(header, f"column {position + 1} has numbers, but no heading")
         if column is None:
             known = ", ".join(LAYOUTS[table].names)
             cause = f"the unknown column {str(heading)[:40]!r}; its columns are {known}, in MATPOWER's units"
