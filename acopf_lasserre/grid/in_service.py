@@ -48,6 +48,12 @@ class InService:
         """For each of `own_bus`, its group's position in `bus`."""
         return np.unique(self.host, return_inverse=True)[1]
 
+    @cached_property
+    def host_rows(self) -> dict[int, int]:
+        """By the row of a bus in service, the row of its host."""
+        rows = self.own_bus.row
+        return dict(zip(rows.tolist(), rows[self.host].tolist(), strict=True))
+
     @property
     def closed(self) -> TableView:
         """The branches, then the couplers."""

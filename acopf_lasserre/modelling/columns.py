@@ -9,7 +9,7 @@ problem then stays quadratic in the voltages, whatever its degree in the dispatc
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -30,8 +30,8 @@ from acopf_lasserre.modelling.controls import (
     control_range,
     cross_range,
 )
-from acopf_lasserre.modelling.expression import VARIABLE, Expression, Monomial, Quantity
-from acopf_lasserre.modelling.quantities import FLOWS, SQUARED_VOLTAGE, Among, Place
+from acopf_lasserre.modelling.expression import ABS, VARIABLE, Expression, Monomial, Quantity
+from acopf_lasserre.modelling.quantities import FLOWS, MAGNITUDE, SQUARED_VOLTAGE, Among, Place
 from acopf_lasserre.modelling.statement import Variable
 from acopf_lasserre.modelling.totals import Curve
 
@@ -69,6 +69,8 @@ class Columns:
         self._network = network
         self._curves = curves
         self._auxiliary: dict[Quantity, Place] = {}
+        self._pairs: list[tuple[int, int]] = []
+        self._abs_count = 0
         self.places = places
         self.added: list[Column] = []
         self.rows: list[SideConstraint] = []
@@ -119,6 +121,8 @@ class Columns:
             elif lone and lone.among is Among.REGULATORS:
                 buses = regulators.outer.item(lone.position), regulators.inner.item(lone.position)
                 crosses[buses] += CROSSES[monomial[0].kind] * weight
+            elif lone and lone.among is Among.PAIRS:
+                crosses[self._pairs[lone.position]] += CROSSES[monomial[0].kind] * weight
             else:
                 exact_monomials[tuple(sorted(map(self._position_of, monomial)))] = exact_weight
         monomials = {positions: float(weight) for positions, weight in exact_monomials.items()}
@@ -129,7 +133,14 @@ class Columns:
             name = element_name(self._cases[quantity.of], "branch", quantity.row)
             raise ValueError(f"the ratio of {name} is no polynomial in its position; use branch.tap_pos")
         if quantity not in self.places:
-            add = {TAP: self._add_tap, SHUNT: self._add_shunt}.get(quantity.kind, self._add_epigraph)
+            adders = {
+                TAP: self._add_tap,
+                SHUNT: self._add_shunt,
+                MAGNITUDE: self._add_magnitude,
+                ABS: self._add_abs,
+                **dict.fromkeys(CROSSES, self._add_pair),
+            }
+            add = adders.get(quantity.kind, self._add_epigraph)
             add(quantity)
         return self.places[quantity]
 
@@ -188,6 +199,39 @@ class Columns:
             key.at("definition"), Expression.of(shunt) * w - Expression.of(output), is_equation=True
         )
 
+    def _add_magnitude(self, magnitude: Quantity) -> None:
+        """|V|² = w, with |V| ≥ 0."""
+        square = magnitude._replace(kind=SQUARED_VOLTAGE)
+        bus, buses = self.places[square].position, self._network.buses
+        key = Key("magnitude", self._network.bus_elements[bus])
+        column = _widened(key, buses.vmin.item(bus), buses.vmax.item(bus))
+        self.places[magnitude] = self._add(replace(column, lower=max(column.lower, 0.0)), 1.0)
+        mismatch = Expression.of(magnitude) ** 2 - Expression.of(square)
+        self.add_side_constraint(key.at("definition"), mismatch, is_equation=True)
+
+    def _add_pair(self, cross: Quantity) -> None:
+        """Only within an island does a problem fix the angle between two buses."""
+        a, b = (self.places[Quantity(SQUARED_VOLTAGE, cross.of, row)].position for row in cross.rows)
+        if self._network.buses.island[a] != self._network.buses.island[b]:
+            labels = self._network.bus_labels
+            buses = f"buses {labels[a]} and {labels[b]}"
+            raise ValueError(f"there is no angle between {buses}: no branch joins their islands")
+        self.places[cross] = Place(Among.PAIRS, len(self._pairs), 1.0)
+        self._pairs.append((a, b))
+
+    def _add_abs(self, quantity: Quantity) -> None:
+        """A variable above x and above -x, in units of the largest weight in x."""
+        x = quantity.inner
+        low, high = self._range_of(x)
+        if not math.isfinite(high - low):
+            raise ValueError(f"{quantity} has no finite range, which a proof needs; give its outputs limits")
+        unit = float(max(abs(c * self._unit_of(m)) for m, c in x.terms.items() if m))
+        self._abs_count += 1
+        key = Key("abs", str(self._abs_count))
+        self.places[quantity] = self._add(_widened(key, 0.0, max(-low, high) / unit), unit)
+        for side, height in (("above", x), ("below", -x)):
+            self.add_side_constraint(key.at(side), Expression.of(quantity) - height)
+
     def _add_epigraph(self, quantity: Quantity) -> None:
         """A variable above each line of a piecewise-linear cost, in units of the steepest."""
         power, lines, _ = curve = self._curves[quantity]
@@ -229,6 +273,9 @@ class Columns:
             moduli = float(buses.vmin[ends].prod()), float(buses.vmax[ends].prod())
             angles = regulators.shift_min.item(position), regulators.shift_max.item(position)
             return cross_range(CROSSES[quantity.kind], moduli, angles)
+        if among is Among.PAIRS:
+            most = float(buses.vmax[list(self._pairs[position])].prod())
+            return -most, most
         if position < len(dispatch.keys):
             return dispatch.lower.item(position), dispatch.upper.item(position)
         column = self.added[position - len(dispatch.keys)]

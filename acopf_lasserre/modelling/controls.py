@@ -79,9 +79,7 @@ def control_range(case: Case, control: Quantity) -> tuple[float, float]:
 
 
 def shifts_in(expression: Expression) -> list[Quantity]:
-    return sorted(
-        {quantity for monomial in expression.terms for quantity in monomial if quantity.kind == SHIFT}
-    )
+    return [quantity for quantity in expression.leaves if quantity.kind == SHIFT]
 
 
 def check_shift_use(expression: Expression, where: str, *, is_slack: bool, is_equation: bool) -> None:
@@ -90,7 +88,7 @@ def check_shift_use(expression: Expression, where: str, *, is_slack: bool, is_eq
     if not shifts:
         return
     weights = [weight for monomial, weight in expression.terms.items() if monomial]
-    has_only_shifts = expression.degree == 1 and len(weights) == len(shifts)
+    has_only_shifts = expression.degree == 1 and expression.quantities == shifts
     is_pair = len(shifts) == 2 and is_equation and sum(weights) == 0 and not expression.constant
     if not (is_slack and has_only_shifts and (len(shifts) == 1 or is_pair)):
         raise ValueError(

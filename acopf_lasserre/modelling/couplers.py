@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 from acopf_lasserre.grid.build_couplers import PARTS, flow_key, rated_ends
@@ -35,12 +34,6 @@ class CouplerFlows:
         self.live = in_service(statement.candidates[network])
         self._couplers = Couplers(self.live)
         self._injections = [injection for injection in statement.injections if injection.network == network]
-
-    @cached_property
-    def host_rows(self) -> dict[int, int]:
-        """By the row of a bus in service, the row of its host."""
-        rows = self.live.own_bus.row
-        return dict(zip(rows.tolist(), rows[self.live.host].tolist(), strict=True))
 
     def is_coupler_flow(self, quantity: Quantity) -> bool:
         return quantity.kind in FLOWS and quantity.row in self.live.couplers.row
@@ -77,7 +70,7 @@ class CouplerFlows:
             case "one":
                 return [(as_expression(Fraction(1)), zero)]
             case "vm2":
-                return [(quantity(SQUARED_VOLTAGE, self.host_rows[term.row]), zero)]
+                return [(quantity(SQUARED_VOLTAGE, self.live.host_rows[term.row]), zero)]
             case "shunt":
                 return [(quantity(SHUNT_OUTPUT), zero)]
             case "injected":

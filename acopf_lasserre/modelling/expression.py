@@ -25,6 +25,8 @@ MAX_TERMS = 2_000_000  # of one product, before like terms are collected
 VARIABLE = "variable"
 COST = "cost"
 LOSSES = "losses_mw"
+ANGLE = "angle"
+ABS = "abs"
 
 _SHOWN_TERMS = 8
 _CANCELLATION = 1e6  # a sum this much smaller than its terms has lost too many digits
@@ -34,16 +36,37 @@ class Quantity(NamedTuple):
     """A number that an operating point determines, in the units of a result's tables.
 
     Attributes:
-        kind: A table and a column, such as "gen.p_mw"; or COST, LOSSES or VARIABLE.
+        kind: A table and a column, such as "gen.p_mw"; or COST, LOSSES, VARIABLE, ANGLE or ABS.
         of: The name of the network, which is empty if there is only one, or of the variable.
         row: The position in the case's table.
+        argument: For a quantity between two buses, the row of the second. For ABS, the sorted terms inside.
     """
 
     kind: str
     of: str = ""
     row: int = 0
+    argument: tuple[Any, ...] = ()
+
+    @property
+    def rows(self) -> tuple[int, int]:
+        """Of the buses that it lies between."""
+        return self.row, self.argument[0]
+
+    @property
+    def inner(self) -> Expression:
+        """The x of abs(x)."""
+        return Expression(dict(self.argument))
+
+    @property
+    def leaves(self) -> list[Quantity]:
+        """Itself, or those of the x in abs(x)."""
+        return self.inner.leaves if self.kind == ABS else [self]
 
     def __str__(self) -> str:
+        if self.kind == ABS:
+            return f"abs({self.inner})"
+        if self.kind == ANGLE:
+            return qualified(self.of, "angle(bus.index[{}], bus.index[{}])".format(*self.rows))
         if self.kind == VARIABLE:
             return self.of
         name = qualified(self.of, self.kind)
@@ -122,6 +145,18 @@ class Expression:
     @property
     def quantities(self) -> list[Quantity]:
         return sorted({quantity for monomial in self.terms for quantity in monomial})
+
+    @property
+    def leaves(self) -> list[Quantity]:
+        """Its quantities, with those of x in place of each abs(x)."""
+        return sorted({leaf for quantity in self.quantities for leaf in quantity.leaves})
+
+    def as_linear(self) -> tuple[Quantity, Fraction] | None:
+        """The quantity and its weight, if this is a multiple of one quantity plus a constant."""
+        match [term for term in self.terms.items() if term[0]]:
+            case [((quantity,), weight)]:
+                return quantity, weight
+        return None
 
     def value(self, value_of: Callable[[Quantity], float]) -> float:
         """NaN if the value of a quantity is. Where the terms cancel, they are added up exactly."""
@@ -209,8 +244,12 @@ class Expression:
     def __pos__(self) -> Expression:
         return self
 
-    def __abs__(self) -> NoReturn:
-        raise TypeError("abs() gives no polynomial; for abs(x) <= a, add x <= a and x >= -a")
+    def __abs__(self) -> Expression:
+        if not self.degree:
+            return -self if self.constant < 0 else self
+        if any(quantity.kind == ABS for quantity in self.quantities):
+            raise ValueError(f"abs() of {self} is not convex; give the inner abs() a variable of its own")
+        return Expression.of(Quantity(ABS, argument=tuple(sorted(self.terms.items()))), self.owner)
 
     @_binary
     def __le__(self, other: Expression) -> Relation:

@@ -12,29 +12,25 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from acopf_lasserre.arrays import Complexes, Floats
+from acopf_lasserre.arrays import Floats
 from acopf_lasserre.grid import objectives
-from acopf_lasserre.grid.controls import settled
 from acopf_lasserre.grid.feasibility import Limits, Violations, limits_at, total_cost
-from acopf_lasserre.grid.flows import branch_flows, coupler_flows
-from acopf_lasserre.grid.in_service import InService
 from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
 from acopf_lasserre.grid.switches import Topology
+from acopf_lasserre.modelling.angles import angles_in
 from acopf_lasserre.modelling.controls import (
-    CONTROL_COLUMNS,
     CROSS_REAL,
-    POSITION_KINDS,
-    SHIFT,
-    TAP,
-    rows_with,
     shifts_in,
 )
-from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Quantity, Relation, Sense
+from acopf_lasserre.modelling.expression import VARIABLE, Quantity, Relation, Sense
 from acopf_lasserre.modelling.own_limits import OwnLimit, OwnLimits, topology_limits
-from acopf_lasserre.modelling.quantities import FLOWS, POWERS, SQUARED_VOLTAGE, Among, Place
+from acopf_lasserre.modelling.quantities import (
+    Place,
+)
 from acopf_lasserre.modelling.stack import Part
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.modelling.tolerance import Scales, scales_of
+from acopf_lasserre.modelling.values import Values
 
 
 class ConstraintPlace(NamedTuple):
@@ -103,7 +99,7 @@ class Inverse:
         form = network.rows[self.rows[constraint].position].form
         outputs = [position for monomial in form.monomials for position in monomial]
         ends = network.branches.ends[[branch for branch, _ in form.flows]]
-        outer = [bus for bus, _ in form.crosses]
+        outer = [bus for pair in form.crosses for bus in pair]
         buses = {*form.squares, *outer, *ends.ravel().tolist(), *network.dispatch.bus[outputs].tolist()}
         return network.labels_of(buses)
 
@@ -129,43 +125,15 @@ class CaseInverse(Inverse):
         return Violations(limits, self.network.fixed_cost + float(np.dot(slopes, point.dispatch)))
 
 
-class Reading:
-    """A point of a model, as a function from a quantity to its value."""
+class Reading(Values):
+    """The values at a point of a model, and how they meet what the user stated."""
 
     def __init__(self, inverse: Inverse, point: OperatingPoint) -> None:
+        super().__init__(inverse.statement, inverse.parts, inverse.places, point)
         self._inverse = inverse
-        self._point = point
-        self._parts = {part.name: part for part in inverse.parts}
-        self._live = {part.name: part.live for part in inverse.parts}
-        self._totals: dict[Quantity, float] = {}
-        base_mva = inverse.network.base_mva
-        self.points = {part.name: self._with_statuses(part, base_mva) for part in inverse.parts}
-        self._coupler_flows: dict[str, Complexes] = {}
-        self._settled: dict[str, InService] = {}
-        self._flows = {part.name: self._flows_in(part) for part in inverse.parts}
-        self.points = self._with_injections()
-
-    def __call__(self, quantity: Quantity) -> float:
-        if quantity.kind in (COST, LOSSES):
-            if quantity not in self._totals:
-                self._totals[quantity] = self._total(quantity)
-            return self._totals[quantity]
-        if quantity.kind in CONTROL_COLUMNS:
-            rows = rows_with(self._settled[quantity.of], quantity.kind)
-            return float(rows.table[CONTROL_COLUMNS[quantity.kind]].iloc[quantity.row])
-        if quantity.kind in POWERS and quantity not in self._inverse.places:
-            return self._coupler_flow(quantity) if self._is_coupler_flow(quantity) else 0.0
-        among, position, unit = self._inverse.places[quantity]
-        if among is Among.DISPATCH:
-            return unit * self._point.dispatch.item(position)
-        if among is Among.BUSES:
-            return float(np.abs(self._point.voltage[position]) ** 2)
-        end, rotation = FLOWS[quantity.kind]
-        branch = position - self._parts[quantity.of].branches.start
-        return unit * float((rotation * self._flows[quantity.of][branch, end]).real)
 
     def scales_of(self, relation: Relation) -> Scales:
-        return scales_of(relation.slack, self, self._size, self._inverse.statement.integers)
+        return scales_of(relation.slack, self, self.size_of, self._inverse.statement.integers)
 
     def scale_of(self, relation: Relation) -> float:
         """What 1 per unit is for a constraint, in judging whether it binds."""
@@ -184,7 +152,10 @@ class Reading:
             return math.nan
         position, scale = self._inverse.rows[constraint]
         mu = self._point.multipliers.rows.item(position) / scale
-        shifts = shifts_in(self._inverse.statement.constraints[constraint].left)
+        left = self._inverse.statement.constraints[constraint].left
+        if angles := angles_in(left):
+            return mu * math.radians(abs(self._across(angles[0])))
+        shifts = shifts_in(left)
         if not shifts:
             return mu
         # The side constraint has Π |W| sin(angle) in place of an angle in degrees.
@@ -196,7 +167,7 @@ class Reading:
     def variable_limits(self) -> Iterator[OwnLimit]:
         for name, (lower, upper, _) in self._inverse.statement.variables.items():
             quantity = Quantity(VARIABLE, name)
-            value, scale = self(quantity), partial(self._size, quantity)
+            value, scale = self(quantity), partial(self.size_of, quantity)
             yield OwnLimit("variable", name, value - lower, Sense.AT_LEAST, lower, scale)
             yield OwnLimit("variable", name, value - upper, Sense.AT_MOST, upper, scale)
 
@@ -217,71 +188,6 @@ class Reading:
     def _finest_scale(self, relation: Relation, slack: float) -> float:
         """If nothing moves a constraint, it must hold exactly."""
         return self.scales_of(relation).finest or abs(slack) or 1.0
-
-    def _with_statuses(self, part: Part, base_mva: float) -> OperatingPoint:
-        def out_of_service(binaries: Mapping[int, str]) -> tuple[int, ...]:
-            return tuple(row for row, name in binaries.items() if self(Quantity(VARIABLE, name)) < 0.5)
-
-        statuses = self._inverse.statement.statuses_in(part.name)
-        return replace(
-            part.point_of(self._point, base_mva),
-            open_branches=out_of_service(statuses.branch),
-            off_gens=out_of_service(statuses.gen),
-        )
-
-    def _flows_in(self, part: Part) -> Complexes:
-        """By branch of the part's network."""
-        point = self.points[part.name]
-        live, point = settled(part.live.without_branches(point.open_branches), part.case.base_mva, point)
-        self._settled[part.name] = live
-        flows = np.zeros((len(part.live.branch), 2), np.complex128)
-        flows[np.searchsorted(part.live.branch.row, live.branch.row)] = branch_flows(live, point.voltage)
-        return flows
-
-    def _is_coupler_flow(self, quantity: Quantity) -> bool:
-        return quantity.kind in FLOWS and quantity.row in self._live[quantity.of].couplers.row
-
-    def _size(self, quantity: Quantity) -> float:
-        """The base for a power, and 1 for a voltage. A range counts only as far as it is used."""
-        if quantity.kind in (SQUARED_VOLTAGE, TAP, *POSITION_KINDS):
-            return 1.0
-        if quantity.kind == SHIFT:
-            return math.degrees(1.0)
-        if quantity.kind == COST:
-            return abs(self(quantity))
-        if quantity.kind in POWERS and not (
-            quantity in self._inverse.places or self._is_coupler_flow(quantity)
-        ):
-            return 0.0  # its element is out of service
-        if quantity.kind != VARIABLE:
-            return self._parts[quantity.of].case.base_mva
-        unit = self._inverse.places[quantity].unit
-        return min(unit, max(abs(self(quantity)), 1.0))
-
-    def _total(self, quantity: Quantity) -> float:
-        case = self._parts[quantity.of].case
-        live, point = self._live[quantity.of], self.points[quantity.of]
-        if quantity.kind == COST:
-            return total_cost(case, live, point.dispatch * case.base_mva, point.off_gens)
-        (pg, _), _ = live.split(point.dispatch)
-        generated = pg.sum() + np.sum(point.injected).real
-        return float(generated * case.base_mva - live.bus["PD"].sum())
-
-    def _with_injections(self) -> dict[str, OperatingPoint]:
-        injected = {name: np.zeros(len(live.own_bus), np.complex128) for name, live in self._live.items()}
-        for name, row, p_mw, q_mvar in self._inverse.statement.injections:
-            live = self._live[name]
-            power = complex(p_mw.value(self), q_mvar.value(self))
-            injected[name][np.searchsorted(live.own_bus.row, row)] += power / live.base_mva
-        return {name: replace(self.points[name], injected=injected[name]) for name in self._parts}
-
-    def _coupler_flow(self, quantity: Quantity) -> float:
-        live = self._settled[quantity.of]
-        if quantity.of not in self._coupler_flows:
-            self._coupler_flows[quantity.of] = coupler_flows(live, self.points[quantity.of])
-        end, rotation = FLOWS[quantity.kind]
-        flow = self._coupler_flows[quantity.of][np.searchsorted(live.couplers.row, quantity.row), end]
-        return live.base_mva * float((rotation * flow).real)
 
 
 class _InNetwork(NamedTuple):

@@ -12,9 +12,18 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.json_input import validated
 from acopf_lasserre.modelling.controls import controls_in
-from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Quantity, Relation
+from acopf_lasserre.modelling.expression import (
+    ABS,
+    ANGLE,
+    COST,
+    LOSSES,
+    VARIABLE,
+    Expression,
+    Quantity,
+    Relation,
+)
 from acopf_lasserre.modelling.json_schema import StoredModel, StoredStatuses, StoredStructure, StoredTerms
-from acopf_lasserre.modelling.quantities import POWERS, SQUARED_VOLTAGE, table_of
+from acopf_lasserre.modelling.quantities import MAGNITUDE, OF_ELEMENTS, SQUARED_VOLTAGE, table_of
 from acopf_lasserre.modelling.statement import (
     BINARY,
     ONLY_NETWORK,
@@ -126,7 +135,12 @@ def _variables(stored: StoredModel) -> dict[str, Variable]:
 
 
 def _terms(expression: Expression) -> list[list[Any]]:
-    return [[_number(c), [list(q) for q in monomial]] for monomial, c in expression.terms.items()]
+    return [[_number(c), list(map(_factor, monomial))] for monomial, c in expression.terms.items()]
+
+
+def _factor(quantity: Quantity) -> list[Any]:
+    kind, of, row, argument = quantity
+    return [kind, _terms(quantity.inner)] if kind == ABS else [kind, of, row, *argument]
 
 
 def _number(number: Fraction) -> float | str:
@@ -147,15 +161,27 @@ def _statement(stored: StoredModel, every_case: list[Case]) -> Statement:
             raise CaseError(f"the stored model names {quantity}, which it does not have")
         return quantity
 
+    def factor(stored: Any) -> Quantity:
+        match stored:
+            case (_, terms) if (inner := expression(terms)).degree:
+                return abs(inner).quantities[0]
+            case (_, _):
+                raise CaseError("the stored model has an abs() of a constant")
+            case (_, network, first, second) if first != second:
+                for row in (first, second):
+                    checked(Quantity(SQUARED_VOLTAGE, network, row))
+                return Quantity(ANGLE, network, first, (second,))
+        return checked(Quantity(*stored[:3]))
+
     def expression(terms: StoredTerms) -> Expression:
-        monomials = [tuple(sorted(checked(Quantity(*q)) for q in factors)) for _, factors in terms]
+        monomials = [tuple(sorted(map(factor, factors))) for _, factors in terms]
         return Expression.sum_of(zip(monomials, (Fraction(c) for c, _ in terms), strict=True), cases)
 
     injections = []
     for entry in stored.injections:
         checked(Quantity(SQUARED_VOLTAGE, entry.network, entry.row))
         p, q = expression(entry.p_mw), expression(entry.q_mvar)
-        if any(quantity.kind == LOSSES for quantity in (*p.quantities, *q.quantities)):
+        if any(quantity.kind == LOSSES for quantity in (*p.leaves, *q.leaves)):
             raise CaseError("an injection of the stored model depends on the losses")
         injections.append(Injection(entry.network, entry.row, p, q))
     constraints = {
@@ -186,7 +212,8 @@ def _quantities(cases: Mapping[str, Case], variables: Mapping[str, Variable]) ->
     for name, case in cases.items():
         live = in_service(case)
         known |= {Quantity(COST, name), Quantity(LOSSES, name), *controls_in(name, case)}
-        known |= {Quantity(SQUARED_VOLTAGE, name, row) for row in live.own_bus.row.tolist()}
-        for kind in POWERS:
+        for kind in (MAGNITUDE, SQUARED_VOLTAGE):
+            known |= {Quantity(kind, name, row) for row in live.own_bus.row.tolist()}
+        for kind in OF_ELEMENTS:
             known |= {Quantity(kind, name, row) for row in range(len(case.tables[table_of(kind)]))}
     return known

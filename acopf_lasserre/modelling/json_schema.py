@@ -1,7 +1,7 @@
 """The shape of a stored model."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, StrictBool, StrictFloat, StrictInt, StrictStr
 
@@ -10,8 +10,11 @@ from acopf_lasserre.modelling.expression import MAX_DEGREE, Sense
 
 Finite = Annotated[StrictFloat, Field(allow_inf_nan=False)]
 Ratio = Annotated[StrictStr, Field(pattern=r"^-?[0-9]+/[1-9][0-9]*$")]
-StoredMonomial = Annotated[list[tuple[StrictStr, StrictStr, StrictInt]], Field(max_length=MAX_DEGREE)]
-StoredTerms = list[tuple[Finite | Ratio, StoredMonomial]]
+Plain = tuple[StrictStr, StrictStr, StrictInt]
+Angle = tuple[Literal["angle"], StrictStr, StrictInt, StrictInt]
+InnerTerms = list[tuple[Finite | Ratio, Annotated[list[Plain | Angle], Field(max_length=MAX_DEGREE)]]]
+StoredQuantity = Plain | Angle | tuple[Literal["abs"], InnerTerms]
+StoredTerms = list[tuple[Finite | Ratio, Annotated[list[StoredQuantity], Field(max_length=MAX_DEGREE)]]]
 
 
 class StoredInjection(BaseModel):

@@ -26,9 +26,9 @@ from acopf_lasserre.grid.build_network import loss_network_of, network_of
 from acopf_lasserre.grid.keys import OWN_CONSTRAINT, Key
 from acopf_lasserre.grid.network import Cost, Dispatch, Form, Network, SideConstraint
 from acopf_lasserre.grid.objectives import COST
+from acopf_lasserre.modelling.angles import rows_of, sector_of
 from acopf_lasserre.modelling.columns import Columns, rounded
 from acopf_lasserre.modelling.controls import (
-    check_shift_use,
     compared_with_number,
     compared_with_shift,
     control_range,
@@ -38,6 +38,7 @@ from acopf_lasserre.modelling.couplers import with_terms
 from acopf_lasserre.modelling.expression import VARIABLE, Expression, Monomial, Quantity, Sense
 from acopf_lasserre.modelling.inverse import CaseInverse, ConstraintPlace, Inverse
 from acopf_lasserre.modelling.lower_statuses import with_commitments, with_idle_outputs, with_switches
+from acopf_lasserre.modelling.magnitudes import without_lone_magnitude
 from acopf_lasserre.modelling.quantities import SQUARED_VOLTAGE, places_in
 from acopf_lasserre.modelling.stack import Part, parts_of, stacked
 from acopf_lasserre.modelling.statement import Statement
@@ -106,7 +107,7 @@ def _injections(statement: Statement, totals: Totals, columns: Columns, network:
     if any(totals.is_coupler_flow(quantity) for power in stated for quantity in power.quantities):
         raise ValueError("an injection cannot depend on the flow through a coupler, which the injections set")
     for name, row, p_mw, q_mvar in statement.injections:
-        host = totals.couplers(name).host_rows[row]
+        host = totals.couplers(name).live.host_rows[row]
         by_bus[name, host, "p"] += totals.expanded(p_mw)
         by_bus[name, host, "q"] += totals.expanded(q_mvar)
     has_constant = any(power.constant for power in by_bus.values())
@@ -116,8 +117,7 @@ def _injections(statement: Statement, totals: Totals, columns: Columns, network:
         bus = columns.places[Quantity(SQUARED_VOLTAGE, name, row)].position
         key = Key(f"{letter}_injected", network.bus_elements[bus])
         where = str(key)
-        totals.check_convex_use(power, where, is_equation=True)
-        check_shift_use(power, where, is_slack=False, is_equation=True)
+        totals.check_use(power, where, is_equation=True)
         base_mva = statement.cases[name].base_mva
         direction = 1 if letter == "p" else 1j
         rest = {}
@@ -156,12 +156,18 @@ def _constraints(
         slack = totals.expanded(relation.slack)
         is_equation = relation.sense is Sense.EQUAL
         where = f"the constraint {name!r}"
-        totals.check_convex_use(-slack, where, is_equation=is_equation)
-        check_shift_use(slack, where, is_slack=True, is_equation=is_equation)
-        slack = _without_shifts(statement, slack, is_equation=is_equation)
+        totals.check_use(-slack, where, is_constraint=True, is_equation=is_equation)
+        key = Key(OWN_CONSTRAINT, name)
+        if sector := sector_of(slack, is_equation=is_equation):
+            slack, side = rows_of(sector)
+            is_equation = side is not None
+            if side is not None:
+                columns.add_side_constraint(key.prefixed("side"), side)
+        else:
+            slack = without_lone_magnitude(_without_shifts(statement, slack, is_equation=is_equation))
         holds = slack.constant == 0 if is_equation else slack.constant >= 0
         if slack.degree or not holds:
-            scale = columns.add_side_constraint(Key(OWN_CONSTRAINT, name), slack, is_equation=is_equation)
+            scale = columns.add_side_constraint(key, slack, is_equation=is_equation)
             yield name, ConstraintPlace(first_row + len(columns.rows) - 1, scale)
 
 
@@ -179,8 +185,7 @@ def _objective(statement: Statement, totals: Totals, columns: Columns) -> tuple[
     """Its constant, the cost of each variable on its own, and the rest."""
     where = "the objective"
     objective = totals.expanded(statement.minimised)
-    totals.check_convex_use(objective, where)
-    check_shift_use(objective, where, is_slack=False, is_equation=False)
+    totals.check_use(objective, where)
 
     costs: dict[int, Cost] = defaultdict(Cost)
     smooth: dict[Monomial, Fraction] = {}

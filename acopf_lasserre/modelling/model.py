@@ -17,8 +17,9 @@ from acopf_lasserre.formats.json_file import SavedModel
 from acopf_lasserre.formats.load import CaseSource, load_case, read_source
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.element_names import element_name
-from acopf_lasserre.modelling.controls import check_shift_use
+from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.modelling.expression import (
+    ANGLE,
     COST,
     LOSSES,
     VARIABLE,
@@ -30,6 +31,7 @@ from acopf_lasserre.modelling.expression import (
     qualified,
 )
 from acopf_lasserre.modelling.names import check_name, check_new_names, label_text, named_relations
+from acopf_lasserre.modelling.quantities import CURRENTS, GEN_COST
 from acopf_lasserre.modelling.statement import (
     BINARY,
     ONLY_NETWORK,
@@ -91,18 +93,19 @@ class Model:
 
     @property
     def bus(self) -> pd.DataFrame:
-        """By bus number: `vm2_pu`, the squared voltage magnitude, and the shunt's `bs_mvar`."""
+        """By bus number: `vm_pu`, its square `vm2_pu`, the net demand `p_mw` and `q_mvar`, and `bs_mvar`."""
         return self._lone("bus").bus
 
     @property
     def gen(self) -> pd.DataFrame:
-        """`p_mw` and `q_mvar`, beside each generator's `bus`."""
+        """`p_mw`, `q_mvar` and the `cost` of an hour, beside each generator's `bus`."""
         return self._lone("gen").gen
 
     @property
     def branch(self) -> pd.DataFrame:
         """`p_from_mw`, `q_from_mvar`, `p_to_mw`, `q_to_mvar`, `pl_mw` and `ql_mvar`, beside the buses.
 
+        `i2_from_ka2` and `i2_to_ka2` are the squared currents.
         `tap` and `shift_degree` are a free control, or else the case's number. A free shift can only be
         compared with a number, or set equal to another shift.
         """
@@ -122,6 +125,13 @@ class Model:
     def losses_mw(self) -> Expression:
         """Generation and injections less load, over all networks."""
         return Statement(self._cases).total(LOSSES, self._cases)
+
+    def angle(self, from_bus: int, to_bus: int) -> Expression:
+        """The voltage angle of one bus less that of another, from -180 to 180 degrees.
+
+        It, or its `abs`, can only be compared with a number.
+        """
+        return self._lone("angle(...)").angle(from_bus, to_bus)
 
     @property
     def variables(self) -> pd.Series:
@@ -178,7 +188,9 @@ class Model:
         check_new_names((own_name for own_name, _ in added), self._constraints, "constraint")
         for own_name, relation in added:
             where = f"the constraint {own_name!r}"
-            self._checked(-relation.slack, where, is_slack=True, is_equation=relation.sense is Sense.EQUAL)
+            self._checked(
+                -relation.slack, where, is_constraint=True, is_equation=relation.sense is Sense.EQUAL
+            )
         self._constraints |= added
 
     def minimize(self, objective: Expression | float) -> None:
@@ -230,18 +242,18 @@ class Model:
         return self._networks[first]
 
     def _checked(
-        self, value: object, where: str, *, is_slack: bool = False, is_equation: bool = False
+        self, value: object, where: str, *, is_constraint: bool = False, is_equation: bool = False
     ) -> Expression:
         """An expression of this model that is minimised, bounded above or, if so marked, fixed."""
         expression = _as_scalar(value, where)
-        quantities = expression.quantities
+        quantities = expression.leaves
         is_foreign = expression.owner is not None and expression.owner is not self._cases
         if is_foreign or any(q.kind == VARIABLE and q.of not in self._variables for q in quantities):
             raise ValueError(f"{where}: {expression} belongs to another model")
-        check_shift_use(expression, where, is_slack=is_slack, is_equation=is_equation)
-        if any(quantity.kind == COST for quantity in quantities):
-            totals = Totals(Statement(self._cases, statuses=self._statuses))
-            totals.check_convex_use(totals.expanded(expression), where, is_equation=is_equation)
+        totals = Totals(Statement(self._cases, statuses=self._statuses))
+        may_be_refused = any(quantity.kind in (COST, GEN_COST, *CURRENTS) for quantity in quantities)
+        expanded = totals.expanded(expression) if may_be_refused else expression
+        totals.check_use(expanded, where, is_constraint=is_constraint, is_equation=is_equation)
         return expression
 
 
@@ -289,6 +301,13 @@ class NetworkModel:
         check_name(name, "variable")
         return self._model.variable(qualified(self._name, name), lower, upper, integer=integer)
 
+    def angle(self, from_bus: int, to_bus: int) -> Expression:
+        """As `Model.angle`."""
+        first, second = (self._host_rows[self._row_of(bus)] for bus in (from_bus, to_bus))
+        if first == second:
+            return Expression({}, self._owner)
+        return Expression.of(Quantity(ANGLE, self._name, first, (second,)), self._owner)
+
     def switch(self, labels: Any) -> pd.Series:
         """As `Model.switch`."""
         return self._new_statuses("branch", labels, "closed")
@@ -299,13 +318,12 @@ class NetworkModel:
 
     def inject(self, bus: int, *, p_mw: Expression | float = 0, q_mvar: Expression | float = 0) -> None:
         """As `Model.inject`."""
-        if not isinstance(bus, Real) or bus not in self._bus_rows:
-            raise ValueError(f"{self._name or self._case.name} has no bus {bus!r} in service")
+        row = self._row_of(bus)
         where = f"the injection at bus {qualified(self._name, bus)}"
         p, q = (self._model._checked(power, where, is_equation=True) for power in (p_mw, q_mvar))
         if any(quantity.kind == LOSSES for quantity in (*p.quantities, *q.quantities)):
             raise ValueError(f"{where}: losses_mw counts the injections; use branch.pl_mw.sum()")
-        self._model._injections.append(Injection(self._name, self._bus_rows[bus], p, q))
+        self._model._injections.append(Injection(self._name, row, p, q))
 
     def __repr__(self) -> str:
         return f"<Network {self._name!r} of a model: {self._case!r}>"
@@ -313,6 +331,15 @@ class NetworkModel:
     @cached_property
     def _bus_rows(self) -> dict[int, int]:
         return bus_rows(self._case)
+
+    @cached_property
+    def _host_rows(self) -> dict[int, int]:
+        return in_service(self._case).host_rows
+
+    def _row_of(self, bus: int) -> int:
+        if not isinstance(bus, Real) or bus not in self._bus_rows:
+            raise ValueError(f"{self._name or self._case.name} has no bus {bus!r} in service")
+        return self._bus_rows[bus]
 
     @property
     def _statuses(self) -> Statuses:

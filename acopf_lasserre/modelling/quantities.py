@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from acopf_lasserre.grid.controls import is_free
+from acopf_lasserre.grid.in_service import InService
 from acopf_lasserre.grid.positions import stepped_controls
 from acopf_lasserre.modelling.controls import (
     CROSSES,
@@ -18,6 +19,9 @@ from acopf_lasserre.modelling.expression import Quantity
 from acopf_lasserre.modelling.stack import Part
 
 SQUARED_VOLTAGE = "bus.vm2_pu"
+MAGNITUDE = "bus.vm_pu"
+GEN_COST = "gen.cost"
+CURRENTS = {"branch.i2_from_ka2": 0, "branch.i2_to_ka2": 1}  # with the end of each
 
 # In the order of the dispatch, with the sign that turns a variable into the result's column.
 OUTPUTS = {
@@ -37,8 +41,7 @@ FLOWS: dict[str, tuple[int, complex]] = {
     "branch.q_to_mvar": (1, -1j),
 }
 
-POWERS = (*OUTPUTS, *FLOWS)  # each is 0 for an element that is out of service
-KINDS = (SQUARED_VOLTAGE, *POWERS)
+OF_ELEMENTS = (*OUTPUTS, GEN_COST, *FLOWS, *CURRENTS)  # each is 0 for an element that is out of service
 
 
 class Among(Enum):
@@ -46,6 +49,7 @@ class Among(Enum):
     BRANCHES = auto()
     DISPATCH = auto()
     REGULATORS = auto()
+    PAIRS = auto()  # of any two buses
 
 
 class Place(NamedTuple):
@@ -58,6 +62,12 @@ class Place(NamedTuple):
 
 def table_of(kind: str) -> str:
     return kind.partition(".")[0]
+
+
+def is_in_service(quantity: Quantity, live: InService) -> bool:
+    """Whether the element of one of `OF_ELEMENTS` is."""
+    table = table_of(quantity.kind)
+    return quantity.row in (live.closed if table == "branch" else getattr(live, table)).row
 
 
 def places_in(part: Part) -> Iterator[tuple[Quantity, Place]]:

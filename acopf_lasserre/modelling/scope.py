@@ -22,7 +22,8 @@ class Scope:
 
     def has(self, quantities: Iterable[Quantity]) -> bool:
         networks, variables = self._sets
-        return all(q.of in (variables if q.kind == VARIABLE else networks) for q in quantities)
+        leaves = (leaf for quantity in quantities for leaf in quantity.leaves)
+        return all(q.of in (variables if q.kind == VARIABLE else networks) for q in leaves)
 
     def covers(self, expression: Expression) -> bool:
         return all(map(self.has, expression.terms))

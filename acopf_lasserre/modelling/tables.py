@@ -1,6 +1,8 @@
 """The quantities of a case as pandas tables of expressions, labelled like a result's tables."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.controls import is_free
-from acopf_lasserre.grid.in_service import TableView, hosts, in_service
+from acopf_lasserre.grid.in_service import InService, TableView, in_service
 from acopf_lasserre.grid.positions import stepped_in
 from acopf_lasserre.modelling.controls import (
     CONTROL_COLUMNS,
@@ -19,8 +21,8 @@ from acopf_lasserre.modelling.controls import (
     rows_with,
     stepped_setting,
 )
-from acopf_lasserre.modelling.expression import Expression, Quantity
-from acopf_lasserre.modelling.quantities import KINDS, SQUARED_VOLTAGE, table_of
+from acopf_lasserre.modelling.expression import Expression, Monomial, Quantity
+from acopf_lasserre.modelling.quantities import FLOWS, MAGNITUDE, OF_ELEMENTS, SQUARED_VOLTAGE, table_of
 from acopf_lasserre.modelling.statuses import labels_in_words
 
 _TERMINALS = {
@@ -74,24 +76,51 @@ class Quantities(pd.DataFrame):
         return Expressions
 
     def __getattr__(self, name: str) -> Any:  # type: ignore[misc]
-        if name in ("vm_pu", "va_degree"):
-            raise AttributeError(f"{name} is no polynomial; vm2_pu is the squared magnitude")
+        if not name.startswith("_") and name not in self.columns:
+            raise AttributeError(self._unknown(name))
         return super().__getattr__(name)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str) and key not in self.columns:
+            raise KeyError(self._unknown(key))
+        return super().__getitem__(key)
+
+    def _unknown(self, name: str) -> str:
+        advice = ". For angles, use model.angle(i, j)" if name == "va_degree" else ""
+        return f"the table has no quantity {name!r}; it has {', '.join(map(str, self.columns))}{advice}"
 
 
 def bus_table(case: Case, network: str, owner: object) -> Quantities:
     """By bus number. Buses that couplers join share their host's voltage, and an isolated bus has none."""
-    rows, host = bus_rows(case), hosts(case).to_dict()
-    squares = {
-        number: Expression.of(Quantity(SQUARED_VOLTAGE, network, rows[host[number]]), owner)
-        for number in rows
-    }
-    controls = {"bs_mvar": _settings(case, SHUNT, network, owner)}
-    controls |= _positions(in_service(case).own_bus, network, owner)
-    columns = {"vm2_pu": pd.Series(squares, dtype=object)}
+    live = in_service(case)
+    host_rows = {number: live.host_rows[row] for number, row in bus_rows(case).items()}
+    columns = {}
+    for kind in (MAGNITUDE, SQUARED_VOLTAGE):
+        voltages = [Expression.of(Quantity(kind, network, row), owner) for row in host_rows.values()]
+        columns[kind.removeprefix("bus.")] = pd.Series(voltages, list(host_rows), dtype=object)
+    columns |= _demands(case, live, network, owner)
+    controls = {"bs_mvar": _settings(case, SHUNT, network, owner)} | _positions(live.own_bus, network, owner)
     for name, by_row in controls.items():
-        columns[name] = pd.Series(by_row, case.bus["BUS_I"].tolist(), dtype=object)[list(squares)]
+        columns[name] = pd.Series(by_row, case.bus["BUS_I"].tolist(), dtype=object)[list(host_rows)]
     return Quantities(columns).rename_axis("bus")
+
+
+def _demands(case: Case, live: InService, network: str, owner: object) -> dict[str, pd.Series]:
+    """A bus draws what its branches deliver. No branch says what passes to a bus that it is FUSED_TO."""
+    bus = live.own_bus
+    if "FUSED_TO" in bus.table and (bus["FUSED_TO"] != bus["BUS_I"]).any():
+        return {}
+    ends = case.branch[["F_BUS", "T_BUS"]].to_numpy().tolist()
+    numbers = bus["BUS_I"].astype(np.int64).tolist()
+    demands = {}
+    for column, rotation in (("p_mw", 1), ("q_mvar", -1j)):
+        terms: dict[int, dict[Monomial, Fraction]] = defaultdict(dict)
+        for kind, (end, own_rotation) in FLOWS.items():
+            if own_rotation == rotation:
+                for row, buses in enumerate(ends):
+                    terms[buses[end]][Quantity(kind, network, row),] = Fraction(-1)
+        demands[column] = pd.Series({n: Expression(terms[n], owner) for n in numbers}, dtype=object)
+    return demands
 
 
 def bus_rows(case: Case) -> dict[int, int]:
@@ -109,7 +138,7 @@ def element_table(case: Case, table: str, network: str, owner: object) -> Quanti
         name: frame[column].to_numpy(np.int64) for name, column in _TERMINALS[table].items()
     }
     columns["in_service"] = is_live
-    for kind in KINDS:
+    for kind in OF_ELEMENTS:
         if table_of(kind) == table:
             powers = [Expression.of(Quantity(kind, network, row), owner) for row in range(len(frame))]
             columns[kind.removeprefix(f"{table}.")] = np.array(powers, dtype=object)

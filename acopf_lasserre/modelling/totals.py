@@ -14,9 +14,19 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import CostModel
 from acopf_lasserre.grid.costs import refuse_concave_costs
 from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.modelling.angles import angles_in, sector_of
+from acopf_lasserre.modelling.controls import check_shift_use
 from acopf_lasserre.modelling.couplers import CouplerFlows
-from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Monomial, Quantity
-from acopf_lasserre.modelling.quantities import FLOWS, POWERS, table_of
+from acopf_lasserre.modelling.expression import ABS, COST, LOSSES, VARIABLE, Expression, Monomial, Quantity
+from acopf_lasserre.modelling.magnitudes import squared_current, with_squares
+from acopf_lasserre.modelling.quantities import (
+    CURRENTS,
+    FLOWS,
+    GEN_COST,
+    OF_ELEMENTS,
+    is_in_service,
+    table_of,
+)
 from acopf_lasserre.modelling.statement import Statement
 
 
@@ -37,15 +47,16 @@ class Curve(NamedTuple):
 
 
 class Totals:
-    """Writes out COST, LOSSES, the flows through couplers, and the powers of what is out of service.
+    """Writes out costs, losses, currents, the flows through couplers, and the zeros of what is out of service.
 
-    Each piecewise-linear cost stays one quantity, a key of `curves`.
+    Each piecewise-linear cost stays one quantity, a key of `curves`, and so does each abs(x).
     """
 
     def __init__(self, statement: Statement) -> None:
         self._statement = statement
         self.curves: dict[Quantity, Curve] = {}
         self._couplers: dict[str, CouplerFlows] = {}
+        self._costs: dict[str, dict[Quantity, list[float]]] = {}
 
     def couplers(self, network: str) -> CouplerFlows:
         if network not in self._couplers:
@@ -56,17 +67,36 @@ class Totals:
         return quantity.kind in FLOWS and self.couplers(quantity.of).is_coupler_flow(quantity)
 
     def expanded(self, expression: Expression) -> Expression:
-        return expression.substituted(self._image)
+        return with_squares(expression.substituted(self._image))
 
-    def check_convex_use(self, minimised: Expression, where: str, *, is_equation: bool = False) -> None:
-        """An epigraph stands for a curve only in an expanded expression that is pushed down."""
+    def check_use(
+        self, minimised: Expression, where: str, *, is_constraint: bool = False, is_equation: bool = False
+    ) -> None:
+        """Raises ValueError where an expanded expression uses what is no polynomial in a way that is not modelled.
+
+        It is minimised or, as a constraint, at most 0. In an equation it can be pushed either way.
+        """
+        self._check_convex_use(minimised, where, is_equation=is_equation)
+        check_shift_use(minimised, where, is_slack=is_constraint, is_equation=is_equation)
+        if angles_in(minimised) and not (is_constraint and sector_of(-minimised, is_equation=is_equation)):
+            raise ValueError(f"{where}: an angle is no polynomial, so it can only be compared with a number")
+
+    def _check_convex_use(self, minimised: Expression, where: str, *, is_equation: bool = False) -> None:
+        """An epigraph stands for a curve or an abs(x) only in an expanded expression that is pushed down."""
         for monomial, coefficient in minimised.terms.items():
             is_pushed_down = len(monomial) == 1 and coefficient > 0 and not is_equation
-            if not is_pushed_down and any(quantity in self.curves for quantity in monomial):
-                raise ValueError(
-                    f"{where}: the cost is piecewise linear, so it can only be minimised "
-                    "or bounded above, with a positive weight"
-                )
+            for quantity in monomial:
+                if not is_pushed_down and (quantity in self.curves or quantity.kind == ABS):
+                    what = (
+                        f"{quantity} is no polynomial"
+                        if quantity.kind == ABS
+                        else "the cost is piecewise linear"
+                    )
+                    raise ValueError(
+                        f"{where}: {what}, so it can only be minimised or bounded above, with a positive weight"
+                    )
+                if quantity.kind == ABS:
+                    self._check_convex_use(quantity.inner, where, is_equation=True)
 
     def _image(self, quantity: Quantity) -> Expression | None:
         checkpoint()
@@ -74,15 +104,24 @@ class Totals:
             return Expression.sum_of(self._cost_terms(quantity.of))
         if quantity.kind == LOSSES:
             return Expression.sum_of(self._loss_terms(quantity.of))
-        if quantity.kind in POWERS and not self._is_in_service(quantity):
+        if quantity.kind == ABS:
+            return abs(self.expanded(quantity.inner))
+        if quantity.kind in OF_ELEMENTS and not is_in_service(quantity, self.couplers(quantity.of).live):
             return Expression({})
+        if quantity.kind == GEN_COST:
+            return Expression.sum_of(self._gen_cost_terms(quantity))
+        if quantity.kind in CURRENTS:
+            case, live = self._statement.cases[quantity.of], self.couplers(quantity.of).live
+            return squared_current(quantity, case, live, Expression({self._status_of(quantity): Fraction(1)}))
         if self.is_coupler_flow(quantity):
             return self.expanded(self.couplers(quantity.of).expression_of(quantity))
         return None
 
-    def _is_in_service(self, quantity: Quantity) -> bool:
-        live, table = self.couplers(quantity.of).live, table_of(quantity.kind)
-        return quantity.row in (live.closed if table == "branch" else getattr(live, table)).row
+    def _status_of(self, quantity: Quantity) -> Monomial:
+        """The binary that puts its element in service, or else 1."""
+        statuses = self._statement.statuses_in(quantity.of)
+        binaries = {"gen": statuses.gen, "branch": statuses.branch}.get(table_of(quantity.kind), {})
+        return (Quantity(VARIABLE, binaries[quantity.row]),) if quantity.row in binaries else ()
 
     def _loss_terms(self, network: str) -> Iterator[tuple[Monomial, Fraction]]:
         """Generation and injections, less load."""
@@ -95,15 +134,30 @@ class Totals:
                 yield from self.expanded(injection.p_mw).terms.items()
 
     def _cost_terms(self, network: str) -> Iterator[tuple[Monomial, Fraction]]:
-        for kind, table, rows in _cost_tables(self._statement.candidates[network]):
-            entries = table.to_numpy(dtype=float)
-            for row in rows.tolist():
-                yield from self._terms_of(Quantity(kind, network, row), entries[row].tolist())
+        for power, entries in self._cost_rows(network).items():
+            yield from self._terms_of(power, entries)
+
+    def _gen_cost_terms(self, cost: Quantity) -> Iterator[tuple[Monomial, Fraction]]:
+        rows = self._cost_rows(cost.of)
+        for kind in ("gen.p_mw", "gen.q_mvar"):
+            if (power := cost._replace(kind=kind)) in rows:
+                yield from self._terms_of(power, rows[power])
+
+    def _cost_rows(self, network: str) -> dict[Quantity, list[float]]:
+        """By each power that has a cost, its row of a cost table."""
+        if network not in self._costs:
+            self._costs[network] = {
+                Quantity(kind, network, row): entries
+                for kind, table, rows in _cost_tables(self._statement.candidates[network])
+                for row, entries in zip(
+                    rows.tolist(), table.to_numpy(dtype=float)[rows].tolist(), strict=True
+                )
+            }
+        return self._costs[network]
 
     def _terms_of(self, power: Quantity, entries: list[float]) -> Iterator[tuple[Monomial, Fraction]]:
         """Those of one row of a cost table. A unit that is off has no power, and pays no constant."""
-        committed = self._statement.statuses_in(power.of).gen if table_of(power.kind) == "gen" else {}
-        on = (Quantity(VARIABLE, committed[power.row]),) if power.row in committed else ()
+        on = self._status_of(power)
         model, _startup, _shutdown, count, *parameters = entries
         if model == CostModel.POLYNOMIAL:
             for degree, coefficient in enumerate(reversed(parameters[: int(count)])):

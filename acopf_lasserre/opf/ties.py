@@ -51,7 +51,7 @@ def members_in(*expressions: Expression) -> set[Member]:
 
 
 def _members(quantities: Iterable[Quantity]) -> set[Member]:
-    return {Member(quantity.of, quantity.kind == VARIABLE) for quantity in quantities}
+    return {Member(leaf.of, leaf.kind == VARIABLE) for quantity in quantities for leaf in quantity.leaves}
 
 
 def _ties(statement: Statement) -> Iterator[set[Member]]:

@@ -14,10 +14,11 @@ from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import total_cost
 from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.grid.keys import ENDS
 from acopf_lasserre.grid.network import BusLabel, OperatingPoint
-from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Quantity
+from acopf_lasserre.modelling.expression import ABS, ANGLE, COST, LOSSES, VARIABLE, Expression, Quantity
 from acopf_lasserre.modelling.inverse import Inverse
-from acopf_lasserre.modelling.quantities import OUTPUTS, SQUARED_VOLTAGE, table_of
+from acopf_lasserre.modelling.quantities import CURRENTS, GEN_COST, OUTPUTS, SQUARED_VOLTAGE, table_of
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.result.tables import BINDING_TOLERANCE, OperatingTables, operating_tables
 
@@ -54,7 +55,7 @@ class ModelPoint:
         statement, parts = inverse.statement, inverse.parts
         if point is None:
             return replace(cls.unsolved(statement), constraints=_constraint_states(inverse, None))
-        is_priced = any(quantity.kind == COST for quantity in statement.goal.quantities)
+        is_priced = any(quantity.kind in (COST, GEN_COST) for quantity in statement.goal.leaves)
         hours = statement.hours if is_priced else 1.0
         tables = {
             part.name: operating_tables(part.case, part.network, _per_hour(own, hours))
@@ -88,6 +89,11 @@ class ModelPoint:
         column_of = cache(self._column)
 
         def value_of(quantity: Quantity) -> float:
+            if quantity.kind == ABS:
+                return abs(quantity.inner.value(value_of))
+            if quantity.kind == ANGLE:
+                first, second = column_of("bus.va_degree", quantity.of)[list(quantity.rows)]
+                return float(180 - (180 - first + second) % 360)
             return float(column_of(quantity.kind, quantity.of)[quantity.row])
 
         return [expression.value(value_of) for expression in expressions]
@@ -140,6 +146,8 @@ class ModelPoint:
             return np.array([tables.losses_mw])
         if kind == SQUARED_VOLTAGE:
             return tables.bus["vm_pu"].to_numpy(np.float64) ** 2
+        if kind in CURRENTS:
+            return tables.branch[f"i_{ENDS[CURRENTS[kind]]}_ka"].to_numpy(np.float64) ** 2
         table, _, column = kind.partition(".")
         return np.asarray(getattr(tables, table)[column], np.float64)
 

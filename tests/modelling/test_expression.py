@@ -52,7 +52,7 @@ def test_a_relation_has_its_constant_on_the_right():
         (lambda: X <= np.inf, "infinite"),  # noqa: SIM300
         (lambda: X / Y, "no polynomial"),
         (lambda: 1 / Y, "no polynomial"),
-        (lambda: abs(X), "no polynomial"),
+        (lambda: abs(abs(X) - 1), "not convex"),
         (lambda: X**0.5, "whole number"),
         (lambda: X**10**9, "whole number from 0 to 12"),
         (lambda: X**7 * Y**7, "at most 12"),

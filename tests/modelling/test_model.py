@@ -73,7 +73,8 @@ def test_an_untouched_model_is_its_case(tmp_path):
     for table in ("gen", "branch"):
         quantities = getattr(model, table).select_dtypes(object).apply(result.value)
         quantities = quantities.drop(columns=["tap", "shift_degree"], errors="ignore")  # none is free
-        assert quantities.to_numpy() == pytest.approx(getattr(result, table)[quantities.columns].to_numpy())
+        shared = quantities.columns.difference(["i2_from_ka2", "i2_to_ka2"])
+        assert quantities[shared].to_numpy() == pytest.approx(getattr(result, table)[shared].to_numpy())
 
 
 def test_maximising_turns_every_bound(tmp_path):
@@ -235,7 +236,7 @@ def two_named(add):
 MISTAKES = {
     "case9 has no bus 99": lambda m: m.inject(99, p_mw=1),
     "99 is not a label of vm2_pu: they run from 1 to 9": lambda m: m.bus.vm2_pu[99],
-    "vm2_pu is the squared": lambda m: m.bus.vm_pu,
+    "no quantity 'va_degree'; it has vm_pu, vm2_pu.*model.angle": lambda m: m.bus.va_degree,
     "another model": lambda m: m.add(al.Model("case9").cost <= 1),
     "different models": lambda m: m.cost + al.Model("case9").cost,
     "belongs to another": lambda m: m.minimize(al.Model(m).variable("x", 0, 1)),
