@@ -72,8 +72,8 @@ class ArcBounds:
         return {letter: np.fmax(least, -self.most_power) for letter, least in found.items()}
 
     @cached_property
-    def most_squares(self) -> tuple[Floats, Floats]:
-        """Of |V|²: at each bus, and at the head of each arc.
+    def most_square(self) -> Floats:
+        """Of |V|², at each bus.
 
         |V_tail|² = |A|² b + 2 Re(A conj(B) T) + |B|² ℓ, so b ≤ (|V_tail|² - drop) / |A|² for the least drop
         that the bounds on T allow. After n steps from the references, every path of up to n arcs is covered.
@@ -86,11 +86,11 @@ class ArcBounds:
             gain = UP / _lower(abs(a)).clip(min=0) ** 2
             at_buses = np.where(arcs.is_root, limit, 0.0)
             for _ in range(self._count):
-                at_heads = np.fmin((at_buses[arcs.tail] - drop) * gain, limit[arcs.head]).clip(min=0)
+                at_heads = np.fmin((at_buses[arcs.tail] - drop) * gain, limit[arcs.head])
                 before, at_buses = at_buses, np.where(arcs.is_root, limit, self._largest_into(at_heads))
                 if np.array_equal(before, at_buses):
                     break
-        return at_buses, at_heads
+        return at_buses
 
     def _least_drop(self) -> Floats:
         """2 Re(A conj(B) T) = 2 (r P + x Q), where r + j x = conj(A) B. Either weight may be negative."""

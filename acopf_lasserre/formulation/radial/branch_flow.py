@@ -10,7 +10,7 @@ and the power S that it takes there, are linear in those. With w = |V|² at each
     Σ (S_out - T_in) + conj(shunt) w = generation - load                 at each bus
 
 No angle appears, since a tree admits any. Limits on angles are left out, and so are side constraints on them.
-The problem is in real variables, of which the first are the w.
+The problem is in real variables, of which the first are the w. A w that is held is a number instead.
 """
 
 from collections.abc import Iterator, Sequence
@@ -105,7 +105,9 @@ class _BranchFlows:
         self._sizes = self._bounds.most_current.clip(_LEAST_SHARE * self._typical, self._typical)
 
         self.variables = [*self._squares(), *self._dispatch_variables()]
-        self._w = AffineArray.of(np.arange(self._bus_count))
+        self._is_held = network.buses.vmin == network.buses.vmax
+        self._w = AffineArray.of(np.arange(self._bus_count)).where(~self._is_held)
+        self._w += (AffineArray.ones(self._bus_count) * self._highest).where(self._is_held)
         self._z = self._switches()
         self.use = self._uses()
         self.delivery = delivery = self._deliveries()
@@ -141,18 +143,18 @@ class _BranchFlows:
 
     def voltage_limits(self) -> Iterator[Constraint]:
         tail, head = self._arcs.tail, self._arcs.head
-        at_buses, at_heads = self._bounds.most_squares
         one, b = AffineArray.ones(self._bus_count), self.delivery.square
-        is_held = self._network.buses.vmin == self._network.buses.vmax
-        yield from self._at_buses("vm", Kind.ZERO, self._w - one * self._highest, is_held)
+        is_held = self._is_held
         yield from self._at_buses("vm_min", Kind.NONNEGATIVE, self._w - one * self._lowest, ~is_held)
         yield from self._at_buses("vm_max", Kind.NONNEGATIVE, one * self._highest - self._w, ~is_held)
 
-        yield from self._shares("head_vm", b, self.use, head, at_heads, self._is_doubtful)
-        yield from self._shares("tail_vm", self._a, self.use, tail, at_buses[tail], self._is_doubtful)
+        yield from self._shares("head_vm", b, self.use, head, self._is_doubtful)
+        yield from self._shares("tail_vm", self._a, self.use, tail, self._is_doubtful)
+        # A solver needs each variable in some inequality.
+        yield from self._on_arcs("tail_w", "min", self._a, self._is_possible & self._arcs.is_ideal)
         off, off_share = self._w[tail] - self._a - b[self._reverse], AffineArray.ones(len(tail)) - self._z
         is_undecided = self._may_close & ~self._is_closed
-        yield from self._shares("off_vm", off, off_share, tail, at_buses[tail], is_undecided & ~is_held[tail])
+        yield from self._shares("off_vm", off, off_share, tail, is_undecided & ~is_held[tail])
         is_own = self._is_certain[self._reverse]  # there, b is the variable w
         yield from self._on_arcs("on_vm", "", off, self._is_closed & ~is_own, Kind.ZERO)
 
@@ -187,15 +189,17 @@ class _BranchFlows:
                 yield Constraint(row.key, kind, self.polynomial_of(row.form))
 
     def polynomial_of(self, form: Form) -> Polynomial:
-        squares = (Polynomial.variable(bus) * datum(weight) for bus, weight in form.squares.items())
+        w = self._w.polynomials(np.array(list(form.squares), np.int64)) if form.squares else []
+        squares = (square * datum(weight) for square, weight in zip(w, form.squares.values(), strict=True))
         return Polynomial.total([polynomial_of(replace(form, squares={}), self._with_flows), *squares])
 
     def _shares(
-        self, family: str, square: AffineArray, share: AffineArray, bus: Ints, most: Floats, is_chosen: Bools
+        self, family: str, square: AffineArray, share: AffineArray, bus: Ints, is_chosen: Bools
     ) -> Iterator[Constraint]:
-        """share · vmin² ≤ square ≤ share · most, or one equation where the bus's voltage is held."""
-        is_held = (self._network.buses.vmin == self._network.buses.vmax)[bus]
-        above, below = square - share * self._lowest[bus], share * RoundedArray.exact(most) - square
+        """share · vmin² ≤ square ≤ share · the most of w, or one equation where the bus's voltage is held."""
+        is_held = self._is_held[bus]
+        above = square - share * self._lowest[bus]
+        below = share * RoundedArray.exact(self._bounds.most_square[bus]) - square
         yield from self._on_arcs(family, "", above, is_chosen & is_held, Kind.ZERO)
         yield from self._on_arcs(family, "min", above, is_chosen & ~is_held, span=_VOLTAGE_SPAN)
         yield from self._on_arcs(family, "max", below, is_chosen & ~is_held, span=_VOLTAGE_SPAN)
