@@ -56,7 +56,8 @@ def _fill_at_positions(net: pandapowerNet, as_solved: pandapowerNet, result: Res
 def _fill_decided(net: pandapowerNet, result: Result) -> None:
     """As `fill_source`, and with the statuses and set points that a power flow needs to return there."""
     statuses = result._point.statement.statuses[result._network]
-    branches = dict(result.branch["in_service"].iloc[list(statuses.branch)].items())
+    is_closed = result.branch["in_service"].iloc[list(statuses.branch)]
+    branches: dict[Label, bool] = dict(zip(is_closed.index.tolist(), is_closed.tolist(), strict=True))
     units = result.gen["in_service"].iloc[list(statuses.gen)]
     as_solved = copy.deepcopy(net)
     set_in_service(as_solved, branches)
