@@ -10,6 +10,7 @@ from acopf_lasserre import models
 
 from ..measure import Row
 from ..references import named_case
+from ..stepped import cigre_day, stepped_losses
 from ..suite import Suite, columns
 
 _GAP = 1e-4  # within which a point counts as optimal
@@ -34,6 +35,11 @@ INSTANCES = {
     "switch-2-57_ieee": Instance(partial(switching, "57_ieee", 2), 37568.40, 90),
     "switch-1-118_ieee": Instance(partial(switching, "118_ieee", 1), 97120.86, 60),
     "switch-2-118_ieee": Instance(partial(switching, "118_ieee", 2), 96817.11, 300),
+    "taps-case14": Instance(partial(stepped_losses, "case14", 0.05, [7, 8, 9]), 0.494137, 2),
+    "taps-case_ieee30": Instance(partial(stepped_losses, "case_ieee30", 0.0125), 1.27266, 15),
+    "taps-case57": Instance(partial(stepped_losses, "case57", 0.0125), 10.11974, 120),
+    "taps-case118": Instance(partial(stepped_losses, "case118", 0.0125), 8.95280, 45),
+    "taps-24-hours-cigre": Instance(cigre_day, 1.767378, 120),
 }
 
 
