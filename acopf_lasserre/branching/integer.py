@@ -2,10 +2,13 @@
 
 The promise comes from pseudocosts: what each decision's earlier splits gained, down and up, per unit of
 the distance that they moved its relaxed value. A problem that knows better gives its own `merits`.
+
+Merits may hold for the upper child as well. A long streak of such children, none of them pruned,
+will probably go on. So it is split several times between two solves.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -22,6 +25,8 @@ SETTLED = 1e-5  # a decision of less doubt is as good as made
 _LEAST_DOUBT = 1e-30
 _LEAST_MOVE = 1e-3
 _LEAST_GAIN = 1e-7  # of the objective
+_STREAK_PER_SPLIT = 3  # for each further split between two solves
+_MOST_SPLITS = 5
 _UNTRIED = 2.0  # times its share of the largest doubt, for a decision without pseudocosts
 
 FirstOrder = Callable[[Domain], Iterate | None]
@@ -49,6 +54,10 @@ class Guide(Protocol):
     def merits(self, iterate: Iterate, first_order: FirstOrder) -> Floats | None:
         """Of splitting each decision, or None for pseudocosts. `first_order` solves any other domain."""
 
+    @property
+    def lasting(self) -> Collection[int]:
+        """The decisions whose merits still hold in the upper child of a split of one of them."""
+
 
 class _Pending(NamedTuple):
     """A child that has yet to show what its split gained."""
@@ -69,7 +78,7 @@ class IntegerBranching:
         doubt = relaxed.doubts[self._tree.lowest.domain.undecided].max(initial=0)
         return bool(doubt > SETTLED or (doubt > 0 and are_other_moves_spent()))
 
-    def split(self, relaxed: Relaxed, merits: Floats | None) -> None:
+    def split(self, relaxed: Relaxed, merits: Floats | None, lasting: Collection[int]) -> None:
         """Split the lowest subproblem, which has an undecided decision."""
         subproblem = self._tree.lowest
         lower, upper = np.array(subproblem.domain)
@@ -77,9 +86,12 @@ class IntegerBranching:
         below = np.minimum(np.floor(values + SETTLED), upper - 1)
         moves = np.maximum([values - below, below + 1 - values], _LEAST_MOVE)
         doubts = np.where(lower < upper, np.nan_to_num(relaxed.doubts) + _LEAST_DOUBT, 0.0)
-        merits = self._by_pseudocosts(moves, doubts) if merits is None else merits
-        decision = int(np.where(lower < upper, np.nan_to_num(merits), -math.inf).argmax())
-        self._tree.split_lowest(IntegerSplit(decision, int(below[decision])))
+        if merits is None:
+            merits, lasting = self._by_pseudocosts(moves, doubts), ()
+        decision, *others = sorted(subproblem.domain.undecided, key=(-np.nan_to_num(merits)).item)
+        further = [other for other in others if other in lasting and decision in lasting]
+        count = min(1 + subproblem.streak // _STREAK_PER_SPLIT, _MOST_SPLITS)
+        self._tree.split_lowest([IntegerSplit(k, int(below[k])) for k in [decision, *further][:count]])
         for side, child in enumerate(subproblem.children):
             self._pending[child] = _Pending(side, decision, moves[side, decision])
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import Any, Generic, Protocol, TypeVar
@@ -74,6 +75,7 @@ class Subproblem(Generic[Work]):
         claim: The best from ended work on it or on an ancestor. A split hands it to the children.
         lifts: Those of that work, by the names of their variables.
         work: Its nodes and the moves on them, from its first move until it is closed, split or shelved.
+        streak: How many splits in a row have led to it by their upper child.
     """
 
     domain: Domain
@@ -81,6 +83,7 @@ class Subproblem(Generic[Work]):
     claim: Claim | None = None
     lifts: NamedLifts = ()
     work: Work | None = None
+    streak: int = 0
     split: IntegerSplit | None = None
     children: tuple[Subproblem[Work], ...] = ()
 
@@ -183,17 +186,22 @@ class SearchTree(Generic[Work]):
         self._end_work(subproblem)
         self._closed_bound = min(self._closed_bound, subproblem.bound)
 
-    def split_lowest(self, split: IntegerSplit) -> None:
+    def split_lowest(self, splits: Sequence[IntegerSplit]) -> None:
+        """By the first split. Each further one splits the last upper child, if it still can."""
         parent = heapq.heappop(self._open)[-1]
         self._end_work(parent)
-        parent.split = split
-        halves = parent.domain.halves(split.decision, split.at)
-        parent.children = tuple(
-            Subproblem(*propagated(half, self.problem), parent.claim, parent.lifts) for half in halves
-        )
-        parent.claim = None
-        for child in parent.children:
-            self._push(child)
+        for split in splits:
+            halves = parent.domain.halves(split.decision, split.at)
+            if any(half.is_empty for half in halves):
+                continue
+            lower, upper = (
+                Subproblem(*propagated(half, self.problem), parent.claim, parent.lifts) for half in halves
+            )
+            upper.streak = parent.streak + 1
+            parent.split, parent.children, parent.claim = split, (lower, upper), None
+            self._push(lower)
+            parent = upper
+        self._push(parent)
         self.reorder()
 
     def confirm(self) -> None:

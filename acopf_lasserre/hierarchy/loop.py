@@ -133,7 +133,8 @@ class Hierarchy:
         relaxed = self._guide.relaxed(work.latest)
         if not self._branching.is_due(relaxed, lambda: work.is_slow or work.dead_end() is not None):
             return False
-        self._branching.split(relaxed, self._guide.merits(work.latest, self._first_order))
+        merits = self._guide.merits(work.latest, self._first_order)
+        self._branching.split(relaxed, merits, self._guide.lasting)
         self._tally.action = "branch"
         return True
 

@@ -22,6 +22,8 @@ Change = dict[int, int]  # new values, by decision
 class Adviser:
     """It speaks for the decisions `own`. Each array that it returns has an entry for each of those."""
 
+    has_lasting_merits = False  # whether they still hold in the upper child of a split
+
     def __init__(self, decisions: Decisions, own: Sequence[int]) -> None:
         self.decisions = decisions
         self.own = list(own)

@@ -35,6 +35,7 @@ class OpfGuide:
         plain = [decision for decision in decisions.of_integer.values() if decision not in taken]
         others = Adviser(decisions, plain), ZeroProducts(decisions, list(decisions.factors))
         self._advisers = [adviser for adviser in (*of_devices, *others) if adviser.own]
+        self.lasting = {k for adviser in self._advisers if adviser.has_lasting_merits for k in adviser.own}
 
     def first_values(self) -> Floats:
         """NaN where no adviser has a setting."""

@@ -30,6 +30,8 @@ _LEAST_DOUBT = 1e-3  # lifts do not reach the flows of an undecided branch, so a
 
 
 class SwitchAdviser(Adviser):
+    has_lasting_merits = True  # the child in which a branch is closed has the same completion
+
     def __init__(self, decisions: Decisions, binaries: dict[int, int]) -> None:
         of_branch = [decisions.of_integer[binary] for binary in binaries.values()]
         own, self._owner = np.unique(of_branch, return_inverse=True)  # a binary may serve several branches
@@ -55,7 +57,6 @@ class SwitchAdviser(Adviser):
         return Relaxed(values, doubts + _LEAST_DOUBT)
 
     def merits(self, iterate: Iterate, first_order: FirstOrder) -> Floats | None:
-        """A child in which the branch is closed has the same completion."""
         lower, upper = np.array(iterate.problem.domain)
         lower[self.own] = upper[self.own]
         completion = Domain(tuple(lower.tolist()), tuple(upper.tolist()))
