@@ -42,9 +42,12 @@ class SafeBound:
         self._block_envelope = _operator_envelope(program)
         self._row_envelope = _envelope(program.rows).T
         self._is_equation = np.maximum(largest_in_rows(program.rows), np.abs(program.right_side)) > LEAST_ROW
-        # Relative errors: of each entry of ρ, and of the dual objective.
+        # Relative errors: of each entry of ρ, and of the offset.
         self._entry_error = program.data_error + (_term_counts(program) + 4) * EPSILON
-        self._value_error = self._entry_error.max(initial=0.0) + _SUM_ERROR
+        self._offset_error = self._entry_error.max(initial=0.0) + _SUM_ERROR
+        # A constant is as inexact as the rest of its row, so one stiff lift is not charged to all.
+        self._right_side_error = _row_errors(program.rows, self._entry_error) * np.abs(program.right_side)
+        self._constant_error = _block_errors(program, self._entry_error) * self._block_envelope.constant
 
     def __call__(self, z: Floats, multipliers: Floats) -> float:
         program = self.program
@@ -61,16 +64,15 @@ class SafeBound:
 
         cost_error = self._entry_error * np.abs(program.cost)
         residual = np.abs(program.cost - priced) + priced_error + cost_error
-        offset = program.offset - self._value_error * abs(program.offset)
+        offset = program.offset - self._offset_error * abs(program.offset)
         return float(offset + value - self._worst_case(residual))
 
     def _dual_value(self, z: Floats, multipliers: Floats) -> float:
         """A lower bound on right_side · λ - constant · z."""
         right_side = self.program.right_side
         value = np.sum(right_side * multipliers) - np.sum(self.operator.constant * z)
-        row_magnitude = np.abs(right_side) @ np.abs(multipliers)
-        block_magnitude = self._block_envelope.constant @ np.abs(z)
-        return float(value - self._value_error * (row_magnitude + block_magnitude))
+        error = self._right_side_error @ np.abs(multipliers) + self._constant_error @ np.abs(z)
+        return float(value - error)
 
     def _priced_cost(self, z: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
         """Aᵀ z + rowsᵀ λ, and a bound on the error of each entry."""
@@ -88,6 +90,19 @@ class SafeBound:
 def _is_moderate(vector: Floats) -> bool:
     """False for NaN too."""
     return bool((np.abs(vector) < _LARGEST_MULTIPLIER).all())
+
+
+def _row_errors(matrix: sparse.csr_array, entry_error: Floats) -> Floats:
+    """The relative error of each row's constant, in a sum."""
+    errors = sparse.csr_array((entry_error[matrix.indices], matrix.indices, matrix.indptr), matrix.shape)
+    return largest_in_rows(errors) + _SUM_ERROR
+
+
+def _block_errors(program: Program, entry_error: Floats) -> Floats:
+    """The same for each packed entry of the blocks."""
+    of_families = [entry_error[family.variables].max() + _SUM_ERROR for family in program.products]
+    lengths = [family.packed_length for family in program.products]
+    return np.append(_row_errors(program.blocks.matrix, entry_error), np.repeat(of_families, lengths))
 
 
 def _term_counts(program: Program) -> Ints:

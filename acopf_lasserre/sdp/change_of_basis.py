@@ -25,6 +25,7 @@ class NoChange:
 
     def __init__(self, given: Program) -> None:
         self.program = given
+        self.magnification = np.ones(len(given.cost))
 
     def given_y(self, y: Floats) -> Floats:
         return y
@@ -40,13 +41,17 @@ class NoChange:
 
 
 class Change:
-    """`program` is in the new coordinates. Its equations and scalars are rescaled where terms cancel."""
+    """`program` is in the new coordinates. Its equations and scalars are rescaled where terms cancel.
+
+    A dual residual of 1 on new moment j has the 1-norm `magnification[j]` on the given ones.
+    """
 
     def __init__(self, given: Program, coordinates: Coordinates) -> None:
         blocks = given.blocks
         explicit = len(blocks.constant)
         self._d = _padded(coordinates.moments, len(given.cost))
         self._d_inverse = _triangular_inverse(self._d)
+        self.magnification = abs(self._d).sum(axis=1)
 
         rows = _product(given.rows, self._d_inverse)
         self._r = _rescaling(given.rows, rows, given.right_side)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from acopf_lasserre.arrays import Floats
-from acopf_lasserre.sdp.packing import offsets, pack, packed_entries, packed_lengths
+from acopf_lasserre.sdp.packing import offsets, pack, packed_entries
 from acopf_lasserre.sdp.program import Blocks, Products, Program
 
 
@@ -26,7 +26,7 @@ class Operator:
         self._matrix = _stacked([blocks.matrix, *tables])
         self._transpose = sparse.csr_array(self._matrix.T)
         self._table_spans = _spans(self._explicit, [table.shape[0] for table in tables])
-        self._block_spans = _spans(self._explicit, list(map(_packed_length, products)))
+        self._block_spans = _spans(self._explicit, [family.packed_length for family in products])
 
         entries = np.zeros(self._matrix.shape[0])
         entries[: self._explicit] = blocks.constant
@@ -99,10 +99,6 @@ def _family_matrix(family: Products) -> sparse.csr_array:
     size = len(family.face)
     tables = family.table.T.toarray().reshape(-1, size, size)
     return sparse.csr_array(np.hstack(_family_blocks(family, tables)).T)
-
-
-def _packed_length(family: Products) -> int:
-    return int(packed_lengths(family.sizes, family.hermitian).sum())
 
 
 def _stacked(matrices: list[sparse.csr_array]) -> sparse.csr_array:

@@ -69,6 +69,11 @@ class Products:
         return np.repeat([False, True, False], self._block_counts)
 
     @property
+    def packed_length(self) -> int:
+        """Of all its blocks together."""
+        return int(packed_lengths(self.sizes, self.hermitian).sum())
+
+    @property
     def _block_counts(self) -> list[int]:
         face_blocks = 1 if self.face.shape[1] else 0
         return [face_blocks, len(self.localized), len(self.pairs)]

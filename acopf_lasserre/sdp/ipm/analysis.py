@@ -8,16 +8,19 @@ from scipy import sparse
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.change_of_basis import change_of
+from acopf_lasserre.sdp.ipm.absorption import Absorption
 from acopf_lasserre.sdp.ipm.iterate import Iterate
 from acopf_lasserre.sdp.kkt.recombination import independent_system
 from acopf_lasserre.sdp.kkt.system import NewtonSystem
 from acopf_lasserre.sdp.operator import Operator
-from acopf_lasserre.sdp.program import Program
+from acopf_lasserre.sdp.program import Program, row_lengths
 from acopf_lasserre.sdp.progress import Residuals, largest_magnitude
 from acopf_lasserre.sdp.solver import Goal
 
 _LEAST_CONFLICT = 1e-6  # by which a skipped row must be missed
 _EXACT_RAY = 1e-10
+_DAMPING = 2e-11  # times the squared length of a row
+_ROUNDING_DAMPING = 1e-22  # times that of the given rows that it is made of
 
 
 class Analysis:
@@ -26,6 +29,10 @@ class Analysis:
     `program` is in the coordinates of `change`, with the equations T E y = T e for the T of
     `recombination.py`. Bounds are proved on the program as it was given. `conflict` is
     multipliers of its equations that show them to contradict each other, if they do.
+
+    Lifts make equations nearly dependent. Their pivots then drown in rounding, and multipliers
+    that gain nothing reach 1e10. So there a step solves E Δy + δ Δλ = r_e, with δ the `damping`.
+    That is the proximal method of multipliers: it charges δ Δλ² / 2, and keeps the optimum.
     """
 
     def __init__(self, given: Program, goal: Goal) -> None:
@@ -40,6 +47,8 @@ class Analysis:
             self._take_over(earlier, changed, goal)
         else:
             self._analyse(changed, goal)
+        self.damping = self._damping_of(given) if given.products else np.zeros(len(given.right_side))
+        self._absorption = Absorption(changed.blocks, self.change.magnification)
         if goal.reuse:
             goal.reuse.analysis = self
 
@@ -51,6 +60,14 @@ class Analysis:
         self._to_given = sparse.csr_array(row_change.T)
         self.transposed_rows = sparse.csr_array(self.program.rows.T)
         self.conflict = self._find_conflict()
+
+    def _damping_of(self, given: Program) -> Floats:
+        """A row that is the small difference of long ones has their rounding, and is damped the more."""
+        made_of = abs(self._to_given).T @ self.change.given_multipliers(row_lengths(given.rows))
+        return _DAMPING * row_lengths(self.program.rows) ** 2 + _ROUNDING_DAMPING * made_of**2
+
+    def factor(self, point: Iterate) -> None:
+        self.system.factor(point.scaling.weights, self.damping if self.damping.any() else None)
 
     def _take_over(self, earlier: "Analysis", program: Program, goal: Goal) -> None:
         equations = earlier.program
@@ -80,16 +97,24 @@ class Analysis:
     def given_dual(self, z: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
         return self.change.given_z(z), self.given_multipliers(multipliers)
 
+    def absorbing(self, z: Floats, multipliers: Floats) -> Floats:
+        """z, changed so that the safe bound magnifies none of its dual residual."""
+        if not self._absorption.is_needed:
+            return z
+        return self._absorption.absorbing(z, self._dual_residual(z, multipliers))
+
     def residuals(self, point: Iterate) -> Residuals:
         """Those of skipped rows are zero, since the other rows span them."""
         program = self.program
         missed = program.right_side - program.rows @ point.y
-        row_prices = self.transposed_rows @ point.multipliers
         return Residuals(
             cone=self.operator.constant + self.operator.apply(point.y) - point.s,
             rows=self.without_skipped(missed),
-            dual=program.cost - row_prices - self.operator.adjoint(point.z),
+            dual=self._dual_residual(point.z, point.multipliers),
         )
+
+    def _dual_residual(self, z: Floats, multipliers: Floats) -> Floats:
+        return self.program.cost - self.transposed_rows @ multipliers - self.operator.adjoint(z)
 
     def without_skipped(self, row_values: Floats) -> Floats:
         return np.where(self.system.skipped_rows, 0.0, row_values)

@@ -88,7 +88,7 @@ def _follow_path(analysis: Analysis, point: Iterate, correctors: int, monitor: M
         if outcome := monitor.verdict(assessment):
             return outcome
 
-        analysis.system.factor(point.scaling.weights)
+        analysis.factor(point)
         following = take_step(analysis, point, residuals, correctors)
         if following is None:
             return Outcome.STALLED

@@ -1,7 +1,7 @@
 """Measure each iterate, keep the best point and the best bound, and say when to stop."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ _MOST_EXTRAPOLATED = 0.01  # of the start's dual residual
 _PATIENCE_NEAR = 6  # iterations without progress
 _PATIENCE_FAR = 24
 _PATIENCE_REGULARISED = 3  # near the optimum, where rounding now limits the accuracy
+_REGULARISED_SHARE = 0.25  # of the shortfall: less is not worth iterations that cost three times as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Monitor:
         self._operator = analysis.operator
         self._given_y = analysis.change.given_y
         self._given_dual = analysis.given_dual
+        self._absorbing = analysis.absorbing
         self._system = analysis.system
         self._goal = goal
         self._start = start
@@ -82,7 +84,7 @@ class Monitor:
         measured = now.measured
         priced_cost = self._program.cost - now.residuals.dual  # Eᵀ λ + Aᵀ z
         if measured.dual_diverges(np.abs(priced_cost).sum()):
-            return Outcome.INFEASIBLE
+            return Outcome.STALLED if self._is_false_ray() else Outcome.INFEASIBLE
         if outcome := self.best_bound.verdict(self._goal):
             return outcome
         is_feasible = measured.is_negligible(measured.infeasibility)
@@ -119,7 +121,11 @@ class Monitor:
         if 0 < share < _MOST_EXTRAPOLATED and self.best_bound.exists:
             z = (point.z - share * self._start.z) / (1 - share)
             multipliers = (point.multipliers - share * self._start.multipliers) / (1 - share)
-            self.best_bound.offer(*self._given_dual(z, multipliers))
+            self.best_bound.offer(*self._given_dual(self._absorbing(z, multipliers), multipliers))
+
+    def _is_false_ray(self) -> bool:
+        """Where every moment has a radius, a true ray gives a proof. Any other has grown from rounding."""
+        return self.best_bound.value < math.inf and bool(np.isfinite(self._program.radius).all())
 
     def _has_converged(self, now: Assessment) -> bool:
         """To the tolerance, or far enough to see that the target is out of reach."""
@@ -130,6 +136,8 @@ class Monitor:
         if gap <= goal.tolerance * measured.scale and now.error <= 10 * goal.tolerance:
             return True
         left_to_gain = max(gap, now.error * measured.scale)
+        if self._system.is_regularised and goal.shortfall_share:
+            goal = replace(goal, shortfall_share=max(goal.shortfall_share, _REGULARISED_SHARE))
         return goal.is_out_of_reach(self.best_bound.value, left_to_gain)
 
     def _should_give_up(self) -> bool:

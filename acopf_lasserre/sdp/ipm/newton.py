@@ -2,7 +2,7 @@
 
 With tildes for scaled blocks, a direction solves
 
-    Δs = A Δy + r_s,    E Δy = r_e,    Aᵀ Δz + Eᵀ Δλ = r_d,    Δs̃ + Δz̃ = target.
+    Δs = A Δy + r_s,    E Δy + δ Δλ = r_e,    Aᵀ Δz + Eᵀ Δλ = r_d,    Δs̃ + Δz̃ = target.
 
 The first and last hold by construction. The factorisation solves the other two only
 roughly once the iterates near the boundary, so it preconditions a few steps of the
@@ -69,6 +69,7 @@ class Newton:
         self._transposed_rows = analysis.transposed_rows
         self._operator = analysis.operator
         self._system = analysis.system
+        self._damping = analysis.damping
         # These price an error in each row in units of the cost.
         self._row_weights = analysis.without_skipped(1.0 + np.abs(point.multipliers))
         self._searched: list[Direction] = []  # by every refinement at this iterate
@@ -151,7 +152,7 @@ class Newton:
         scaled_s = self.scaling.scale_primal(ds)
         dz = -self.scaling.unscale_dual(scaled_s)
         dual_change = self._transposed_rows @ negated_multipliers - self._operator.adjoint(dz)
-        row_change = -weights * (self._rows @ dy)
+        row_change = -weights * (self._rows @ dy - self._damping * negated_multipliers)
         return Direction(
             y=dy,
             multipliers=-negated_multipliers,

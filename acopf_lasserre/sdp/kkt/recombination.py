@@ -4,6 +4,10 @@ The balances at the two ends of a branch of impedance z differ from each other's
 by about z, and that difference is the real equation. A factorisation squares the angle
 between them, and so loses it below 1e-7 and most of its digits well before. Subtracting
 the rows first loses nothing, since the solvers may take T E y = T e for any regular T.
+
+Scaling the difference back to length 1 magnifies its rounding too. A row that differs from
+the others by no more than their rounding is dependent, and T empties it: kept, it would be
+an equation that no feasible point meets.
 """
 
 from collections.abc import Callable
@@ -19,7 +23,7 @@ from acopf_lasserre.sdp.program import Program, row_lengths
 
 _MOST_RECOMBINATIONS = 2
 _LEADING = 1e-2  # an entry or a weight below this share of the largest is left as it is
-_LEAST_DIFFERENCE = 1e-12  # a row of length 1 that differs by less is dependent
+_LEAST_DIFFERENCE = 1e-12  # of rows of length 1, times the magnification of their rounding
 _MOST_DIFFERENCE = 0.1  # one that differs by more gains nothing
 
 
@@ -29,12 +33,15 @@ def independent_system(
 ) -> tuple[NewtonSystem, sparse.csr_array]:
     """The system of the rows T E, factored with H = I and its dependent rows skipped; and T."""
     change = sparse.eye_array(len(system.program.right_side), format="csr")
+    given_lengths = row_lengths(system.program.rows)
     for _ in range(_MOST_RECOMBINATIONS):
         is_lost = system.skip_nearly_dependent_rows()
         if not is_lost.any():
             return system, change
-        step = recombination(system.program.rows, is_lost, _spanning_weights(system, is_lost))
-        if step.nnz == len(is_lost):
+        rows = system.program.rows
+        magnification = abs(change) @ given_lengths / row_lengths(rows)
+        step = recombination(rows, is_lost, _spanning_weights(system, is_lost), magnification)
+        if step.nnz == len(is_lost) == step.trace():  # the identity
             break
         change = step @ change
         system = NewtonSystem(recombined(system.program, step), should_stop)
@@ -56,11 +63,14 @@ def _spanning_weights(system: NewtonSystem, is_lost: Bools) -> Floats:
     return system.solve(mixture, np.zeros(len(is_lost)))[1]
 
 
-def recombination(rows: sparse.csr_array, is_lost: Bools, weights: Floats) -> sparse.csr_array:
+def recombination(
+    rows: sparse.csr_array, is_lost: Bools, weights: Floats, magnification: Floats
+) -> sparse.csr_array:
     """T, which takes from each lost row its projection on nearby rows, and rescales the rest.
 
     `weights` is a combination of the other rows that nearly gives a generic combination
-    of the lost ones, and so shows which rows take part.
+    of the lost ones, and so shows which rows take part. `magnification` is that of each
+    row's rounding, by earlier recombinations.
     """
     lengths = row_lengths(rows)
     unit_rows = sparse.csr_array(sparse.diags_array(1 / lengths) @ rows)
@@ -71,8 +81,11 @@ def recombination(rows: sparse.csr_array, is_lost: Bools, weights: Floats) -> sp
         if not (len(lost) and len(spanning)):
             continue
         shares, differences = _projections(unit_rows[lost], unit_rows[spanning])
-        for row, share, difference in zip(lost, shares, differences, strict=True):
-            if _LEAST_DIFFERENCE < difference < _MOST_DIFFERENCE:
+        roundings = _LEAST_DIFFERENCE * (magnification[lost] + np.abs(shares) @ magnification[spanning])
+        for row, share, difference, rounding in zip(lost, shares, differences, roundings, strict=True):
+            if difference <= rounding:
+                change[row, row] = 0.0
+            elif difference < _MOST_DIFFERENCE:
                 change[row, spanning] = -share / lengths[spanning] / difference
                 change[row, row] = 1 / lengths[row] / difference
     return sparse.csr_array(change)

@@ -1,7 +1,7 @@
 """Factor and solve the quasi-definite system
 
     [ H  Eᵀ ] [ dy ]   [ top    ]
-    [ E  0  ] [ dν ] = [ bottom ],        H = Aᵀ (U ↦ G U G) A,   E = rows.
+    [ E  -δ ] [ dν ] = [ bottom ],        H = Aᵀ (U ↦ G U G) A,   E = rows,   δ ≥ 0 diagonal.
 
 Every row is eliminated after its last variable, so the signs of the pivots are known
 and none is swapped. Nothing is regularised unless the caller asks or a pivot block
@@ -127,12 +127,20 @@ class NewtonSystem:
             is_lost &= np.abs(self._unspanned()) > _UNSPANNED * lengths
         return is_lost
 
-    def factor(self, weights: Complexes) -> None:
-        """Factor for the weights G, given whole and by rows."""
-        self._factor(lambda node, front: self._block_terms.add_to(node, front, weights))
+    def factor(self, weights: Complexes, damping: Floats | None = None) -> None:
+        """Factor for the weights G, given whole and by rows, and for δ = `damping`."""
+
+        def add_terms(node: int, front: Floats) -> None:
+            self._block_terms.add_to(node, front, weights)
+            if damping is not None:
+                shape = self.fronts[node]
+                own = np.arange(shape.variables, shape.pivots)
+                front[own, own] = -damping[shape.unknowns[own] - len(self.program.cost)]
+
+        self._factor(add_terms)
 
     def factor_diagonal(self, diagonal: Floats, *, find_dependent_rows: bool = False) -> None:
-        """Factor with this diagonal matrix for H."""
+        """Factor with this diagonal matrix for H, and δ = 0."""
 
         def add_diagonal(node: int, front: Floats) -> None:
             shape = self.fronts[node]
