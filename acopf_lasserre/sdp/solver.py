@@ -11,6 +11,7 @@ import numpy as np
 from acopf_lasserre.arrays import Bools, Floats
 from acopf_lasserre.sdp.program import Program
 
+_MOST_SHORTFALL = 0.1  # of the target: a bound further below it is still that of the start
 _NEAR_MISS_SHARE = 0.4
 _NEAR_MISS_TOLERANCE = 1e-5
 
@@ -78,6 +79,7 @@ class Goal:
         shortfall = self.target - bound
         if not (math.isfinite(shortfall) and self.shortfall_share):
             return False
+        shortfall = min(shortfall, _MOST_SHORTFALL * abs(self.target))
         # A near miss is not worth more digits than it takes to see that it is one.
         resolution = _NEAR_MISS_TOLERANCE * abs(self.target)
         near_miss = min(_NEAR_MISS_SHARE * shortfall, resolution)

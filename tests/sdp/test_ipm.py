@@ -74,3 +74,9 @@ def test_an_analysis_serves_other_costs_and_values_and_no_other_program():
 
     other, other_optimum = planted_program(1)
     assert solve_ipm(other, goal).bound == pytest.approx(other_optimum, abs=1e-5)
+
+
+def test_a_bound_that_is_still_that_of_the_start_puts_no_target_out_of_reach():
+    goal = Goal(target=100.0, shortfall_share=0.04)
+    assert not goal.is_out_of_reach(bound=-3000.0, left_to_gain=50.0)
+    assert goal.is_out_of_reach(bound=95.0, left_to_gain=0.1)
