@@ -19,6 +19,7 @@ from acopf_lasserre.status import StopReason
 
 _COST_SIZE = 100.0  # what the solvers expect
 _LEAST_COST_SIZE = 1e-100  # a smaller objective is left unscaled
+_LEAST_BREAKDOWN = 1e-4  # the share of the objective that a solve may lose to its accuracy
 
 
 class Lifting:
@@ -42,10 +43,23 @@ class Lifting:
     def improve(self, node: OpenNode, tally: Tally) -> None:
         previous = node.lifted
         iterate = self._at_root(node, tally) if node is self._boxes.root else self._in_box(node, tally)
-        node.lifted, node.lifts = iterate, None
         tally.iterate = iterate
         if previous:
             tally.added = tuple(lift for lift in iterate.lifts if lift not in previous.relaxation.lifts)
+        if previous and self._has_broken_down(iterate, previous):
+            # Its point means nothing. The retry starts from the last good one, with half of what was added.
+            fewer = tally.added[1::2]
+            node.lifts = merged(previous.lifts, fewer) if fewer else StopReason.STALLED
+        else:
+            node.lifted, node.lifts = iterate, None
+
+    def _has_broken_down(self, iterate: Iterate, previous: Iterate) -> bool:
+        """Whether the solver gave up with twice the gap of the relaxation before, which was a weaker one."""
+        cutoff = self._boxes.cutoff
+        size = max(abs(cutoff), self._boxes.problem.gap_floor)
+        loss = previous.bound - iterate.bound
+        is_far_worse = loss > max(cutoff - previous.bound, _LEAST_BREAKDOWN * size)
+        return iterate.solution.outcome is Outcome.STALLED and is_far_worse
 
     def relaxation(self, node: OpenNode) -> Relaxation:
         """That of the node's next lifts. Its cost is scaled by a power of two, which is exact."""
@@ -73,7 +87,18 @@ class Lifting:
         )
         tally.count_solve(iterate.solution.iterations, relaxation.effort.work)
         best.offer(iterate)
-        return iterate
+        return self._unless_refuted(iterate)
+
+    def _unless_refuted(self, iterate: Iterate) -> Iterate:
+        """Beside a feasible point, a claim of infeasibility that the checker refuses is a stall."""
+        if iterate.solution.outcome is not Outcome.INFEASIBLE or self._boxes.cutoff == math.inf:
+            return iterate
+        best = self._boxes.best
+        best.confirm()
+        if best.value == math.inf:
+            return iterate
+        stalled = replace(iterate.solution, outcome=Outcome.STALLED, bound=-math.inf, estimate=math.nan)
+        return replace(iterate, solution=stalled)
 
     def _in_box(self, node: OpenNode, tally: Tally) -> Iterate:
         assert self.box_solver is not None
