@@ -1,11 +1,14 @@
 """Read a file within a size limit, and write one whole or not at all."""
 
 import errno
+import gzip
 import os
 import shutil
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
 
 _CHUNK_BYTES = 1 << 16
@@ -21,14 +24,30 @@ def read_bounded(path: str | os.PathLike[str], max_bytes: int) -> bytes:
         stated_size = os.fstat(stream.fileno()).st_size  # 0 for a pipe or a device
         if stated_size > max_bytes:
             raise _too_large(path, max_bytes)
-        # `read(n)` allocates n bytes at once, so never ask for the limit itself.
-        chunks = []
-        total = 0
-        while chunk := stream.read(max(stated_size - total, _CHUNK_BYTES)):
-            total += len(chunk)
-            if total > max_bytes:
-                raise _too_large(path, max_bytes)
-            chunks.append(chunk)
+        return _read_to_end(stream, path, max_bytes, stated_size)
+
+
+def read_gzip_bounded(path: str | os.PathLike[str], max_bytes: int) -> bytes:
+    """The same for a gzip file. The limit is on its unpacked contents."""
+    try:
+        with gzip.open(path) as stream:
+            return _read_to_end(stream, path, max_bytes, stated_size=0)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as fault:
+        cause = f"this is not a gzip file, or is damaged: {fault}"
+        raise OSError(errno.EINVAL, cause, os.fspath(path)) from None
+
+
+def _read_to_end(
+    stream: BufferedIOBase, path: str | os.PathLike[str], max_bytes: int, stated_size: int
+) -> bytes:
+    # `read(n)` allocates n bytes at once, so never ask for the limit itself.
+    chunks = []
+    total = 0
+    while chunk := stream.read(max(stated_size - total, _CHUNK_BYTES)):
+        total += len(chunk)
+        if total > max_bytes:
+            raise _too_large(path, max_bytes)
+        chunks.append(chunk)
     return b"".join(chunks)
 
 

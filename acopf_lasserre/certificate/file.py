@@ -1,5 +1,6 @@
 """A certificate, and its JSON form, which holds numbers and names only. docs/formats.md describes it."""
 
+import gzip
 import json
 import os
 from dataclasses import dataclass, fields, is_dataclass
@@ -16,15 +17,15 @@ from acopf_lasserre.certificate.proof import Part, Proof
 from acopf_lasserre.certificate.shapes import ANY_LENGTH, check_proof, check_shape
 from acopf_lasserre.certificate.sums import SumOfBounds, kind_of_mixed_proof
 from acopf_lasserre.errors import CertificateError
-from acopf_lasserre.files import read_bounded, reading, write_atomically
+from acopf_lasserre.files import read_bounded, read_gzip_bounded, reading, write_atomically
 from acopf_lasserre.json_input import parse_json, validated
 
-FORMAT = (
-    3  # which adds integer splits, cones and sums, and is about cases as they are read since release 0.3.0
-)
+# It adds integer splits, cones and sums, and is about cases as they are read since release 0.3.0.
+FORMAT = 3
 OLDEST_FORMAT = 1  # which is format 2 without trees
 KIND = "acopf-lasserre certificate"
-MOST_BYTES = 10**9
+MOST_BYTES = 10**9  # of the JSON, also when it is compressed
+_GZIP_LEVEL = 6  # higher ones take far longer, and gain little on digits
 
 
 def _kind_of_any_proof(document: object) -> str:
@@ -63,8 +64,10 @@ class Certificate:
 
 
 def write_certificate(certificate: Certificate, path: str | os.PathLike[str]) -> None:
+    """As JSON, which is compressed if the name ends in .gz."""
     document = {"format": certificate.format, "kind": KIND, **_document(certificate)}
-    write_atomically(path, json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n")
+    content = (json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n").encode()
+    write_atomically(path, gzip.compress(content, _GZIP_LEVEL, mtime=0) if _is_gzip(path) else content)
 
 
 def read_certificate(path: str | os.PathLike[str]) -> Certificate:
@@ -73,7 +76,12 @@ def read_certificate(path: str | os.PathLike[str]) -> Certificate:
     with reading(path, CertificateError):
         if file.exists() and not file.is_file():  # a pipe or a device may never end
             raise CertificateError("not a regular file")
-        return _certificate(parse_json(read_bounded(file, MOST_BYTES), CertificateError))
+        read = read_gzip_bounded if _is_gzip(path) else read_bounded
+        return _certificate(parse_json(read(file, MOST_BYTES), CertificateError))
+
+
+def _is_gzip(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() == ".gz"
 
 
 def _document(value: Any) -> Any:

@@ -84,7 +84,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--certificate",
         metavar="FILE",
-        help="write the proof, for the 'verify' command to check",
+        help="write the proof, for the 'verify' command to check; a FILE that ends in .gz is compressed",
     )
     add(
         "--save-case",

@@ -224,6 +224,8 @@ def _overlap_transfer(
 
 
 def _roots(matrices: NDArray[Any]) -> Complexes:
-    """R with R Rᴴ the nearest semidefinite matrix."""
+    """R with R Rᴴ the nearest semidefinite matrix. It is triangular, which halves its digits in a file."""
     values, vectors = np.linalg.eigh(matrices)
-    return (vectors * np.sqrt(values.clip(min=0))[..., None, :]).astype(np.complex128)
+    roots = vectors * np.sqrt(values.clip(min=0))[..., None, :]
+    # With rootsᵀ = Q T, roots = Tᵀ Qᵀ, and the unitary Qᵀ cancels in R Rᴴ.
+    return np.linalg.qr(roots.swapaxes(-1, -2), mode="r").swapaxes(-1, -2).astype(np.complex128)

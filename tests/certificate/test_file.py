@@ -1,3 +1,4 @@
+import gzip
 import json
 import math
 
@@ -45,4 +46,33 @@ def test_an_error_names_the_field(where, value, message, tmp_path):
     path = tmp_path / "proof.json"
     path.write_text(json.dumps(document))
     with pytest.raises(al.CertificateError, match=rf"proof\.json: .*{message}"):
+        read_certificate(path)
+
+
+@pytest.mark.parametrize("name", ["proof.json.gz", "PROOF.JSON.GZ"])
+def test_a_name_in_gz_gives_the_same_certificate_compressed(name, tmp_path):
+    stored = DATA / "formats" / "certificate_2.json"
+    write_certificate(read_certificate(stored), tmp_path / name)
+    assert json.loads(gzip.decompress((tmp_path / name).read_bytes())) == json.loads(stored.read_text())
+    write_certificate(read_certificate(tmp_path / name), tmp_path / "plain.json")
+    assert json.loads((tmp_path / "plain.json").read_text()) == json.loads(stored.read_text())
+
+
+@pytest.mark.parametrize(
+    "damaged",
+    [gzip.decompress, lambda packed: packed[:-20], lambda packed: packed[:10] + b"\xff" + packed[11:]],
+    ids=["not compressed", "cut short", "corrupt"],
+)
+def test_a_damaged_gzip_file_is_named(damaged, tmp_path):
+    path = tmp_path / "proof.json.gz"
+    path.write_bytes(damaged(gzip.compress((DATA / "formats" / "certificate_1.json").read_bytes())))
+    with pytest.raises(al.CertificateError, match=r"proof\.json\.gz: this is not a gzip file, or is damaged"):
+        read_certificate(path)
+
+
+def test_the_size_limit_holds_after_decompression(monkeypatch, tmp_path):
+    monkeypatch.setattr("acopf_lasserre.certificate.file.MOST_BYTES", 100_000)
+    path = tmp_path / "proof.json.gz"
+    path.write_bytes(gzip.compress(b" " * 100_001))
+    with pytest.raises(al.CertificateError, match="larger than the limit of 100000 bytes"):
         read_certificate(path)
