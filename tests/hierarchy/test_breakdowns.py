@@ -49,6 +49,6 @@ def test_a_round_that_is_stopped_gives_the_bound_that_it_has_reached(monkeypatch
         return replace(solve_ipm(program, replace(goal, max_iterations=9)), outcome=Outcome.STOPPED)
 
     with_second_round(monkeypatch, stopped)
-    result = al.solve(CASE, max_rounds=2)
+    result = al.solve(CASE, max_rounds=2, gap=1e-7)
     assert result.status == "feasible"
     assert FIRST_ORDER_BOUND + 100 < result.lower_bound < OPTIMUM
