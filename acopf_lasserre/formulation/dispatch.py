@@ -20,14 +20,16 @@ from acopf_lasserre.checkpoints import with_checkpoints
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formulation.dispatch_ranges import narrowed_ranges
 from acopf_lasserre.formulation.limits import limits
+from acopf_lasserre.grid.commitments import undecided_outputs
 from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.grid.network import Cost, Couplings, Network
 from acopf_lasserre.polynomial.polynomial import Polynomial, as_polynomial
-from acopf_lasserre.polynomial.problem import Constraint, Kind, Variable
+from acopf_lasserre.polynomial.problem import Cone, Constraint, Kind, Variable
 from acopf_lasserre.polynomial.rounded import Number, Rounded, as_rounded, datum, largest
 
 _POWER_DEGREE = 2  # a power is quadratic in the voltages
 _LEAST_SCALE_CAP = 10.0  # per unit
+_ROOM = 1.1  # above the largest square, so that only its cone holds it
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +66,7 @@ class DispatchModel:
     buses: list[int] = field(default_factory=list)
     outputs: dict[int, Output] = field(default_factory=dict)
     constraints: list[Constraint] = field(default_factory=list)
+    cones: list[Cone] = field(default_factory=list)
     costs: list[Polynomial] = field(default_factory=list)
     columns: list[int] = field(default_factory=list)
     injection: sparse.csr_array = field(default_factory=lambda: sparse.csr_array((0, 0)))
@@ -88,6 +91,19 @@ class DispatchModel:
         self._add_polynomial_cost(output, _cost_coefficients(cost))
         if cost.lines:
             self._add_piecewise_linear_cost(output, _cost_lines(cost))
+
+    def add_perspective_cost(self, output: Output, cost: Cost, on: Polynomial, max_scale: float) -> None:
+        """The cost of an output x that is 0 unless the binary u is 1, with t in place of x² and t u ≥ x².
+
+        t = x² meets that at either value of u. Between them, it charges x² / u: a unit that is partly on
+        pays its share of the cost at the output x / u, where it would have to run.
+        """
+        constant, linear, quadratic, *higher = _cost_coefficients(cost)
+        self._add_polynomial_cost(output, [constant, linear, Rounded(0.0), *higher])
+        most = largest(output.lower * output.lower, output.upper * output.upper).upper
+        square = self.add(output.key.prefixed("square"), output.bus, 0.0, _ROOM * most, max_scale**2)
+        self.costs.append(square.value * quadratic)
+        self.cones.append(Cone(str(output.key.prefixed("perspective")), square.value, on, output.value))
 
     def _add_polynomial_cost(self, output: Output, coefficients: list[Rounded]) -> None:
         """Σ c_p x^p. A nonlinear cost brings (x - lower)(upper - x) ≥ 0, which bounds the moment of x²."""
@@ -192,6 +208,8 @@ def _add_outputs(
     dispatch = network.dispatch
     largest_load = float(np.abs(network.buses.load).max())
     max_scale = max(_LEAST_SCALE_CAP, 3 * largest_load)
+    binary_of = undecided_outputs(network)
+    in_perspective = {}
     values = []
     for group, low, high in with_checkpoints(zip(groups, lower, upper, strict=True)):
         first, *others = (dispatch.keys[member] for member in group)
@@ -203,9 +221,18 @@ def _add_outputs(
         output = model.add(key, bus, low, high, max_scale)
         for member in group:
             model.outputs[member] = output
-            model.add_cost(output, dispatch.costs[member])
+            if member in binary_of and not output.is_fixed and _has_convex_square(dispatch.costs[member]):
+                in_perspective[member] = output
+            else:
+                model.add_cost(output, dispatch.costs[member])
         values.append(output.value)
+    for k, output in in_perspective.items():
+        model.add_perspective_cost(output, dispatch.costs[k], model.outputs[binary_of[k]].value, max_scale)
     return values
+
+
+def _has_convex_square(cost: Cost) -> bool:
+    return len(cost.coefficients) > 2 and cost.coefficients[2] > 0 and not cost.lines
 
 
 def _coupling_limits(

@@ -85,7 +85,7 @@ def problem_of(network: Network) -> "OpfProblem":
         cuts=tuple(cut.constraint for cut in optional_cuts),
         null_forms=tuple(zero_currents(elements)),
         separations=separations(elements),
-        cones=tuple(on_off.cones),
+        cones=(*dispatch.cones, *on_off.cones),
         network=elements.network,
         steps=elements.steps,
         variable_buses=(*range(len(buses.number)), *(voltage.bus for voltage in further), *dispatch.buses),

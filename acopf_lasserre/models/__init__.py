@@ -6,5 +6,15 @@ from acopf_lasserre.models.reconfiguration import reconfiguration
 from acopf_lasserre.models.security import secure
 from acopf_lasserre.models.storage import Storage
 from acopf_lasserre.models.switching import switching
+from acopf_lasserre.models.unit_commitment import commitment
 
-__all__ = ["Storage", "hosting_capacity", "loadability", "periods", "reconfiguration", "secure", "switching"]
+__all__ = [
+    "Storage",
+    "commitment",
+    "hosting_capacity",
+    "loadability",
+    "periods",
+    "reconfiguration",
+    "secure",
+    "switching",
+]
