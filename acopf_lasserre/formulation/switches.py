@@ -6,7 +6,7 @@ matrix, and gets four real variables for W_on = z W. Whether z is 0 or 1,
     W_on ⪰ 0                z vmin² ≤ diag W_on ≤ z vmax²
     W - W_on ⪰ 0            (1 - z) vmin² ≤ diag (W - W_on) ≤ (1 - z) vmax²
 
-The flows, limits and cuts of a closed branch are affine in W, so z times each is linear in W_on
+The flows and limits of a closed branch are affine in W, so z times each is linear in W_on
 and z. Those products hold at z = 0 too, and take their places.
 
 The flows count as injections at the two buses. So whatever else the formulation derives, such as
@@ -21,7 +21,7 @@ import numpy as np
 
 from acopf_lasserre.formulation.bus_forms import voltage_products
 from acopf_lasserre.formulation.constraints import LEAST_SPAN, angle_limits, flow_limits
-from acopf_lasserre.formulation.cuts import current_cuts, sector_cuts
+from acopf_lasserre.formulation.cuts import current_cuts
 from acopf_lasserre.formulation.elements import Elements, currents_of, ends_of
 from acopf_lasserre.formulation.pair_forms import powers
 from acopf_lasserre.grid.keys import ENDS, Key
@@ -116,7 +116,8 @@ class OnOffForm:
         return {at: self._by_element[end.in_role("")].times_z(flow) for at, end, flow in flows}
 
     def _add_limits(self, undecided: Elements) -> None:
-        cuts = (cut.constraint for cut in chain(sector_cuts(undecided), current_cuts(undecided)))
+        """The optional cuts are left out. Times z they raise a bound too little to save a single split."""
+        cuts = (cut.constraint for cut in current_cuts(undecided) if cut.is_always_on)
         for limit in chain(flow_limits(undecided.rated_ends), angle_limits(undecided.sectors), cuts):
             assert isinstance(limit.key, Key) and not isinstance(limit.key.element, str | None)
             branch, key = self._by_element[limit.key.element.in_role("")], limit.key.prefixed("on")
@@ -138,7 +139,7 @@ class _Branch:
         self.z = dispatch.outputs[binary].value
         self._limits = [(elements.vmin.item(bus), elements.vmax.item(bus)) for bus in buses]
 
-        # A solver starts from W = 0 and mid-range. With any other W_on there, it takes thrice the steps.
+        # A solver starts from W = 0 and mid-range. With another W_on there, a current limit triples its steps.
         (_, u_from), (_, u_to) = self._limits
         radii = {
             "w_from": u_from * u_from,
@@ -196,7 +197,7 @@ class _Branch:
             end, low, high = self.element.in_role(role), vmin * vmin, vmax * vmax
             if low.value == high.value:  # the bus's own equation then settles the rest of |V|²
                 yield Constraint(
-                    Key("on_vm", end), Kind.ZERO, Polynomial({on: 1.0, z: -low.value}, {z: low.error})
+                    Key("vm_on", end), Kind.ZERO, Polynomial({on: 1.0, z: -low.value}, {z: low.error})
                 )
                 continue
             span = max(high.value - low.value, LEAST_SPAN)
@@ -204,5 +205,5 @@ class _Branch:
                 c, error = sign * limit.value, limit.error
                 while_on = Polynomial({on: sign, z: -c}, {z: error})
                 while_off = Polynomial({w: sign, on: -sign, (): -c, z: c}, {(): error, z: error})
-                yield Constraint(Key("on_vm", end, side), Kind.NONNEGATIVE, while_on, span)
-                yield Constraint(Key("off_vm", end, side), Kind.NONNEGATIVE, while_off, span)
+                yield Constraint(Key("vm_on", end, side), Kind.NONNEGATIVE, while_on, span)
+                yield Constraint(Key("vm_off", end, side), Kind.NONNEGATIVE, while_off, span)

@@ -1,9 +1,13 @@
 """Which constraints a proof of infeasibility rests on."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.formulation import OpfProblem
+from acopf_lasserre.grid.keys import stored_key
+from acopf_lasserre.polynomial.problem import Constraint, Kind
 from acopf_lasserre.relaxation.blocks import Equations, ProductFamily
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.result.result import Conflict
@@ -17,14 +21,26 @@ def conflicts_of(iterate: Iterate | None) -> tuple[Conflict, ...]:
     if iterate is None or not isinstance(problem := iterate.problem, OpfProblem):
         return ()
     weights = _weights(iterate)
+    constraints = iterate.scaled.constraints
+    for rating, weight in _switched_ratings(iterate):
+        constraints, weights = (*constraints, rating), np.append(weights, weight)
     shares = weights / max(weights.sum(), 1e-300)
     conflicts = []
     for index in np.argsort(-shares, kind="stable")[:_MOST_CONFLICTS].tolist():
         if shares[index] >= _LEAST_CONFLICT * shares.max():
-            constraint = iterate.scaled.constraints[index]
+            constraint = constraints[index]
             buses = problem.buses_of(constraint)
             conflicts.append(Conflict(constraint.name, buses, float(shares[index]), _key=constraint.key))
     return tuple(conflicts)
+
+
+def _switched_ratings(iterate: Iterate) -> Iterator[tuple[Constraint, float]]:
+    """The cones |p| ≤ z, each as the limit |p| ≤ 1 of a closed branch, with its weight."""
+    for group in filter(lambda group: group.is_of_cones, iterate.relaxation.pieces.blocks):
+        by_cone = iterate.relaxation.duals(group, iterate.solution).reshape(group.block_count, -1)
+        for cone, duals in zip(iterate.problem.cones, by_cone, strict=True):
+            if cone.a is cone.b:
+                yield Constraint(stored_key(cone.name), Kind.MODULUS, cone.p), float(np.linalg.norm(duals))
 
 
 def _weights(iterate: Iterate) -> Floats:

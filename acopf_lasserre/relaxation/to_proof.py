@@ -7,6 +7,7 @@ of consistency equations and overlaps become transfers: polynomials that one par
 subtracts.
 """
 
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -205,7 +206,8 @@ class _PartBuilder:
         return np.where(position >= 0, renamed, letters)
 
     def _names(self, constraints: Iterable[int]) -> tuple[str, ...]:
-        return tuple(self._scaled.constraints[index].name for index in constraints)
+        """The leaves of a tree cite the same names thousands of times, and so share them."""
+        return tuple(sys.intern(self._scaled.constraints[index].name) for index in constraints)
 
 
 def _overlap_transfer(

@@ -127,6 +127,7 @@ _FAMILIES: dict[str, tuple[str, str | _Phrase]] = {
     "angle_max": ("branch", "angle_max"),
     **dict.fromkeys(["angle", "angle_side"], ("branch", "angle_fixed")),
     **dict.fromkeys(["sector_cut_low", "sector_cut_high"], ("branch", _SECTOR)),
+    **dict.fromkeys(["vm_on", "vm_off"], ("branch", _Phrase("the voltage limits at the ends of {}"))),
     "tap": ("branch", "tap_{side}"),
     **dict.fromkeys(["tap_p", "tap_q", "ratio"], ("branch", _RATIO)),
     "tap_pos": ("branch", "tap_pos"),
@@ -173,9 +174,10 @@ def _meaning(key: Key, element: Element) -> tuple[str, str | _Phrase] | None:
         return "bus", "reference_angle"
     if element.role == "shift" or element.feeds:
         return "branch", _SHIFT_LIMITS.get(key.family, _RATIO)
-    if key.family not in _FAMILIES:
+    family = key.family.removeprefix("on_")  # a limit that holds while its branch is closed
+    if family not in _FAMILIES:
         return None
-    table, limit = _FAMILIES[key.family]
+    table, limit = _FAMILIES[family]
     if isinstance(limit, str):
         limit = limit.format(side=key.side or "fixed", role=element.role)
     return table, limit

@@ -49,7 +49,7 @@ class SwitchAdviser(Adviser):
         return np.ones(len(self.own))
 
     def first_lifts(self, problem: Problem) -> tuple[Lift, ...]:
-        """Any lift brings the cuts on pairs of buses, which a branch would otherwise lose by closing."""
+        """Any lift brings the cuts on pairs of buses. They matter where angle limits are narrow."""
         return (Lift(frozenset({self._ends.item(0)}), 1),)
 
     def relaxed(self, iterate: Iterate) -> Relaxed:
