@@ -23,8 +23,7 @@ import numpy as np
 from acopf_lasserre.arrays import Complexes, Floats, Ints
 from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.grid.network import Network, OperatingPoint
-from acopf_lasserre.grid.steps import SteppedRatio, SteppedShunt, Steps
-from acopf_lasserre.polynomial.allowances import STEP_ERROR
+from acopf_lasserre.grid.steps import STEP_ERROR, SteppedRatio, SteppedShunt, Steps
 from acopf_lasserre.polynomial.rounded import Rounded
 
 _SHUNT_GAINS = 0.75, 1.25
@@ -32,13 +31,13 @@ _ROOM = 1e-3  # a derived range is this much wider, which covers its rounding
 
 
 class Gain(NamedTuple):
-    """|τ| is in [least, most], and arg τ in [low, high]. It has `count` values."""
+    """|τ| is in [least, most], and arg τ in [low, high]. It has so many `values`."""
 
     least: float
     most: float
     low: float
     high: float
-    count: int
+    values: int
 
     def conjugate(self) -> "Gain":
         return self._replace(low=-self.high, high=-self.low)
@@ -139,7 +138,7 @@ class StepVoltages:
                 gain.most / float(modulus.min()),
                 gain.low - float(angle.max()),
                 gain.high - float(angle.min()),
-                gain.count * len(modulus),
+                gain.values * len(modulus),
             )
         key = Key("ratio", network.branch_elements[branch])
         behind = self._add_behind(key, bus, gain)

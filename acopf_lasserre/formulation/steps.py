@@ -21,7 +21,7 @@ import numpy as np
 from acopf_lasserre.formulation.elements import Elements
 from acopf_lasserre.formulation.step_voltages import Gain, Transformed
 from acopf_lasserre.grid.keys import Key
-from acopf_lasserre.polynomial.allowances import STEP_ERROR
+from acopf_lasserre.grid.steps import STEP_ERROR
 from acopf_lasserre.polynomial.polynomial import Polynomial
 from acopf_lasserre.polynomial.problem import Constraint, Kind
 from acopf_lasserre.polynomial.rounded import Rounded
@@ -57,7 +57,7 @@ def _scaling(key: Key, x: Polynomial, y: Polynomial, gain: Gain) -> Iterator[Con
     depth = ((gain.most - gain.least) ** 2 + (gain.high - gain.low) ** 2) / 4
     if gain.low == gain.high:
         yield constraint("angle", Kind.ZERO, above_low)
-        yield constraint("chord", Kind.ZERO if gain.count <= 2 else Kind.NONNEGATIVE, chord, depth)
+        yield constraint("chord", Kind.ZERO if gain.values <= 2 else Kind.NONNEGATIVE, chord, depth)
         return
     yield constraint("chord", Kind.NONNEGATIVE, chord, depth)
     yield constraint("angle_min", Kind.NONNEGATIVE, above_low)

@@ -11,7 +11,9 @@ import numpy as np
 
 from acopf_lasserre.arrays import Complexes, Floats
 from acopf_lasserre.grid.network import Branches, Buses, Dispatch, Network
-from acopf_lasserre.polynomial.allowances import STEP_ERROR
+
+# The relative rounding of what a position changes, within the limits that `validation` sets on a tap changer.
+STEP_ERROR = 1024 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +107,8 @@ def with_largest_admittances(network: Network) -> Network:
         shunt[bank.bus] += np.abs(bank.changes[bank.remaining(network.dispatch)]).max()
     return replace(
         network,
-        branches=replace(network.branches, admittance=admittance + 0j),
-        buses=replace(network.buses, shunt=shunt + 0j),
+        branches=replace(network.branches, admittance=admittance.astype(np.complex128)),
+        buses=replace(network.buses, shunt=shunt.astype(np.complex128)),
     )
 
 

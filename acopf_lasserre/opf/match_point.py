@@ -165,7 +165,7 @@ def _at_their_settings(ours: Case, theirs: Case, numbers: dict[int, int]) -> Cas
         "bus": shunts.set_axis(live.own_bus.row),
     }
     positions = [
-        control.position_at(their_rows[control.table].loc[control.row].to_dict())
+        control.position_at(their_rows[control.table].loc[control.row].to_dict())  # type: ignore[arg-type]
         for control in stepped_controls(live)
     ]
     live = at_positions(live, positions)

@@ -127,7 +127,7 @@ def relax(
 
     labels = [str(bus) if bus.network or bus.feeds else bus.number for bus in network.bus_elements]
     buses = pd.Index(labels, name="bus")
-    cliques = cliques_of(iterate)
+    cliques = [_among_buses(c, len(buses)) for c in cliques_of(iterate) if c.variables.min() < len(buses)]
     mismatch = network.largest_by_label(network.base_mva * mismatch_of(iterate, problem))
     return SolvedRelaxation(
         level=level,
@@ -140,6 +140,12 @@ def relax(
         mismatch_mva=pd.Series(mismatch, name="mismatch_mva").rename_axis("bus"),
         seconds=budget.elapsed,
     )
+
+
+def _among_buses(clique: Clique, bus_count: int) -> Clique:
+    """Without the further voltages of stepped controls."""
+    is_bus = clique.variables < bus_count
+    return Clique(clique.variables[is_bus], clique.matrix[is_bus][:, is_bus])
 
 
 def _check_level(level: object) -> None:

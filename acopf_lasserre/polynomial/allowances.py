@@ -13,7 +13,6 @@ MODULUS_ERROR = 4 * EPSILON  # NumPy's is less accurate than Python's
 FUNCTION_ERROR = 2 * EPSILON  # of the library's sine and cosine
 DATUM_ERROR = 2 * EPSILON  # a decimal number, read and converted to per unit or radians
 ADMITTANCE_ERROR = 8 * EPSILON  # reading r, x and the tap, and two complex divisions
-STEP_ERROR = 1024 * EPSILON  # what a position of a tap or a bank changes, within the limits of `validation`
 
 # Factors that round a positive number outwards
 UP = 1 + 32 * EPSILON  # after a few operations on positive numbers

@@ -189,6 +189,13 @@ def test_a_point_between_steps_is_infeasible_and_a_near_one_is_repaired(solved):
     assert check.tables.branch["tap"][0] == tap
 
 
+@pytest.mark.parametrize("level", ["soc", "sdp", {2: 2}])
+def test_a_relaxation_of_all_positions_bounds_the_optimum(solved, level):
+    relaxed = al.relax(solved.case, level, objective="losses")
+    assert 0.5 * solved.objective < relaxed.lower_bound <= solved.objective
+    assert relaxed.w.shape == (3, 3)
+
+
 def test_a_model_constrains_settings_and_positions_in_each_network(solved):
     case = solved.case
     model = al.Model({"a": case, "b": case})

@@ -51,7 +51,7 @@ def with_banks(
     is_further = banks["bus"].duplicated()
     bus = bus.join(banks[~is_further].set_index("bus"), on="BUS_I")
     for index, bank in banks[is_further].iterrows():
-        (host,) = np.flatnonzero(bus["BUS_I"] == bank["bus"])
+        host = np.flatnonzero(bus["BUS_I"] == bank["bus"]).item()
         shunt = {name: bank["BANK_STEP"] * bank[f"BANK_{name}"] for name in ("GS", "BS")}
         bus.loc[host, list(shunt)] -= list(shunt.values())
         own = bus.iloc[[host]].assign(BUS_I=bus["BUS_I"].max() + 1, **shunt, **bank[list(BANK_COLUMNS)])
@@ -65,7 +65,7 @@ def with_banks(
 
 def write_positions(net: pandapowerNet, branch: pd.DataFrame, bus: pd.DataFrame) -> None:
     """Set `tap_pos` and `step` of the controllable elements from these tables of a result."""
-    tap_pos, step = branch.get("tap_pos", {}), bus.get("step", {})
+    tap_pos, step = branch.reindex(columns=["tap_pos"])["tap_pos"], bus.reindex(columns=["step"])["step"]
     taps = {index: tap_pos.get(("trafo", index)) for index in _controllable(net.trafo).index}
     steps = {
         index: step.get(branch["to_bus"].get(("shunt", index), own_bus))
@@ -85,7 +85,7 @@ def _banks(net: pandapowerNet) -> pd.DataFrame:
         "the steps of a step_dependency_table are not modelled": flag(
             shunt, "step_dependency_table", default=False
         ),
-        "its max_step is not a number from 0": ~(np.isfinite(last) & (last >= 0)),
+        "its max_step is not a number from 0": ~last.between(0, np.inf, inclusive="left"),
         "its p_mw and q_mvar per step are 0": (shunt["p_mw"] == 0) & (shunt["q_mvar"] == 0),
     }
     for cause, is_bad in faults.items():
