@@ -1,6 +1,7 @@
 """Feeder reconfiguration: which branches to open, so that the network is radial and loses least."""
 
 import copy
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from acopf_lasserre.grid.columns import BusType
 from acopf_lasserre.grid.controls import is_free
 from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.grid.in_service import InService, in_service
+from acopf_lasserre.grid.positions import stepped_in
 from acopf_lasserre.grid.switches import Topology
 from acopf_lasserre.modelling.model import Model
 from acopf_lasserre.modelling.statement import ONLY_NETWORK, Statement, Statuses
@@ -32,14 +34,16 @@ def reconfiguration(case: CaseSource, branches: Any = None) -> Model:
     Args:
         case: Anything that `load_case` takes.
         branches: The labels of those that may open or close. By default that is every branch, in service
-            or not, but for couplers and free taps or shifts. In a pandapower net it is each line with a switch.
+            or not, but for couplers and adjustable taps or shifts. In a pandapower net it is each line with a switch.
 
     Raises:
         CaseError: The case cannot be read, or no setting of these branches makes it radial.
         KeyError: A label is unknown.
         ValueError: One of the branches cannot be switched.
     """
-    case = load_case(case)
+    with warnings.catch_warnings():  # a bus without supply gets one, or is refused
+        warnings.filterwarnings("ignore", ".*no path leads from the bus")
+        case = load_case(case)
     rows = _default_rows(case) if branches is None else rows_labelled(case, "branch", branches)
     labels = case.branch.index[rows].tolist()
     if case.source_net is not None:
@@ -57,7 +61,9 @@ def _default_rows(case: Case) -> list[int]:
     net = case.source_net
     if net is None:
         branch = _with_closed(case, list(range(len(case.branch)))).branch
-        return branch.row[~is_free(branch, "TAP") & ~is_free(branch, "SHIFT")].tolist()
+        stepped = [control.row for control in stepped_in(branch)]
+        has_control = is_free(branch, "TAP") | is_free(branch, "SHIFT") | np.isin(branch.row, stepped)
+        return branch.row[~has_control].tolist()
     has_live_ends = net.line[["from_bus", "to_bus"]].isin(net.bus.index[net.bus["in_service"]]).all(axis=1)
     has_switch = net.line.index.isin(net.switch["element"][net.switch["et"] == "l"])
     lines = {("line", index) for index in net.line.index[has_live_ends & has_switch]}
@@ -107,7 +113,7 @@ def _with_whole_ends(case: Case, labels: list[Any]) -> Case:
     found = converted_with(are_all_closed=False)
     if _unsupplied(found):
         found = converted_with(are_all_closed=True)
-    if stranded := sorted(set(_unsupplied(found)) & set(found.unserved.index)):
+    if stranded := _unsupplied(found):
         raise _unreachable(case, stranded)
     return found
 

@@ -86,6 +86,8 @@ class AffineArray:
 
     def polynomials(self, positions: Ints) -> list[Polynomial]:
         """Those of the functions at these positions."""
+        if not len(positions):
+            return []
         chosen = self[positions]
         width = int(chosen.variable.max(initial=0)) - CONSTANT + 1
         places, place_of = np.unique(chosen.owner * width + chosen.variable - CONSTANT, return_inverse=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ class Domain(NamedTuple):
 
     @property
     def is_empty(self) -> bool:
-        return any(low > high for low, high in zip(self.lower, self.upper, strict=True))
+        return any(map(operator.gt, self.lower, self.upper))
 
     @property
     def undecided(self) -> list[int]:

@@ -26,7 +26,9 @@ def decisions_of(model):
 def planted(case, closed, flow):
     """By name, the value of every decision and variable at a tree's power flow."""
     sources = np.flatnonzero(case.bus["BUS_TYPE"] == 3).tolist()
-    depth = nx.multi_source_dijkstra_path_length(nx.Graph([*flow.ends.tolist(), *zip(sources, sources, strict=True)]), sources)
+    depth = nx.multi_source_dijkstra_path_length(
+        nx.Graph([*flow.ends.tolist(), *zip(sources, sources, strict=True)]), sources
+    )
     values = {f"w[{bus + 1}]": abs(voltage) ** 2 for bus, voltage in enumerate(flow.voltage)}
     for bus in sources:
         values |= {f"pg[{bus + 1}]": flow.generation[bus].real, f"qg[{bus + 1}]": flow.generation[bus].imag}
@@ -82,7 +84,9 @@ def test_a_planted_power_flow_meets_the_relaxation_of_any_domain_that_holds_its_
     every = list(trees(case))
     closed = every[rng.integers(len(every))]
     flow = PowerFlow(case, closed)
-    model = models.reconfiguration(just_within_limits(case, closed, flow, rng), case.branch.index.drop(closed[0]))
+    model = models.reconfiguration(
+        just_within_limits(case, closed, flow, rng), case.branch.index.drop(closed[0])
+    )
     stated = model.branch["q_to_mvar"][closed[1]] + model.bus["vm2_pu"][8]
     model.add(stated == BASE * flow.power[1, 1].imag + abs(flow.voltage[7]) ** 2)
     decisions, values = decisions_of(model), planted(case, closed, flow)

@@ -25,7 +25,9 @@ def assert_proves(result, least):
 def with_limits(case, vmin=0.8, vmax=1.2):
     is_load = case.bus["BUS_TYPE"] != 3
     bus = case.bus
-    return case.replace(bus=bus.assign(VMIN=bus["VMIN"].mask(is_load, vmin), VMAX=bus["VMAX"].mask(is_load, vmax)))
+    return case.replace(
+        bus=bus.assign(VMIN=bus["VMIN"].mask(is_load, vmin), VMAX=bus["VMAX"].mask(is_load, vmax))
+    )
 
 
 FEEDERS = {
@@ -47,7 +49,7 @@ def test_least_losses_are_those_of_the_best_tree(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("is_feasible", [True, False])
 def test_a_voltage_rise_that_the_cones_would_burn_off_is_left_to_the_leaves(is_feasible):
-    case = feeder(2, generation=6.0, is_plain=True)
+    case = feeder(0, generation=6.0, is_plain=True)
     flows = sorted((flow for _, flow in feasible_flows(case)), key=lambda flow: flow.losses_mw)
     peaks = [np.abs(flow.voltage).max() for flow in flows]
     assert 1.021 < min(peaks) < peaks[0] - 1e-3
@@ -71,10 +73,11 @@ def test_a_feeder_whose_voltage_sags_in_every_tree_is_infeasible(tmp_path):
 
 @pytest.mark.parametrize("flow_limit", ["apparent", "current"])
 def test_a_rating_rules_out_the_tree_that_loses_least(flow_limit):
-    case = feeder(0, is_plain=True)
+    case = feeder(4, is_plain=True)
     flows = feasible_flows(case)
     closed, best = min(flows, key=lambda found: found[1].losses_mw)
-    case.branch.loc[closed[0], "RATE_A"] = 0.9 * BASE * abs(best.power[0, 0])
+    k = next(k for k, row in enumerate(closed) if any(row not in other for other, _ in flows))
+    case.branch.loc[closed[k], "RATE_A"] = 0.9 * BASE * abs(best.power[k, 0])
     case = case.with_flow_limit(flow_limit)
     least = min(flow.losses_mw for _, flow in feasible_flows(case))
     assert least > 1.001 * best.losses_mw
@@ -118,7 +121,7 @@ def test_case33bw_has_its_published_optimum():
 
 
 def test_an_edited_tree_is_rejected(tmp_path):
-    model, path = models.reconfiguration(feeder(3, 7, 3)), tmp_path / "proof.json"
+    model, path = models.reconfiguration(feeder(1, 9, 4, generation=3.0)), tmp_path / "proof.json"
     al.solve(model).save_certificate(path)
     assert al.verify(model, path)
     text = path.read_text()
@@ -129,14 +132,14 @@ def test_an_edited_tree_is_rejected(tmp_path):
         path.write_text(json.dumps(document))
         return bool(al.verify(model, path))
 
-    def swap_directions(branches):
+    def move_the_split(branches):
         branches[0]["split"]["at"] = 1
 
     def close_an_arc_unduly(branches):
         arc = json.loads(text)["proof"]["decisions"][branches[0]["split"]["decision"]]
         branches[0]["passes"].append([arc.replace("feeds", "dominated")])
 
-    assert not verifies_after(swap_directions)
+    assert not verifies_after(move_the_split)
     assert not verifies_after(close_an_arc_unduly)
     assert not verifies_after(list.pop)
 
@@ -164,7 +167,7 @@ def losses_of(net):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*suppl")
+@pytest.mark.filterwarnings("error::acopf_lasserre.CaseWarning")
 @pytest.mark.parametrize("open_lines", [[4], [], [1, 3]], ids=["radial", "meshed", "unsupplied"])
 def test_a_nets_switches_are_set_so_that_runpp_returns_to_the_point(open_lines):
     closed = ring([])

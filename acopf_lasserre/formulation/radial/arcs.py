@@ -7,19 +7,20 @@ and the other bus its head. Power may flow either way.
 """
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from acopf_lasserre.arrays import Bools, Floats, Ints
+from acopf_lasserre.arrays import Bools, Floats
 from acopf_lasserre.grid.keys import ENDS, Element, Key
 from acopf_lasserre.grid.network import Network
 from acopf_lasserre.grid.switches import Switches, Topology
 from acopf_lasserre.polynomial.domain import Domain
 
 NO_SWITCH = -1
+_REMEMBERED = 16  # sets of possible arcs; most passes of a propagation leave the set as it is
 _SOURCE = -1  # a node that feeds every root
 
 
@@ -56,6 +57,7 @@ class Arcs:
         self.switch = np.append(switch, np.full(len(regulators.branch), NO_SWITCH))[links]
         self.tail, self.head = ends[links].ravel(), ends[links, ::-1].ravel()
         self.decisions = first_decision + np.arange(len(self.tail))
+        self.dominators_along = lru_cache(_REMEMBERED)(self._dominators)
 
     def __len__(self) -> int:
         return len(self.tail)
@@ -73,6 +75,24 @@ class Arcs:
     def names(self) -> list[str]:
         """Of the decisions, such as "feeds_from[3]"."""
         return [str(self.key("feeds", arc)) for arc in range(len(self))]
+
+    def _dominators(self, possible: bytes) -> Bools:
+        import networkx as nx  # slow to import
+
+        is_possible = np.frombuffer(possible, np.bool_)
+        graph = nx.DiGraph()
+        graph.add_edges_from((_SOURCE, root) for root in np.flatnonzero(self.is_root).tolist())
+        graph.add_edges_from(
+            zip(self.tail[is_possible].tolist(), self.head[is_possible].tolist(), strict=True)
+        )
+        nearest = nx.immediate_dominators(graph, _SOURCE)
+        count = len(self.is_root)
+        passes = np.ones((count + 1, count), np.bool_)
+        passes[_SOURCE] = False
+        for _, bus in nx.bfs_edges(graph, _SOURCE):  # which meets a bus after its dominators
+            passes[bus] = passes[nearest[bus]]
+            passes[bus, bus] = True
+        return passes[:count]
 
 
 class Orientations:
@@ -95,35 +115,19 @@ class Orientations:
         """Whether every switch is."""
         return bool((self.is_closed == self.may_close).all())
 
-    @cached_property
+    @property
     def dominators(self) -> Bools:
         """Entry (k, j) says that every path of possible arcs from a root to bus k passes bus j.
 
         Then k is j, or is fed through it, in each of these networks. If no path leads to k, its row is all true.
         """
-        import networkx as nx  # slow to import
-
-        graph = nx.DiGraph()
-        graph.add_edges_from((_SOURCE, root) for root in np.flatnonzero(self.arcs.is_root).tolist())
-        graph.add_edges_from(zip(*(ends.tolist() for ends in self._possible_ends), strict=True))
-        nearest = nx.immediate_dominators(graph, _SOURCE)
-        count = len(self.arcs.is_root)
-        passes = np.ones((count + 1, count), np.bool_)
-        passes[_SOURCE] = False
-        for _, bus in nx.bfs_edges(graph, _SOURCE):  # which meets a bus after its dominators
-            passes[bus] = passes[nearest[bus]]
-            passes[bus, bus] = True
-        return passes[:count]
+        return self.arcs.dominators_along(self.is_possible.tobytes())
 
     @cached_property
     def reaches(self) -> Bools:
         """Entry (j, k) says that bus k is j, or that a path of possible arcs leads from j to it."""
-        tail, head = (ends.astype(np.int32) for ends in self._possible_ends)
+        tail, head = (ends[self.is_possible].astype(np.int32) for ends in (self.arcs.tail, self.arcs.head))
         count = len(self.arcs.is_root)
         graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(count, count))
         distances: Floats = csgraph.shortest_path(graph, "D", unweighted=True)
         return np.isfinite(distances)
-
-    @property
-    def _possible_ends(self) -> tuple[Ints, Ints]:
-        return self.arcs.tail[self.is_possible], self.arcs.head[self.is_possible]

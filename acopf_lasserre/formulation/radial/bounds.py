@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from acopf_lasserre.arrays import Bools, Floats
+from acopf_lasserre.arrays import Bools, Complexes, Floats
 from acopf_lasserre.formulation.bus_forms import ROTATIONS
 from acopf_lasserre.formulation.elements import Elements
 from acopf_lasserre.formulation.radial.arcs import Orientations
@@ -46,7 +46,7 @@ class ArcBounds:
             gain = abs(d).upper.reshape(-1, 2).max(axis=1, initial=1.0).prod()
             by_sum = gain * np.where(self._within.reaches, drawn, 0.0).sum(axis=1)[arcs.head]
             by_voltages = (vmax[arcs.tail] + abs(a).upper * vmax[arcs.head]) / _lower(abs(b)).clip(min=0)
-        return np.where(arcs.is_ideal, 0.0, SAFETY * np.fmin(by_sum, by_voltages))
+        return np.where(b.value == 0, 0.0, SAFETY * np.fmin(by_sum, by_voltages))  # 0 if open or ideal
 
     @cached_property
     def most_power(self) -> Floats:
@@ -55,10 +55,16 @@ class ArcBounds:
 
     @cached_property
     def least_power(self) -> dict[str, Floats]:
-        """Of the active and of the reactive part of T.
+        """Of the active and of the reactive part of T."""
+        return {letter: np.fmax(least, -self.most_power) for letter, least in self._least_flows.items()}
+
+    @cached_property
+    def _least_flows(self) -> dict[str, Floats]:
+        """Of each part of T, and also of the power S that the arc takes at its tail.
 
         The balances of the buses beyond an arc add up to T = Σ their demands + Σ what the arcs among them
-        consume. A bus that is certainly beyond it counts with its least, and any other only if that is negative.
+        consume. Each bus is charged the least that an arc into it consumes, which is at most 0. If it is
+        certainly beyond the arc it counts with its least, and otherwise only if that is negative.
         """
         within, head = self._within, self._arcs.head
         is_certain = within.dominators.T
@@ -69,7 +75,28 @@ class ArcBounds:
             least = _lower(self._least_demand(rotation) - RoundedArray.exact(given_back))
             beyond = _row_sums(is_certain, least) + _row_sums(is_doubtful, least.clip(max=0))
             found[letter] = np.where(self._arcs.is_ideal, 0.0, _lower(beyond)[head])
-        return {letter: np.fmax(least, -self.most_power) for letter, least in found.items()}
+        return found
+
+    def least_rest(self, is_certain: Bools) -> tuple[Complexes, Floats]:
+        """For each arc, bounds on the terms of T = R + Σ S, where the sum is over some arcs from its head.
+
+        None of those `is_certain`. R is the head's demand and the S of its other arcs.
+
+        Returns:
+            A D ≥ 0 that is at most max(R, 0), part by part; and a bound on Σ over both parts of 2 N (|T| + N),
+            where N is the sum of the negative parts of R and of each such S.
+        """
+        tail, head = self._arcs.tail, self._arcs.head
+        least_rest, excess = np.zeros(len(tail), np.complex128), np.zeros(len(tail))
+        for letter, rotation in ROTATIONS.items():
+            sent = np.where(self._within.is_possible, self._least_flows[letter], 0.0)
+            negative = sent.clip(max=0)
+            onward = RoundedArray.exact(np.where(is_certain, sent, negative))
+            rest = _lower(self._least_demand(rotation) + onward.sums(tail, self._count))
+            most_negative = (np.bincount(tail, -negative, self._count) - rest.clip(max=0))[head]
+            least_rest += rest.clip(min=0)[head] * rotation.conjugate()
+            excess += 2 * most_negative * (self.most_power + most_negative)
+        return least_rest, SAFETY * excess
 
     @cached_property
     def most_square(self) -> Floats:

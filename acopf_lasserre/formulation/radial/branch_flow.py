@@ -40,6 +40,7 @@ from acopf_lasserre.polynomial.rounded_array import RoundedArray
 
 _TYPICAL_SHARE = 0.25  # of all demand, for a typical flow
 _LEAST_SHARE = 1e-3  # of the typical flow, for the scale of an arc that carries next to nothing
+_MOST_EXCESS = 0.01  # of the squared size of an arc
 _VOLTAGE_SPAN = 0.2  # of a squared voltage
 _MOST_DEMAND = 1.0  # per unit; what one bus's dispatch counts for, since it may have no limit
 
@@ -66,7 +67,9 @@ def branch_flow_problem(within: Orientations, network: Network) -> BranchFlowPro
         form.balances(),
         form.parents(),
         form.voltage_limits(),
+        form.voltage_shares(),
         form.least_powers(),
+        form.carried_currents(),
         form.current_limits(),
         form.dispatch.constraints,
         form.side_constraints(),
@@ -114,10 +117,10 @@ class _BranchFlows:
         conducts = ~arcs.is_ideal
         self._a = ports.voltage.times_conjugate(ports.voltage, delivery).real.where(conducts)
         self._a += self._added("tail_w", self._is_possible & ~conducts, 0.0, self._highest.upper[arcs.tail])
-        sent = ports.voltage.times_conjugate(ports.current, delivery)
-        sent_current = ports.current.times_conjugate(ports.current, delivery).real
-        self._entering = sent - delivery.power[self._reverse]
-        self._squared_current = sent_current + delivery.current[self._reverse]
+        self._sent = ports.voltage.times_conjugate(ports.current, delivery)
+        self._sent_current = ports.current.times_conjugate(ports.current, delivery).real
+        self._entering = self._sent - delivery.power[self._reverse]
+        self._squared_current = self._sent_current + delivery.current[self._reverse]
         self._with_flows = replace(elements, switched_flows=self._stated_flows())
 
     # The constraints
@@ -139,24 +142,33 @@ class _BranchFlows:
         uses, squares = (form.sums(arcs.head, count) for form in (self.use, self.delivery.square))
         yield from self._at_buses("parent", Kind.ZERO, uses - AffineArray.ones(count), has_choice)
         yield from self._at_buses("parent_w", Kind.ZERO, squares - self._w, has_choice)
-        yield from self._on_arcs("feeds", "min", self.use, self._is_doubtful)
 
     def voltage_limits(self) -> Iterator[Constraint]:
-        tail, head = self._arcs.tail, self._arcs.head
-        one, b = AffineArray.ones(self._bus_count), self.delivery.square
-        is_held = self._is_held
+        one, is_held = AffineArray.ones(self._bus_count), self._is_held
         yield from self._at_buses("vm_min", Kind.NONNEGATIVE, self._w - one * self._lowest, ~is_held)
         yield from self._at_buses("vm_max", Kind.NONNEGATIVE, one * self._highest - self._w, ~is_held)
 
-        yield from self._shares("head_vm", b, self.use, head, self._is_doubtful)
-        yield from self._shares("tail_vm", self._a, self.use, tail, self._is_doubtful)
-        # A solver needs each variable in some inequality.
-        yield from self._on_arcs("tail_w", "min", self._a, self._is_possible & self._arcs.is_ideal)
+    def voltage_shares(self) -> Iterator[Constraint]:
+        """The sides that are left out follow from the others, or nearly so. So does β ≥ 0, from a ≥ 0."""
+        tail, head, is_doubtful = self._arcs.tail, self._arcs.head, self._is_doubtful
+        is_held, b = self._is_held, self.delivery.square
+        may_reach_vmax = (self._bounds.most_square >= self._highest.value) & ~is_held
+        yield from self._at_least("head_vm", b, self.use, head, is_doubtful)
+        yield from self._at_most("head_vm", b, self.use, head, is_doubtful & may_reach_vmax[head])
+        yield from self._at_least("tail_vm", self._a, self.use, tail, is_doubtful & is_held[tail])
+        yield from self._at_most("tail_vm", self._a, self.use, tail, is_doubtful & ~is_held[tail])
+
         off, off_share = self._w[tail] - self._a - b[self._reverse], AffineArray.ones(len(tail)) - self._z
-        is_undecided = self._may_close & ~self._is_closed
-        yield from self._shares("off_vm", off, off_share, tail, is_undecided & ~is_held[tail])
-        is_own = self._is_certain[self._reverse]  # there, b is the variable w
+        is_undecided = self._may_close & ~self._is_closed & ~is_held[tail]
+        yield from self._at_least("off_vm", off, off_share, tail, is_undecided)
+        yield from self._at_most("off_vm", off, off_share, tail, is_undecided)
+        is_own = self._is_certain[self._reverse]  # there, b is w itself
         yield from self._on_arcs("on_vm", "", off, self._is_closed & ~is_own, Kind.ZERO)
+
+        # A solver needs each variable in some inequality.
+        yield from self._on_arcs("feeds", "min", self.use, is_doubtful & is_held[tail])
+        yield from self._on_arcs("tail_w", "min", self._a, self._is_possible & self._arcs.is_ideal)
+        yield from self._on_arcs("head_w", "min", b, is_doubtful & self._arcs.is_ideal)
 
     def least_powers(self) -> Iterator[Constraint]:
         for letter, rotation in ROTATIONS.items():
@@ -165,6 +177,44 @@ class _BranchFlows:
             yield from self._on_arcs(
                 f"{letter}_fed", "min", surplus, self._is_doubtful & ~self._arcs.is_ideal
             )
+
+    def carried_currents(self) -> Iterator[Constraint]:
+        """An arc carries the currents I of the doubtful arcs that only it can feed, however small their β.
+
+        Write T = R + Σ S over those, and take D and the excess E from `least_rest`. Each |S|² is w |I|², and
+        in each part a product x y is at least x⁺ y⁺ - x⁺ y⁻ - x⁻ y⁺. So while the arc is in use,
+
+            w (ℓ - Σ |I|²) = |T|² - Σ |S|² ≥ H - E,    where H = |D|² + 2 Re(conj(D) Σ S⁺) ≥ 0.
+
+        Hence ℓ - Σ |I|² ≥ (β |D|² + 2 Re(conj(D) Σ S)) / most w - β E / least w. E is mere rounding unless
+        power may flow back, and the constraint is left out where E is large.
+        """
+        head, count = self._arcs.head, len(self._arcs)
+        feeder = self._only_feeders()
+        is_carried = self._is_doubtful & (feeder >= 0)
+        sent = self._sent.where(is_carried).sums(feeder, count)
+        currents = self._sent_current.where(is_carried).sums(feeder, count)
+
+        rest, excess = self._bounds.least_rest(self._is_certain)
+        lowest, most = self._lowest[head], self._bounds.most_square[head]
+        is_useful = np.isin(np.arange(count), feeder[is_carried]) & ~self._arcs.is_ideal & (most > 0)
+        is_useful &= excess < _MOST_EXCESS * lowest.value * self._sizes**2
+        d = RoundedArray(rest, np.zeros(count))
+        gained = (self.use * (d * d.conjugate()) + sent * (2.0 * d.conjugate())).real
+        lost = self.use * (RoundedArray.exact(excess) / lowest.where(is_useful, 1.0))
+        slack = self.delivery.current - currents - gained * (1.0 / RoundedArray.exact(most)) + lost
+        return self._on_arcs("carry", "", slack, is_useful)
+
+    def _only_feeders(self) -> Ints:
+        """For each arc, the one other link's arc that can feed its tail; or -1 if there is not just one."""
+        arcs, is_possible = self._arcs, self._is_possible
+
+        def over_feeders(values: Ints) -> Ints:
+            into = np.bincount(arcs.head, is_possible * values, self._bus_count).astype(np.int64)
+            return into[arcs.tail] - (is_possible * values)[self._reverse]
+
+        is_only = (over_feeders(np.ones(len(arcs), np.int64)) == 1) & ~arcs.is_root[arcs.tail]
+        return np.where(is_only, over_feeders(np.arange(len(arcs))), -1)
 
     def arc_cones(self) -> Iterator[Cone]:
         """With T and ℓ in units of the arc's size, as a solver needs."""
@@ -189,20 +239,24 @@ class _BranchFlows:
                 yield Constraint(row.key, kind, self.polynomial_of(row.form))
 
     def polynomial_of(self, form: Form) -> Polynomial:
-        w = self._w.polynomials(np.array(list(form.squares), np.int64)) if form.squares else []
+        w = self._w.polynomials(np.array(list(form.squares), np.int64))
         squares = (square * datum(weight) for square, weight in zip(w, form.squares.values(), strict=True))
         return Polynomial.total([polynomial_of(replace(form, squares={}), self._with_flows), *squares])
 
-    def _shares(
+    def _at_least(
         self, family: str, square: AffineArray, share: AffineArray, bus: Ints, is_chosen: Bools
     ) -> Iterator[Constraint]:
-        """share · vmin² ≤ square ≤ share · the most of w, or one equation where the bus's voltage is held."""
-        is_held = self._is_held[bus]
-        above = square - share * self._lowest[bus]
-        below = share * RoundedArray.exact(self._bounds.most_square[bus]) - square
+        """square ≥ share · vmin², which is an equation where the bus's voltage is held."""
+        is_held, above = self._is_held[bus], square - share * self._lowest[bus]
         yield from self._on_arcs(family, "", above, is_chosen & is_held, Kind.ZERO)
         yield from self._on_arcs(family, "min", above, is_chosen & ~is_held, span=_VOLTAGE_SPAN)
-        yield from self._on_arcs(family, "max", below, is_chosen & ~is_held, span=_VOLTAGE_SPAN)
+
+    def _at_most(
+        self, family: str, square: AffineArray, share: AffineArray, bus: Ints, is_chosen: Bools
+    ) -> Iterator[Constraint]:
+        """square ≤ share · the most that the bus's w can be."""
+        below = share * RoundedArray.exact(self._bounds.most_square[bus]) - square
+        return self._on_arcs(family, "max", below, is_chosen, span=_VOLTAGE_SPAN)
 
     def _ratings(self, *, of_current: bool) -> tuple[Bools, RoundedArray]:
         """The ends that have one of this kind. One far above any flow would only hamper a solver."""
