@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from acopf_lasserre import progress
 from acopf_lasserre.certificate.checker import Mismatch
 from acopf_lasserre.certificate.decisions import DecisionTree, continuous_bound, decided_bound, propagated
 from acopf_lasserre.certificate.file import Certificate, Point, read_certificate, write_certificate
@@ -97,6 +98,7 @@ class Verification:
         return self.verified
 
 
+@progress.shown_in_notebook()
 def verify(
     case: ModelSource, certificate: str | os.PathLike[str], *, flow_limit: str | None = None
 ) -> Verification:

@@ -1,4 +1,4 @@
-"""What a solve prints: a line per round, a spinner with the time on a terminal, and the closing summary."""
+"""What a solve prints: a line per round, on a terminal a spinner with the work in hand, and the closing summary."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.compiling import COMPILATION
+from acopf_lasserre.progress import reporting_to
 from acopf_lasserre.result.wording import (
     format_bound,
     format_buses,
@@ -62,8 +63,11 @@ def round_progress(terminal: Terminal, objective: Objective) -> Iterator[Callabl
         terminal.say(_round_line(record))
         spinner.update(task, description=f"round {record.number + 1}")
 
+    def describe(doing: str) -> None:
+        spinner.update(task, description=doing)
+
     announcing = COMPILATION.announced(lambda: terminal.say(_COMPILING))
-    with spinner if terminal.is_interactive else nullcontext(), announcing:
+    with spinner if terminal.is_interactive else nullcontext(), announcing, reporting_to(describe):
         yield report
 
 

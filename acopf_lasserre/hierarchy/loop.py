@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acopf_lasserre import progress
 from acopf_lasserre.branching.boxes import Tally
 from acopf_lasserre.branching.confirm import NO_BOUND
 from acopf_lasserre.branching.integer import Guide, IntegerBranching
@@ -72,11 +73,11 @@ class Hierarchy:
     def bracket(self) -> Bracket:
         return Bracket(self.tree.bound, self._method.search.objective, self.tree.floor)
 
-    def begin(self) -> None:
-        """Look for a first point, unless that is done."""
-        if not self._has_begun:
-            self._has_begun = True
+    def begin(self, *, looks_for_point: bool = True) -> None:
+        """Look for a point before the first round. Only the first call counts."""
+        if looks_for_point and not self._has_begun:
             self._look_for_point(None)
+        self._has_begun = True
 
     def rounds(self, before: float = math.inf) -> Iterator[Round]:
         """Until there is a `stop_reason`, or the round numbered `before` is planned."""
@@ -84,6 +85,7 @@ class Hierarchy:
         self.begin()
         self.stop_reason = self._budget.reason() if self.tree.has_work else StopReason.INFEASIBLE
         while self.stop_reason is None and self._tally.number < before:
+            self._report_progress()
             self._improve(self.tree.lowest)
             if self._is_round_over():
                 yield from self._report(started)
@@ -190,6 +192,13 @@ class Hierarchy:
         """A round is one step of the root's, or as many steps of other subproblems as are worth a report."""
         is_among_splits = self.tree.root.split is not None
         return not is_among_splits or self._tally.solves >= max(_LEAST_SOLVES, _ROUND_SHARE * self._solves)
+
+    def _report_progress(self) -> None:
+        if self.tree.root.split:
+            solves = self._solves + self._tally.solves
+            progress.report(
+                f"round {self._tally.number}: {solves} relaxations solved, gap {self.bracket.gap:.3%}"
+            )
 
     def _report(self, started: float) -> Iterator[Round]:
         """The round under way, unless it has nothing to show."""

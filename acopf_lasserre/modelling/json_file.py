@@ -82,7 +82,7 @@ def _structure_to_dict(structure: Structure) -> dict[str, Any]:
         name: {"time": label.isoformat()} if isinstance(label, datetime) else label
         for name, label in structure.labels.items()
     }
-    return {"labels": labels, "base": structure.base}
+    return {"labels": labels, "base": structure.base, "skipped": list(structure.skipped)}
 
 
 def _structure(stored: StoredStructure, networks: list[str]) -> Structure:
@@ -92,7 +92,7 @@ def _structure(stored: StoredStructure, networks: list[str]) -> Structure:
         name: label if isinstance(label, int | float | str) else label.time
         for name, label in stored.labels.items()
     }
-    return Structure(labels, stored.base)
+    return Structure(labels, stored.base, stored.skipped)
 
 
 def _statuses_to_dict(statuses: Statuses) -> dict[str, Any]:

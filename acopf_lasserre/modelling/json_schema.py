@@ -37,6 +37,7 @@ class StoredTime(BaseModel):
 class StoredStructure(BaseModel, extra="forbid"):
     labels: dict[str, StrictInt | Finite | StrictStr | StoredTime] = {}
     base: StrictStr | None = None
+    skipped: tuple[StrictStr, ...] = ()
 
 
 class StoredStatuses(BaseModel, extra="forbid"):

@@ -44,6 +44,7 @@ from acopf_lasserre.modelling.stack import Part, parts_of, stacked
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.modelling.statuses import check_statuses
 from acopf_lasserre.modelling.totals import Totals
+from acopf_lasserre.progress import tracked
 
 _Entry = tuple[int, int, complex]  # a bus, a variable, and what it injects there per unit
 
@@ -71,7 +72,7 @@ def with_pandapower_admittances(network: Network, inverse: Inverse) -> Network:
 def _lower_model(statement: Statement) -> tuple[Network, Inverse]:
     for name in with_checkpoints(statement.statuses, 1):
         check_statuses(statement, name)
-    networks = [loss_network_of(case) for case in with_checkpoints(statement.candidates.values(), 1)]
+    networks = [loss_network_of(case) for case in tracked(statement.candidates.values(), "building networks")]
     parts = parts_of(statement.candidates, networks)
     running = stacked(parts)
     totals = Totals(statement)

@@ -26,10 +26,12 @@ class Structure:
     Attributes:
         labels: By network, the label of the table row that it was made from.
         base: The network of which every other is an outage, with the same load.
+        skipped: The names of the outages that were left out, since they strand load.
     """
 
     labels: Mapping[str, Label] = field(default_factory=dict)
     base: str | None = None
+    skipped: tuple[str, ...] = ()
 
 
 class Variable(NamedTuple):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from acopf_lasserre.checkpoints import with_checkpoints
+from acopf_lasserre import progress
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import INTEGER_COLUMNS, LAYOUTS, split_names
@@ -57,7 +57,7 @@ def with_profiles(case: Case, profiles: Profiles) -> list[Case]:
     editor = _Editor(case)
     count = len(next(iter(profiles.values())))
     rows = [{column: table.iloc[t] for column, table in profiles.items()} for t in range(count)]
-    cases = [editor.with_edits(edits) for edits in with_checkpoints(rows, 1)]
+    cases = [editor.with_edits(edits) for edits in progress.tracked(rows, "building periods")]
     for column in profiles:
         if _is_of_net(column):
             _check_effect(editor, column, rows, cases)

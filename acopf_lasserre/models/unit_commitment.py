@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from acopf_lasserre import progress
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import in_service
@@ -33,6 +34,7 @@ from acopf_lasserre.models.storage import Storage
 _NOTHING = Expression({})
 
 
+@progress.shown_in_notebook()
 def commitment(
     case: PeriodSource,
     load_factors: LoadFactors | None = None,

@@ -44,7 +44,7 @@ def result_of(
         records=tuple(record._in_sense_of(statement) for record in _confirmed_records(records, bracket)),
         conflicts=tuple(_stated_conflict(statement, conflict) for conflict in outcome.conflicts),
         _certificate=_certificate(outcome),
-        _model_point=None if statement.is_plain else solved,
+        _model_point=None if statement.is_plain else replace(solved, fatal=outcome.fatal),
     )
     return minimum._in_sense_of(statement)
 

@@ -1,7 +1,7 @@
 """What the searches of a statement have established, and the records of their rounds."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from acopf_lasserre.certificate.file import AnyProof
@@ -22,6 +22,7 @@ class Outcome:
         bound: What the checker makes of `proof`, and no more than the point's objective.
         floor: Of the relative gap.
         explanation: What the status alone does not tell.
+        fatal: By network of an outage study, whether it is infeasible alone, where that is known.
     """
 
     statement: Statement
@@ -33,6 +34,7 @@ class Outcome:
     conflicts: tuple[Conflict, ...] = ()
     explanation: str = ""
     check_seconds: float = 0.0
+    fatal: Mapping[str, bool] = field(default_factory=dict)
 
     @property
     def bracket(self) -> Bracket:

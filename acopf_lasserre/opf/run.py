@@ -35,6 +35,11 @@ class Options:
     solver: Solver
     warm_start: bool
 
+    def after(self, rounds: int) -> "Options":
+        """For a search that follows so many rounds of others."""
+        most = self.budget.max_rounds
+        return replace(self, budget=replace(self.budget, max_rounds=most and max(most - rounds, 1)))
+
 
 class Run:
     """It has an `outcome` once it has ended, which is at once if a limit leaves no time to build the problem."""
@@ -77,6 +82,11 @@ class Run:
             self._search.hierarchy.begin()
             self._search.incumbent.collect()
 
+    def skip_first_point(self) -> None:
+        """Go straight to the relaxation, where a local solve has just failed."""
+        if not self.outcome:
+            self._search.hierarchy.begin(looks_for_point=False)
+
     def advance(self) -> RoundRecord | None:
         """The next round; or None, when the run has ended."""
         if self.outcome:
@@ -92,6 +102,14 @@ class Run:
     def confirm(self) -> None:
         if not self.outcome:
             self._search.hierarchy.tree.confirm()
+
+    def end_if_settled(self) -> bool:
+        """Whether it has ended, which it does now if the checker confirms a bound that settles it."""
+        if self.bracket.is_settled(self.gap):
+            self.confirm()
+        if self.bracket.is_settled(self.gap):
+            self.stop(StopReason.GAP)
+        return self.outcome is not None
 
     def stop(self, reason: StopReason) -> Outcome:
         """End between two rounds, with what is proved so far."""

@@ -1,20 +1,25 @@
 """Solve a case: a feasible dispatch, and a proved bound on every other."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
+from acopf_lasserre import progress
 from acopf_lasserre.budget import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Budget
 from acopf_lasserre.checkpoints import Stopped, stopping_on
 from acopf_lasserre.formulation import OpfProblem, problem_of
+from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.grid.objectives import objective_named
 from acopf_lasserre.hierarchy.rules import Rule
+from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.lowering import lower, with_pandapower_admittances
 from acopf_lasserre.modelling.model import ModelSource, statement_of, with_flow_limit
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.opf.assembly import result_of
 from acopf_lasserre.opf.match_point import starting_point
+from acopf_lasserre.opf.outages.lazy import LazyOutages
 from acopf_lasserre.opf.outcome import Outcome, RoundLog
 from acopf_lasserre.opf.read_point import PointSource
-from acopf_lasserre.opf.run import Options, Run, reason_of
+from acopf_lasserre.opf.run import Options, Report, Run, reason_of
 from acopf_lasserre.opf.ties import untied_scopes
 from acopf_lasserre.opf.untied import UntiedParts
 from acopf_lasserre.result.html import notebook_progress
@@ -82,20 +87,25 @@ def solve(
     }
     options = Options(budget, rule, sdp_solver, warm_start)
     log = RoundLog(statement, callback or notebook_progress())
-    with budget.catching_interrupt():
+    with budget.catching_interrupt(), nullcontext() if callback else progress.shown_in_notebook():
         try:
             with stopping_on(budget.reason):
                 _, inverse = lower(statement)
                 first_point = None if start is None else starting_point(inverse, start)
-                scopes = untied_scopes(statement)
         except (Stopped, MemoryError) as stop:
             unbuilt = Outcome(statement, reason_of(stop))
             return result_of(unbuilt, ModelPoint.unsolved(statement), [], settings, budget)
-        if len(scopes) > 1:
-            outcome = UntiedParts(inverse, scopes, options, log.add).solve(first_point)
-        else:
-            outcome = Run(inverse, options, first_point).to_end(log.add)
+        outcome = _search(inverse, options, first_point, log.add)
         return result_of(outcome, ModelPoint.of(inverse, outcome.point), log.records, settings, budget)
+
+
+def _search(inverse: Inverse, options: Options, start: OperatingPoint | None, report: Report) -> Outcome:
+    """In the way that the statement's structure allows."""
+    if inverse.statement.structure.base is not None:
+        return LazyOutages(inverse, options, report).solve(start)
+    if len(scopes := untied_scopes(inverse.statement)) > 1:
+        return UntiedParts(inverse, scopes, options, report).solve(start)
+    return Run(inverse, options, start).to_end(report)
 
 
 def formulate(case: ModelSource) -> OpfProblem:

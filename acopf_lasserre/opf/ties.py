@@ -1,5 +1,6 @@
 """Which of a model's networks and variables its constraints tie together. No proof depends on this."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -41,6 +42,17 @@ def tied_groups(statement: Statement, without: Collection[Member] = ()) -> list[
     return list(groups.values())
 
 
+def with_dependencies(statement: Statement, members: set[Member]) -> set[Member]:
+    """With all that their networks' injections and statuses hold, and so on."""
+    needs: dict[Member, set[Member]] = defaultdict(set)
+    for network, needed in _dependencies(statement):
+        needs[network] |= needed
+    found, new = set(members), members
+    while new := set().union(*(needs[member] for member in new)) - found:
+        found |= new
+    return found
+
+
 def scope_of(members: Collection[Member]) -> Scope:
     networks = tuple(name for name, is_variable in members if not is_variable)
     return Scope(networks, tuple(name for name, is_variable in members if is_variable))
@@ -58,9 +70,15 @@ def _ties(statement: Statement) -> Iterator[set[Member]]:
     """The members of each constraint, each injection, each network's statuses and each term of the objective."""
     for relation in with_checkpoints(statement.constraints.values()):
         yield members_in(relation.left)
+    for network, needed in _dependencies(statement):
+        yield {network, *needed}
+    yield from map(_members, statement.goal.terms)
+
+
+def _dependencies(statement: Statement) -> Iterator[tuple[Member, set[Member]]]:
+    """What a network cannot be stated without."""
     for network, _, p_mw, q_mvar in statement.injections:
-        yield {Member(network), *members_in(p_mw, q_mvar)}
+        yield Member(network), members_in(p_mw, q_mvar)
     for network, statuses in statement.statuses.items():
         binaries = (*statuses.branch.values(), *statuses.gen.values())
-        yield {Member(network), *(Member(binary, True) for binary in binaries)}
-    yield from map(_members, statement.goal.terms)
+        yield Member(network), {Member(binary, True) for binary in binaries}

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
+from acopf_lasserre import progress
 from acopf_lasserre.certificate.sums import SumOfBounds, sum_rounded_down
 from acopf_lasserre.checkpoints import Stopped, stopping_on
 from acopf_lasserre.grid.network import OperatingPoint
@@ -57,7 +58,7 @@ class UntiedParts:
         return self._outcome()
 
     def _begin(self, start: OperatingPoint | None) -> None:
-        for scope in self._scopes:
+        for scope in progress.tracked(self._scopes, "finding a point in each part"):
             with stopping_on(self._budget.reason):
                 _, inverse = lower(restricted(self._whole.statement, scope))
             own = start_from(inverse, [(self._whole, start)]) if start else None
@@ -74,14 +75,13 @@ class UntiedParts:
     def _take_turn(self) -> None:
         """Parts without a point go first, since one that is infeasible settles the whole."""
         records = []
-        for part, run in sorted(enumerate(self._runs), key=lambda entry: entry[1].point is not None):
+        waiting = [(part, run) for part, run in enumerate(self._runs) if not run.outcome]
+        waiting.sort(key=lambda entry: entry[1].point is not None)
+        for part, run in progress.tracked(waiting, f"round {self._turns + 1}, open parts"):
             if record := run.advance():
                 self._latest[part] = record
                 records.append(record)
-            if run.bracket.is_settled(run.gap):
-                run.confirm()
-            if run.bracket.is_settled(run.gap):
-                run.stop(StopReason.GAP)
+            run.end_if_settled()
             if run.bracket.lower_bound == math.inf:
                 break
         if records:
@@ -107,8 +107,7 @@ class UntiedParts:
             return False
         sizes = [_size(run.bracket) for run in self._runs]
         gap = _ROOM * budget.gap * _size(whole) / sum(sizes)
-        rounds_left = budget.max_rounds and budget.max_rounds - self._turns
-        finer = replace(self._options, budget=replace(budget, gap=gap, max_rounds=rounds_left))
+        finer = replace(self._options, budget=replace(budget, gap=gap)).after(self._turns)
         is_reopened = False
         for part, run in enumerate(self._runs):
             if run.bracket.is_within(run.gap) and not run.bracket.is_within(gap):

@@ -1,12 +1,12 @@
 """A result and its rounds as HTML fragments, for Jupyter and the report."""
 
-import sys
 from collections.abc import Callable, Sequence
 from html import escape
 
 import pandas as pd
 
 from acopf_lasserre.grid.objectives import COST, Objective
+from acopf_lasserre.progress import notebook_display
 from acopf_lasserre.result.records import RoundRecord
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import facts_of, meaning_of, name_of, objective_of
@@ -60,10 +60,8 @@ def _rounds_html(records: Sequence[RoundRecord], objective: Objective) -> str:
 
 def notebook_progress(objective: Objective = COST) -> Callable[[RoundRecord], None] | None:
     """A callback that keeps one table of rounds up to date, or None outside a kernel."""
-    ipython = sys.modules.get("IPython")  # a kernel has imported it already
-    if ipython is None or getattr(ipython.get_ipython(), "kernel", None) is None:
+    if (handle := notebook_display()) is None:
         return None
-    handle = ipython.display.DisplayHandle()
     records: list[RoundRecord] = []
 
     def show(record: RoundRecord) -> None:

@@ -80,6 +80,7 @@ def _point_entries(result: Result) -> dict[str, Any]:
     if result._model_point:
         entries["variables"] = result._model_point.variables
         entries["constraints"] = result.constraints.to_dict("index")
+        entries["fatal"] = result._model_point.fatal
     return entries
 
 
@@ -226,6 +227,7 @@ def _read_model_point(document: Any) -> ModelPoint:
         {name: _read_tables(networks[name], case) for name, case in statement.cases.items()},
         stored.variables,
         {name: ConstraintState(**dict(state)) for name, state in stored.constraints.items()},
+        stored.fatal,
     )
 
 

@@ -119,6 +119,7 @@ class StoredModelPoint(BaseModel):
     networks: dict[str, StoredNetwork] = {}
     variables: dict[str, Number]
     constraints: dict[str, StoredConstraintState]
+    fatal: dict[str, StrictBool] = {}
 
 
 def table_like(blank: pd.DataFrame, rows: Rows, name: str) -> pd.DataFrame:

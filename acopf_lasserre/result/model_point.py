@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -43,12 +43,16 @@ class ConstraintState(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ModelPoint:
-    """Without a feasible point, every value is NaN."""
+    """Without a feasible point, every value is NaN.
+
+    `fatal` says, by network of an outage study, whether it is infeasible alone, where that is known.
+    """
 
     statement: Statement
     tables: Mapping[str, OperatingTables]
     variables: Mapping[str, float]
     constraints: Mapping[str, ConstraintState]
+    fatal: Mapping[str, bool] = field(default_factory=dict)
 
     @classmethod
     def of(cls, inverse: Inverse, point: OperatingPoint | None) -> "ModelPoint":

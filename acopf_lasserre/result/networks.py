@@ -62,6 +62,7 @@ def limits_that_matter(point: ModelPoint, network: str, objective_size: float) -
 
 def network_table(point: ModelPoint, networks: Iterable[str], objective_size: float) -> pd.DataFrame:
     labels = point.statement.structure.labels
+    is_outage_study = point.statement.structure.base is not None
     rows = {}
     for name in networks:
         tables = point.tables[name]
@@ -75,10 +76,12 @@ def network_table(point: ModelPoint, networks: Iterable[str], objective_size: fl
             "lam_p_min": tables.bus["lam_p"].min(),
             "lam_p_max": tables.bus["lam_p"].max(),
             "binds": not limits_that_matter(point, name, objective_size).empty,
+            **({"fatal": point.fatal.get(name)} if is_outage_study else {}),
         }
         variables = variables_in(name, point.variables)
         rows[name] = own | {f"variable:{v}" if v in own else v: x for v, x in variables.items()}
-    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="network"))
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="network"))
+    return table.astype({"fatal": "boolean"}) if is_outage_study else table
 
 
 def _by_number(network: str, by_label: Mapping[BusLabel, Value]) -> dict[int, Value]:

@@ -237,9 +237,15 @@ class Result(Bracketed):
         """A row for each network: its cost, powers, range of prices and own variables.
 
         `binds` says whether a limit of that network has a multiplier, and so holds the objective back.
-        Periods made from a table have its index as `label`.
+        Periods made from a table have its index as `label`. In an outage study, `fatal` says whether no
+        dispatch survives that outage alone; it is NA where the solve ended before that was settled.
         """
         return network_table(self._point, self._names, self._objective_size)
+
+    @property
+    def skipped_outages(self) -> tuple[str, ...]:
+        """The outages that `models.secure` left out of "all", since they strand load, such as "outage 12"."""
+        return self._point.statement.structure.skipped
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, with its model. An existing file is replaced whole or not at all."""

@@ -51,7 +51,7 @@ def meaning_of(result: Result) -> str:
 def facts_of(result: Result) -> dict[str, str]:
     """The figures behind the status, by label. A fact that is a list has a line per item."""
     note = {"note": result.explanation} if result.explanation else {}
-    point = _unserved(result) | _positions(result) | _of_model(result)
+    point = _unserved(result) | _skipped(result) | _positions(result) | _of_model(result)
     return note | _bounds(result) | point | _effort(result) | _conflicts(result)
 
 
@@ -95,6 +95,13 @@ def _positions(result: Result) -> dict[str, str]:
         for line in position_lines(point.statement.cases[name], point.tables[name])
     ]
     return {"steps": _listed(lines, len(lines))} if lines else {}
+
+
+def _skipped(result: Result) -> dict[str, str]:
+    if not (names := result.skipped_outages):
+        return {}
+    more = f" and {len(names) - _MOST_LINES} more" if len(names) > _MOST_LINES else ""
+    return {"skipped": f"{', '.join(names[:_MOST_LINES])}{more}, which would strand load"}
 
 
 def _of_model(result: Result) -> dict[str, str]:

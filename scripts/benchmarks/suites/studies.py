@@ -55,6 +55,8 @@ STUDIES = {
     "periods-24-case118": partial(models.periods, "case118", DAY, ramp_mw=30),
     "secure-3-case39": partial(models.secure, "case39", (2, 9, 22)),
     "secure-10-case39": partial(models.secure, "case39", TEN_OUTAGES),
+    "secure-all-case118": partial(models.secure, "case118", "all"),
+    "secure-gens-case118": partial(models.secure, "case118", gens="all", redispatch_mw=50),
     "taps-case14": partial(free_taps, "case14"),
     "taps-case57": partial(free_taps, "case57"),
 }
