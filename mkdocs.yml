@@ -8,6 +8,7 @@ nav:
   - Guide: guide.md
   - Inputs: inputs.md
   - Model: model.md
+  - Studies: studies.md
   - Discrete decisions: discrete.md
   - Certificates: certificates.md
   - Compare: compare.md
