@@ -14,6 +14,7 @@ import pandas as pd
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.columns import LAYOUTS
+from acopf_lasserre.grid.reserves import RESERVES, Reserves, reserves_of
 from acopf_lasserre.grid.tables import as_table, is_connected, without_repeated_points
 from acopf_lasserre.grid.user_constraints import USER_TABLE, as_user_constraints
 from acopf_lasserre.grid.validation import validate
@@ -45,7 +46,7 @@ class Case:
     PGk · P + QGk · Q over the generators k = 1, 2, … lies between L and U, per unit.
 
     `other_fields` holds what else a MATPOWER file has, such as `genfuel`, for `save` to write
-    again. With `max_of_segments`, a piecewise-linear cost that is not convex is not refused,
+    again. Of these, only `reserves` is part of the problem. With `max_of_segments`, a piecewise-linear cost that is not convex is not refused,
     but means the maximum of its segments' lines, as it does to MATPOWER.
     """
 
@@ -74,6 +75,8 @@ class Case:
             for table in ("gencost", "dclinecost"):
                 object.__setattr__(self, table, without_repeated_points(getattr(self, table)))
             validate(self.tables)
+            if RESERVES in self.other_fields:
+                reserves_of(self.other_fields[RESERVES], self.gen)
             if self.bus_names is not None:
                 names = _as_bus_names(self.bus_names, len(self.bus))
                 object.__setattr__(self, "bus_names", names)
@@ -88,6 +91,11 @@ class Case:
         """MATPOWER's six tables by name, and `user_constraints` if there are any."""
         names = [*LAYOUTS, USER_TABLE] if len(self.user_constraints) else LAYOUTS
         return {table: getattr(self, table) for table in names}
+
+    @property
+    def reserves(self) -> Reserves | None:
+        """The zones, requirements, costs and limits of `other_fields["reserves"]`, if there is such a field."""
+        return reserves_of(self.other_fields[RESERVES], self.gen) if RESERVES in self.other_fields else None
 
     @property
     def unserved(self) -> pd.DataFrame:
@@ -163,6 +171,7 @@ class Case:
             and self.base_mva == other.base_mva
             and self.max_of_segments == other.max_of_segments
             and self.bus_names == other.bus_names
+            and np.array_equal(*(np.concatenate(case.reserves or [[]], axis=None) for case in (self, other)))
             and self.tables.keys() == other.tables.keys()
             and all(frame.equals(other.tables[table]) for table, frame in self.tables.items())
         )

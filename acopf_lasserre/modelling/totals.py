@@ -136,6 +136,7 @@ class Totals:
     def _cost_terms(self, network: str) -> Iterator[tuple[Monomial, Fraction]]:
         for power, entries in self._cost_rows(network).items():
             yield from self._terms_of(power, entries)
+        yield from self._statement.reserves_in(network).cost.terms.items()
 
     def _gen_cost_terms(self, cost: Quantity) -> Iterator[tuple[Monomial, Fraction]]:
         rows = self._cost_rows(cost.of)

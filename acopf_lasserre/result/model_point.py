@@ -135,7 +135,8 @@ class ModelPoint:
             sign * self._column(kind, network)[getattr(live, table_of(kind)).row]
             for kind, sign in OUTPUTS.items()
         ]
-        return total_cost(case, live, np.concatenate(outputs), off_gens)
+        (of_reserves,) = self.values([self.statement.reserves_in(network).cost])
+        return total_cost(case, live, np.concatenate(outputs), off_gens) + of_reserves
 
     def _column(self, kind: str, of: str) -> Floats:
         """The values of the quantities of one kind, by row."""

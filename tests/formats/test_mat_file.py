@@ -62,7 +62,7 @@ def test_big_endian_doubles_stored_as_short_integers():
     ("variables", "cause"),
     [
         ({"mpc": MPC | {"A": sparse.csc_array(np.eye(2))}}, "mpc.A has 2 columns"),
-        ({"mpc": MPC | {"reserves": {"req": 1}}}, "reserve requirements"),
+        ({"mpc": MPC | {"reserves": {"req": 1}}}, "mpc.reserves has no zones"),
         ({"mpc": MPC | {"bus": MPC["bus"] + 1j}}, "real numbers"),
         ({"mpc": 3}, "not a single struct"),
         ({"x": 3}, "not a MATPOWER case"),

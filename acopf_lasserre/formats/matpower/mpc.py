@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.matpower.point_costs import with_points_as_constants
 from acopf_lasserre.formats.matpower.user_constraints import read_user_constraints
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import BRANCH, GEN, LAYOUTS, split_names
+from acopf_lasserre.grid.reserves import RESERVES
 from acopf_lasserre.grid.tables import as_matrix, as_table
 
 _NEEDED = ("baseMVA", "bus", "gen", "branch")
@@ -24,7 +26,6 @@ _NOT_MODELLED = {
     "user-defined costs": "N Cw H fparm",
     "user-defined variables": "z0 zl zu",
     "callbacks": "userfcn",
-    "reserve requirements": "reserves",
     "interface flow limits": "if",
     "soft limits": "softlims",
     "DC grids": "busdc convdc branchdc dcbus dcconv dcbranch",
@@ -53,15 +54,30 @@ def case_from_mpc(name: str, mpc: Mapping[str, Any]) -> Case:
             gencost, gen = (as_table(table, tables[table]) for table in ("gencost", "gen"))
             tables["gencost"] = with_points_as_constants(gencost, gen)
         tables["user_constraints"] = read_user_constraints(mpc, *sizes)
+        other_fields = _other_fields(mpc)
     except CaseError as error:
         raise CaseError(f"{name}: {error}") from None
     names = tuple(_entries(mpc.get("bus_name"))) or None
-    return Case(name, _scalar(mpc["baseMVA"]), bus_names=names, other_fields=_other_fields(mpc), **tables)
+    return Case(name, _scalar(mpc["baseMVA"]), bus_names=names, other_fields=other_fields, **tables)
 
 
 def _other_fields(mpc: Mapping[str, Any]) -> dict[str, Any]:
     values = {field: _matlab_value(mpc[field]) for field in mpc if field not in _READ + _SOLVER_OUTPUT}
+    if _entries(mpc.get(RESERVES)):
+        values[RESERVES] = _reserves(mpc[RESERVES])
+    else:
+        values.pop(RESERVES, None)
     return {field: value for field, value in values.items() if _is_name(field) and value is not None}
+
+
+def _reserves(struct: Any) -> dict[str, Any]:
+    """Its inputs as matrices. Unlike a description, none may be dropped for its type."""
+    if not isinstance(struct, Mapping):
+        raise CaseError("mpc.reserves must be a struct of zones, req, cost and qty")
+    given = {name: struct[name] for name in ("zones", "req", "cost", "qty") if name in struct}
+    dense = {name: value.toarray() if sparse.issparse(value) else value for name, value in given.items()}
+    matrices = {name: as_matrix(f"mpc.reserves.{name}", value) for name, value in dense.items()}
+    return {name: matrix if name == "zones" else matrix.reshape(-1, 1) for name, matrix in matrices.items()}
 
 
 def _is_name(field: object) -> bool:

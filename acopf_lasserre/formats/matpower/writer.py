@@ -154,7 +154,7 @@ def _matrix(field: str, matrix: Any) -> list[str]:
 
 
 def _descriptions(case: Case) -> dict[str, Any]:
-    """The fields that do not enter the problem."""
+    """The fields beside the tables."""
     fields = {field_name(name): value for name, value in case.other_fields.items()}
     for name in _BY_GENERATOR:
         if name in fields and (count := np.size(fields[name])) != len(case.gen):
