@@ -33,7 +33,9 @@ def reserves_of(struct: Any, gen: pd.DataFrame) -> Reserves:
     """Raises CaseError if the struct does not fit the generators."""
     zones, required = _field(struct, "zones"), _field(struct, "req").ravel()
     if zones.shape != (len(required), len(gen)):
-        wanted = f"a row for each of the {len(required)} in req, and a column for each of {len(gen)} generators"
+        wanted = (
+            f"a row for each of the {len(required)} in req, and a column for each of {len(gen)} generators"
+        )
         raise CaseError(f"mpc.reserves.zones is {len(zones)} by {zones.shape[1]}, but needs {wanted}")
     takes_part = zones.any(axis=0)
     cost = _by_generator(struct, "cost", takes_part)

@@ -173,7 +173,9 @@ def check(
     budget = Budget(time_limit=time_limit)
     statement = statement_of(case).with_objective(objective)
     if statement.first_case.reserves:
-        raise CaseError("check cannot judge mpc.reserves, which a point does not hold; use solve(case, start=point)")
+        raise CaseError(
+            "check cannot judge mpc.reserves, which a point does not hold; use solve(case, start=point)"
+        )
     if not statement.is_plain:
         raise CaseError("check judges a point of a plain case, not of a model; use solve(model, start=point)")
     statement = with_flow_limit(statement, options.pop("flow_limit", None))

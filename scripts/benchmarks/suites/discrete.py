@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import acopf_lasserre as al
 from acopf_lasserre import models
 
+from ..days import dips_of_case9, half_load_of_case30
 from ..measure import Row
 from ..references import named_case
 from ..stepped import cigre_day, stepped_losses
@@ -40,6 +41,9 @@ INSTANCES = {
     "taps-case57": Instance(partial(stepped_losses, "case57", 0.0125), 10.11974, 120),
     "taps-case118": Instance(partial(stepped_losses, "case118", 0.0125), 8.95280, 45),
     "taps-24-hours-cigre": Instance(cigre_day, 1.767378, 120),
+    "commit-case30": Instance(half_load_of_case30, 314.1111, 5),
+    "commit-case24_ieee_rts": Instance(partial(models.commitment, "case24_ieee_rts", [0.7]), 21584.57, 5),
+    "commit-8-case9": Instance(dips_of_case9, 23765.800, 30),
 }
 
 
