@@ -46,8 +46,9 @@ class Case:
     PGk · P + QGk · Q over the generators k = 1, 2, … lies between L and U, per unit.
 
     `other_fields` holds what else a MATPOWER file has, such as `genfuel`, for `save` to write
-    again. Of these, only `reserves` is part of the problem. With `max_of_segments`, a piecewise-linear cost that is not convex is not refused,
-    but means the maximum of its segments' lines, as it does to MATPOWER.
+    again. Of these, only `reserves` is part of the problem. With `max_of_segments`, a
+    piecewise-linear cost that is not convex is not refused, but means the maximum of its segments'
+    lines, as it does to MATPOWER.
     """
 
     name: str
