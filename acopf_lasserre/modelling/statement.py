@@ -14,6 +14,7 @@ from acopf_lasserre.grid import objectives
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.switches import Topology
 from acopf_lasserre.modelling.expression import COST, LOSSES, VARIABLE, Expression, Quantity, Relation
+from acopf_lasserre.modelling.reserves import HeldReserves
 
 Label: TypeAlias = int | float | str | datetime
 ONLY_NETWORK = ""  # the name of a network that was given none
@@ -92,6 +93,18 @@ class Statement:
     structure: Structure = field(default_factory=Structure)
     statuses: Mapping[str, Statuses] = field(default_factory=dict)  # by network, if it has any
     hours: float = 1.0  # how long each network runs; the quantity COST is that of one hour
+
+    def __post_init__(self) -> None:
+        """A case's reserves are variables and constraints of every statement that has the case."""
+        for network in (name for name, case in self.cases.items() if case.reserves):
+            held = self.reserves_in(network)
+            variables = {name: Variable(0.0, most) for name, most in held.most_mw.items()}
+            constraints = dict(held.constraints(self.statuses_in(network).gen))
+            object.__setattr__(self, "variables", {**self.variables, **variables})
+            object.__setattr__(self, "constraints", {**self.constraints, **constraints})
+
+    def reserves_in(self, network: str) -> HeldReserves:
+        return HeldReserves(self.candidates[network], network)
 
     @cached_property
     def candidates(self) -> Mapping[str, Case]:
