@@ -23,6 +23,8 @@ _EPSILON = float(np.finfo(float).eps)
 
 def network_of(case: Case) -> Network:
     """The least-cost problem of a case. Raises CaseError for what it cannot model."""
+    if case.reserves:  # they are variables of a model
+        raise CaseError(f"{case.name}: only `solve` models mpc.reserves; a baseline or a point has none")
     live = in_service(case)
     return _network(live, case.base_mva, dispatch_costs(case, live), 0.0)
 

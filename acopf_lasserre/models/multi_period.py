@@ -8,6 +8,7 @@ from numbers import Real
 
 import pandas as pd
 
+from acopf_lasserre import progress
 from acopf_lasserre.modelling.model import Model
 from acopf_lasserre.modelling.names import label_text
 from acopf_lasserre.modelling.statement import Statement, Structure
@@ -17,6 +18,7 @@ from acopf_lasserre.models.profiles import Profiles
 from acopf_lasserre.models.storage import Storage, add_battery, add_net_storage, check_fixed_storage
 
 
+@progress.shown_in_notebook()
 def periods(
     case: PeriodSource,
     load_factors: LoadFactors | None = None,

@@ -12,6 +12,7 @@ from acopf_lasserre.arrays import Floats
 from acopf_lasserre.formats.load import CaseSource, load_case
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import hosts, in_service
+from acopf_lasserre.grid.reserves import RESERVES
 from acopf_lasserre.grid.tables import has_labels
 from acopf_lasserre.modelling.controls import controls_in
 from acopf_lasserre.modelling.expression import Expression
@@ -69,7 +70,7 @@ def secure(
     case = load_case(case)
     references = reference_buses(case)
     most_mw = _redispatch_limits(case, redispatch_mw, references)
-    stressed = _with_rating(case, rating)
+    stressed = _without_reserves(_with_rating(case, rating))
     default = ALL if gens is None else ()
     copies, skipped = branch_outages(stressed, default if outages is None else outages)
     copies |= gen_outages(stressed, () if gens is None else gens)
@@ -85,6 +86,11 @@ def secure(
             _hold_voltages(model, name, copies[name])
     model.minimize(model[_BASE].cost)
     return model
+
+
+def _without_reserves(case: Case) -> Case:
+    """Reserves are held for an outage, and not after one."""
+    return case.replace(other_fields={k: field for k, field in case.other_fields.items() if k != RESERVES})
 
 
 def _with_rating(case: Case, rating: str) -> Case:
