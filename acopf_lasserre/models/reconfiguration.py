@@ -1,6 +1,5 @@
 """Feeder reconfiguration: which branches to open, so that the network is radial and loses least."""
 
-import copy
 import warnings
 from typing import Any
 
@@ -22,7 +21,6 @@ from acopf_lasserre.models.common import buses_in_words
 
 _SOURCE = -1  # a node that joins the references
 _SHOWN_BRANCHES = 10
-_SWITCHED = {"l": "line", "t": "trafo"}  # by the column `et` of a net's switches
 
 
 def reconfiguration(case: CaseSource, branches: Any = None) -> Model:
@@ -47,7 +45,11 @@ def reconfiguration(case: CaseSource, branches: Any = None) -> Model:
     rows = _default_rows(case) if branches is None else rows_labelled(case, "branch", branches)
     labels = case.branch.index[rows].tolist()
     if case.source_net is not None:
-        case = _with_whole_ends(case, labels)
+        from acopf_lasserre.formats.nets.candidates import unsupplied_buses, with_whole_ends  # slow to import
+
+        case = with_whole_ends(case, set(labels))
+        if stranded := unsupplied_buses(case):
+            raise _unreachable(case, stranded)
     model = Model(
         Statement({ONLY_NETWORK: case}, statuses={ONLY_NETWORK: Statuses(topology=Topology.RADIAL)})
     )
@@ -76,53 +78,6 @@ def _with_closed(case: Case, rows: list[int]) -> InService:
     status = case.branch["BR_STATUS"].to_numpy(copy=True)
     status[rows] = 1.0
     return in_service(case.replace(branch=case.branch.assign(BR_STATUS=status)))
-
-
-def _with_whole_ends(case: Case, labels: list[Any]) -> Case:
-    """The case of a net in which these branches have their switches closed, and every bus is supplied.
-
-    pandapower ends a branch behind an open switch at a bus of its own, and drops a bus without supply.
-    So an open branch goes out of service instead, or into service if a bus would otherwise be dropped.
-    """
-    from acopf_lasserre.formats.nets.from_net import converted  # pandapower takes seconds to import
-    from acopf_lasserre.formats.nets.to_net import matches_source
-
-    source: Any = case.source_net
-    at_branches = zip(source.switch["et"].map(_SWITCHED), source.switch["element"], strict=True)
-    candidates = set(labels)
-    is_open = ~source.switch["closed"].astype(bool) & np.array([at in candidates for at in at_branches], bool)
-    if not is_open.any() and not _unsupplied(case):
-        return case
-    if not matches_source(case):
-        raise CaseError(
-            f"{case.name}: the case differs from its net, whose switches are needed; edit the net"
-        )
-
-    def converted_with(*, are_all_closed: bool) -> Case:
-        net = copy.copy(source)
-        net.switch = source.switch.assign(closed=source.switch["closed"] | is_open)
-        for letter, kind in _SWITCHED.items():
-            index, is_on = source[kind].index, source[kind]["in_service"]
-            is_candidate = index.isin([number for of, number in labels if of == kind])
-            is_cut = index.isin(source.switch["element"][is_open & (source.switch["et"] == letter)])
-            net[kind] = source[kind].assign(
-                in_service=is_on | is_candidate if are_all_closed else is_on & ~is_cut
-            )
-        return converted(net, case.name)
-
-    found = converted_with(are_all_closed=False)
-    if _unsupplied(found):
-        found = converted_with(are_all_closed=True)
-    if stranded := _unsupplied(found):
-        raise _unreachable(case, stranded)
-    return found
-
-
-def _unsupplied(case: Case) -> list[int]:
-    """The buses of a net that are in service, but no part of its case."""
-    buses: Any = (case.source_net or {})["bus"]
-    dropped = case.bus["BUS_I"][case.bus["BUS_TYPE"] == BusType.NONE]
-    return [number for number in dropped.tolist() if buses["in_service"].get(number, False)]
 
 
 def _check_can_be_radial(case: Case, rows: list[int]) -> None:

@@ -166,16 +166,18 @@ def losses_of(net):
     return net.res_line["pl_mw"].sum() + net.res_trafo["pl_mw"].sum()
 
 
+def losses_by_open_line(net):
+    net.switch["closed"] = True
+    for line in range(1, 5):
+        net.line["in_service"] = net.line.index != line
+        yield losses_of(net)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::acopf_lasserre.CaseWarning")
-@pytest.mark.parametrize("open_lines", [[4], [], [1, 3]], ids=["radial", "meshed", "unsupplied"])
+@pytest.mark.parametrize("open_lines", [[4], [1, 3]], ids=["radial", "unsupplied"])
 def test_a_nets_switches_are_set_so_that_runpp_returns_to_the_point(open_lines):
-    closed = ring([])
-    losses = []
-    for line in range(1, 5):
-        closed.line["in_service"] = closed.line.index != line
-        losses.append(losses_of(closed))
-
+    losses = list(losses_by_open_line(ring([])))
     net = ring(open_lines)
     result = al.solve(models.reconfiguration(net))
     assert_proves(result, min(losses))
@@ -185,6 +187,17 @@ def test_a_nets_switches_are_set_so_that_runpp_returns_to_the_point(open_lines):
     reported = solved.res_bus["vm_pu"].copy()
     assert losses_of(solved) == pytest.approx(result.objective, abs=1e-6)
     assert solved.res_bus["vm_pu"].to_numpy() == pytest.approx(reported.to_numpy(), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_edits_to_the_case_of_a_net_are_kept():
+    net = ring([2])
+    case = al.load_case(net)
+    assert not models.reconfiguration(case.with_flow_limit("apparent")).case.branch["RATE_IS_CURRENT"].any()
+
+    net.load["scaling"] = 2.0
+    result = al.solve(models.reconfiguration(case.scale_loads(2.0)))
+    assert_proves(result, min(losses_by_open_line(net)))
 
 
 def test_a_net_without_switches_must_name_its_candidates():

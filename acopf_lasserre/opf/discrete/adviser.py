@@ -45,6 +45,10 @@ class Adviser:
         fractions = values % 1
         return Relaxed(values, 4 * (fractions * (1 - fractions) + variances / steps**2) + _LEAST_DOUBT)
 
+    def prerequisites(self, problem: Problem) -> list[int]:
+        """Other advisers' decisions that must be made before a split of its own can raise a bound."""
+        return []
+
     def merits(self, iterate: Iterate, first_order: FirstOrder) -> Floats | None:
         """Of splitting each decision, or None for pseudocosts. `first_order` solves any other domain."""
         return None

@@ -11,6 +11,7 @@ from acopf_lasserre.arrays import Bools, Floats
 from acopf_lasserre.formulation.radial.arcs import NO_SWITCH, Arcs, Orientations
 from acopf_lasserre.grid.network import OperatingPoint
 
+_LEAST_VOLTAGE = 0.5
 _LEAST_SAVING = 1e-12  # per unit; a smaller one is rounding
 
 
@@ -44,7 +45,7 @@ class _Exchange(NamedTuple):
 class BranchExchange:
     """Close an open link and open another of its loop, by Civanlar's estimate of the losses.
 
-    Each bus draws a fixed current, conj(demand). If the part that moves draws I, the losses change by
+    Each bus draws a fixed current, conj(demand) / |V|. If the part that moves draws I, the losses change by
 
         R |I|² + 2 Re(conj(I) (E_new - E_old)),
 
@@ -54,7 +55,8 @@ class BranchExchange:
     def __init__(self, arcs: Arcs, point: OperatingPoint) -> None:
         network = arcs.network
         self._arcs = arcs
-        self._demand = network.buses.load - network.dispatch.injection @ point.dispatch
+        demand = network.buses.load - network.dispatch.injection @ point.dispatch
+        self._demand = demand / np.abs(point.voltage).clip(min=_LEAST_VOLTAGE)
         mutual = network.branches.admittance[arcs.branch, 0, 1]
         own = network.branches.admittance[arcs.branch, 1, 1]
         impedance = np.exp(-1j * np.angle(own)) / np.abs(mutual)  # a shift turns only the mutual admittance

@@ -52,6 +52,8 @@ class OpfGuide:
         values, doubts = np.zeros((2, self._count))
         for adviser in self._advisers:
             values[adviser.own], doubts[adviser.own] = adviser.relaxed(iterate)
+        needed = [k for adviser in self._advisers for k in adviser.prerequisites(iterate.problem)]
+        doubts[needed] += 1.0
         return Relaxed(values, doubts)
 
     def merits(self, iterate: Iterate, first_order: FirstOrder) -> Floats | None:

@@ -15,8 +15,10 @@ from acopf_lasserre.formulation.decisions import Decisions
 from acopf_lasserre.formulation.radial.arcs import NO_SWITCH, Arcs, Orientations, radial_switches
 from acopf_lasserre.formulation.radial.branch_flow import BranchFlowProblem
 from acopf_lasserre.grid.network import OperatingPoint
+from acopf_lasserre.grid.steps import Steps
 from acopf_lasserre.opf.discrete.adviser import Adviser, Change, dispatch_moments
 from acopf_lasserre.opf.discrete.branch_exchange import BranchExchange, heaviest_tree
+from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.iterate import Iterate
 
 _LEAST_DOUBT = 1e-4  # no lift reaches the flows of an undecided branch, so a split always goes first
@@ -57,9 +59,18 @@ class RadialAdviser(Adviser):
             z = dispatch_moments(iterate, self.decisions, binaries.tolist())[0].clip(0, 1)
             closed, uses = np.ones(len(arcs.switch)), np.zeros(len(arcs))
             closed[self._links] = z
-            doubts = np.append(z * (1 - z) + _LEAST_DOUBT, np.zeros(len(arcs)))
+            of_switches = (z * (1 - z) + _LEAST_DOUBT) * (not self.prerequisites(problem))
+            doubts = np.append(of_switches, np.zeros(len(arcs)))
         in_use = heaviest_tree(Orientations(arcs, problem.domain), closed)
         return Relaxed(np.append(self._switches_of(in_use), uses), doubts)
+
+    def prerequisites(self, problem: Problem) -> list[int]:
+        """Branch flows need every stepped control set. Until then, a bound is about that of the meshed network."""
+        if Orientations(self._arcs, problem.domain).is_decided:
+            return []
+        controls = Steps.of(self.decisions.network).controls
+        stepped = {self.decisions.of_integer[control.variable] for control in controls}
+        return sorted(stepped.intersection(problem.domain.undecided))
 
     def exchanges(self, values: Sequence[int], point: OperatingPoint) -> Iterator[Change]:
         """First all that the estimate favours in a row, and then each single one."""
