@@ -14,6 +14,7 @@ from acopf_lasserre.polynomial.letters import ONE
 from acopf_lasserre.polynomial.terms import Terms
 
 _NOTICEABLE = 1e-10  # of a constraint's varying terms; solvers resolve no smaller error
+_SMALL_IN_SPAN = 1e-4
 _ROOM = 2.0  # times the error, so that the checker's own rounding fits too
 
 
@@ -25,11 +26,11 @@ def rounding_errors(terms: Terms, errors: Terms, moduli: Floats) -> Floats:
 
 
 def within_rounding(
-    terms: Terms, errors: Floats, is_equation: Bools, is_modulus: Bools, radius: Floats
+    terms: Terms, errors: Floats, is_equation: Bools, is_modulus: Bools, radius: Floats, spans: Floats
 ) -> Terms:
     """Where the error is noticeable, loosen an inequality by it, and empty an equation.
 
-    An equation stays if no point within `radius` comes near to meeting it.
+    An equation stays if no point within `radius` comes near to meeting it, or if its stated span dwarfs the error.
     """
     varying = terms.keeping(np.count_nonzero(terms.letters > ONE, axis=1) > 0).magnitudes()
     is_noticeable = errors > _NOTICEABLE * varying.largest()
@@ -39,7 +40,7 @@ def within_rounding(
     constants = np.abs(terms(np.zeros(len(radius))))
     with np.errstate(invalid="ignore"):  # an infinite radius gives NaN, and so no contradiction
         is_contradiction = constants > varying(radius).real + room
-    is_emptied = is_noticeable & is_equation & ~is_contradiction
+    is_emptied = is_noticeable & is_equation & ~is_contradiction & (errors > _SMALL_IN_SPAN * spans)
     is_loosened = is_noticeable & ~is_equation & ~is_modulus
     slack = Terms.ones(len(terms)).scaled(np.where(is_loosened, room, 0.0))
     return (terms.keeping(~is_emptied[terms.owner]) + slack).simplified()

@@ -99,8 +99,9 @@ class ScaledProblem:
         checkpoint()
         errors = rounding_errors(unscaled, Terms.errors_of(polynomials), np.abs(self.centre) + self.scale)
         checkpoint()
-        terms = within_rounding(terms, errors, self.is_equation, self.is_modulus, self.radius)
-        self.constraint_scales = 1 / self._typical_sizes(terms)
+        spans = np.array([constraint.span or 0.0 for constraint in self.constraints])
+        terms = within_rounding(terms, errors, self.is_equation, self.is_modulus, self.radius, spans)
+        self.constraint_scales = 1 / self._typical_sizes(terms, spans)
         self.terms = terms.scaled(self.constraint_scales)
         self.objective = self.in_scaled_variables(Terms.of([problem.objective]))
         self.cone_entries = self.in_scaled_variables(
@@ -190,10 +191,9 @@ class ScaledProblem:
         centres = Terms.ones(len(letters)).scaled(self.centre[is_moved])
         return terms.substituted(letters, stretched + centres)
 
-    def _typical_sizes(self, terms: Terms) -> Floats:
+    def _typical_sizes(self, terms: Terms, spans: Floats) -> Floats:
         """A constraint's span, or else its largest coefficient. |p| ≤ 1 keeps its scale."""
         largest = terms.largest()
-        spans = np.array([constraint.span or 0.0 for constraint in self.constraints])
         least = largest / _LARGEST_COEFFICIENT
         sizes = np.where(spans > 0, np.maximum(spans, least), largest)
         return np.where(self.is_modulus | (sizes == 0), 1.0, sizes)

@@ -11,22 +11,38 @@ import numpy as np
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats
 from acopf_lasserre.formulation.bus_forms import ROTATIONS
-from acopf_lasserre.formulation.elements import Elements
+from acopf_lasserre.formulation.elements import Elements, shunts_of
 from acopf_lasserre.formulation.radial.arcs import Orientations
 from acopf_lasserre.formulation.radial.two_ports import TwoPorts
 from acopf_lasserre.polynomial.allowances import DOWN, EPSILON, SAFETY, UP
 from acopf_lasserre.polynomial.rounded_array import RoundedArray
 
+_LOOSE = 1.15  # per unit
+_MOST_PASSES = 5
+
+
+def arc_bounds(within: Orientations, elements: Elements, ports: TwoPorts) -> "ArcBounds":
+    """A loose voltage limit overstates charging, and so the rise in voltage. Each pass starts from the last."""
+    bounds = ArcBounds(within, elements, ports, elements.vmax.upper)
+    for _ in range(_MOST_PASSES):
+        vmax = UP * np.sqrt(bounds.most_square)
+        if not _LOOSE < vmax.max() < 0.99 * bounds.vmax.max():
+            break
+        bounds = ArcBounds(within, elements, ports, vmax)
+    return bounds
+
 
 class ArcBounds:
-    def __init__(self, within: Orientations, elements: Elements, ports: TwoPorts, shunts: RoundedArray):
+    """`vmax` is any bound on each bus's |V|."""
+
+    def __init__(self, within: Orientations, elements: Elements, ports: TwoPorts, vmax: Floats) -> None:
         self._within = within
         self._arcs = within.arcs
         self._elements = elements
         self._ports = ports
-        self._shunts = shunts
-        self._count = len(shunts.value)
-        self._vmax = elements.vmax.upper
+        self._shunts = shunts_of(elements.network.buses)
+        self._count = len(vmax)
+        self.vmax = vmax
 
     @cached_property
     def most_current(self) -> Floats:
@@ -35,7 +51,7 @@ class ArcBounds:
         A bus draws up to |injection| / vmin + |shunt| vmax, and the arc into it up to |C| vmax more.
         On its way, a current is multiplied at most once by each link's |D|.
         """
-        arcs, elements, vmax = self._arcs, self._elements, self._vmax
+        arcs, elements, vmax = self._arcs, self._elements, self.vmax
         (a, b), (c, d) = self._ports
         injections = elements.injections
         terms = abs(injections.coefficients) * abs(injections.lower).maximum(abs(injections.upper))
@@ -51,7 +67,7 @@ class ArcBounds:
     @cached_property
     def most_power(self) -> Floats:
         """Of |T|."""
-        return UP * self._vmax[self._arcs.head] * self.most_current
+        return UP * self.vmax[self._arcs.head] * self.most_current
 
     @cached_property
     def least_power(self) -> dict[str, Floats]:
@@ -104,13 +120,19 @@ class ArcBounds:
 
         |V_tail|² = |A|² b + 2 Re(A conj(B) T) + |B|² ℓ, so b ≤ (|V_tail|² - drop) / |A|² for the least drop
         that the bounds on T allow. After n steps from the references, every path of up to n arcs is covered.
+        Those steps may go round a loop, but a path takes no link twice. So all rises together are a bound too.
         """
         arcs = self._arcs
         a, _ = self._ports.voltage
-        limit = UP * self._vmax**2
+        limit = UP * self.vmax**2
         drop = np.where(arcs.is_ideal, -np.inf, self._least_drop())
         with np.errstate(all="ignore"):
             gain = UP / _lower(abs(a)).clip(min=0) ** 2
+            rises, gains = (self._by_link(values) for values in (-drop, gain))
+            at_most = (
+                SAFETY * (limit[arcs.is_root].max() + rises.clip(min=0).sum()) * gains.clip(min=1).prod()
+            )
+            limit = np.fmin(limit, at_most)
             at_buses = np.where(arcs.is_root, limit, 0.0)
             for _ in range(self._count):
                 at_heads = np.fmin((at_buses[arcs.tail] - drop) * gain, limit[arcs.head])
@@ -136,7 +158,8 @@ class ArcBounds:
         weights = -injections.power(rotation)
         of_terms = (weights * injections.lower).minimum(weights * injections.upper)
         shunt = _part(self._shunts.conjugate(), rotation)
-        of_shunt = (shunt * elements.vmin * elements.vmin).minimum(shunt * elements.vmax * elements.vmax)
+        vmin, vmax = elements.vmin, RoundedArray.exact(self.vmax)
+        of_shunt = (shunt * vmin * vmin).minimum(shunt * vmax * vmax)
         return of_terms.sums(injections.owner, self._count) + of_shunt
 
     def _least_consumption(self, rotation: complex) -> Floats:
@@ -151,11 +174,15 @@ class ArcBounds:
         across = (
             _rotated(a * d.conjugate() - 1.0, rotation) + _rotated(b * c.conjugate(), rotation).conjugate()
         )
-        v, i = self._vmax[self._arcs.head], self.most_current
+        v, i = self.vmax[self._arcs.head], self.most_current
         slope = abs(across).upper * v
         with np.errstate(all="ignore"):
             at_vertex = np.where(delta > 0, slope**2 / (4 * DOWN * delta), np.inf)
         return -UP * (np.minimum(slope * i - delta.clip(max=0) * i**2, at_vertex) - alpha.clip(max=0) * v**2)
+
+    def _by_link(self, values: Floats) -> Floats:
+        """The larger for its two arcs, with 0 for one that is not possible."""
+        return np.where(self._within.is_possible, values, 0.0).reshape(-1, 2).max(axis=1)
 
     def _largest_into(self, values: Floats) -> Floats:
         """Over the possible arcs into each bus, and at least 0."""

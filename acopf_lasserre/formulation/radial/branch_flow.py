@@ -23,7 +23,7 @@ from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.formulation.bus_forms import ROTATIONS
 from acopf_lasserre.formulation.elements import elements_of, shunts_of
 from acopf_lasserre.formulation.radial.arcs import Orientations
-from acopf_lasserre.formulation.radial.bounds import ArcBounds
+from acopf_lasserre.formulation.radial.bounds import arc_bounds
 from acopf_lasserre.formulation.radial.two_ports import Delivery, TwoPorts
 from acopf_lasserre.formulation.side_constraints import polynomial_of, product_limits
 from acopf_lasserre.formulation.switches import undecided_switches
@@ -101,9 +101,8 @@ class _BranchFlows:
         self._is_certain = self._is_possible & self._is_closed & ~self._is_possible[self._reverse]
         self._is_doubtful = self._is_possible & ~self._is_certain
 
-        self._shunts = shunts_of(network.buses)
         ports = TwoPorts.of(arcs, elements.ends)
-        self._bounds = ArcBounds(within, elements, ports, self._shunts)
+        self._bounds = arc_bounds(within, elements, ports)
         self._typical = self._typical_flow()
         self._sizes = self._bounds.most_current.clip(_LEAST_SHARE * self._typical, self._typical)
 
@@ -131,10 +130,13 @@ class _BranchFlows:
         injected = AffineArray(
             count, injections.owner, np.array(variables, np.int64), injections.coefficients
         )
-        drawn = self._entering.sums(self._arcs.tail, count) + self._w * self._shunts.conjugate()
+        drawn = (
+            self._entering.sums(self._arcs.tail, count) + self._w * shunts_of(self._network.buses).conjugate()
+        )
+        every = np.ones(count, np.bool_)
         for letter, rotation in ROTATIONS.items():
             mismatch = (drawn - injected).rotated(rotation).real
-            yield from self._at_buses(f"{letter}_balance", Kind.ZERO, mismatch, np.ones(count, np.bool_))
+            yield from self._at_buses(f"{letter}_balance", Kind.ZERO, mismatch, every, self._typical)
 
     def parents(self) -> Iterator[Constraint]:
         arcs, count = self._arcs, self._bus_count
@@ -236,7 +238,7 @@ class _BranchFlows:
         for row in self._network.rows:
             if not row.form.crosses:
                 kind = Kind.ZERO if row.is_equation else Kind.NONNEGATIVE
-                yield Constraint(row.key, kind, self.polynomial_of(row.form))
+                yield Constraint(row.key, kind, self.polynomial_of(row.form), 1.0 if row.form.flows else None)
 
     def polynomial_of(self, form: Form) -> Polynomial:
         w = self._w.polynomials(np.array(list(form.squares), np.int64))
@@ -273,11 +275,11 @@ class _BranchFlows:
         return dict(zip(ends, self._entering.polynomials(np.array(ends, np.int64)), strict=True))
 
     def _at_buses(
-        self, family: str, kind: Kind, forms: AffineArray, is_chosen: Bools
+        self, family: str, kind: Kind, forms: AffineArray, is_chosen: Bools, span: float | None = None
     ) -> Iterator[Constraint]:
         buses = np.flatnonzero(is_chosen)
         for bus, polynomial in zip(buses.tolist(), forms.polynomials(buses), strict=True):
-            yield Constraint(Key(family, self._network.bus_elements[bus]), kind, polynomial)
+            yield Constraint(Key(family, self._network.bus_elements[bus]), kind, polynomial, span)
 
     def _on_arcs(
         self,
