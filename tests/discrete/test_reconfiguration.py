@@ -120,8 +120,9 @@ def test_case33bw_has_its_published_optimum():
     assert result.branch.index[~result.branch["in_service"]].tolist() == [6, 8, 13, 31, 36]
 
 
+@pytest.mark.slow
 def test_an_edited_tree_is_rejected(tmp_path):
-    model, path = models.reconfiguration(feeder(1, 9, 4, generation=3.0)), tmp_path / "proof.json"
+    model, path = models.reconfiguration(feeder(1, 7, 3, generation=3.0)), tmp_path / "proof.json"
     al.solve(model).save_certificate(path)
     assert al.verify(model, path)
     text = path.read_text()

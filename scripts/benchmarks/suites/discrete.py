@@ -27,6 +27,14 @@ def switching(case: str, max_open: int | None = None) -> al.Model:
     return models.switching(named_case(case), max_open=max_open)
 
 
+def reconfiguration(name: str) -> al.Model:
+    """With the sources unlimited, and held at 1 per unit."""
+    case = al.load_case(name)
+    held = {limit: case.bus[limit].mask(case.bus["BUS_TYPE"] == 3, 1.0) for limit in ("VMIN", "VMAX")}
+    gen = case.gen.assign(PMIN=-math.inf, PMAX=math.inf, QMIN=-math.inf, QMAX=math.inf)
+    return models.reconfiguration(case.replace(bus=case.bus.assign(**held), gen=gen))
+
+
 INSTANCES = {
     "switch-5_pjm": Instance(partial(switching, "5_pjm"), 15174.0320, 3),
     "switch-14_ieee__sad": Instance(partial(switching, "14_ieee__sad"), 2727.46, 10),
@@ -36,6 +44,10 @@ INSTANCES = {
     "switch-2-57_ieee": Instance(partial(switching, "57_ieee", 2), 37568.40, 90),
     "switch-1-118_ieee": Instance(partial(switching, "118_ieee", 1), 97120.86, 60),
     "switch-2-118_ieee": Instance(partial(switching, "118_ieee", 2), 96817.11, 300),
+    "radial-case33bw": Instance(partial(models.reconfiguration, "case33bw"), 0.139551, 3),
+    "radial-case70da": Instance(partial(reconfiguration, "case70da"), 0.301645, 3),
+    "radial-case118zh": Instance(partial(reconfiguration, "case118zh"), 0.869730, 30),
+    "radial-case136ma": Instance(partial(reconfiguration, "case136ma"), 0.280193, 30),
     "taps-case14": Instance(partial(stepped_losses, "case14", 0.05, [7, 8, 9]), 0.494137, 2),
     "taps-case_ieee30": Instance(partial(stepped_losses, "case_ieee30", 0.0125), 1.27266, 15),
     "taps-case57": Instance(partial(stepped_losses, "case57", 0.0125), 10.11974, 120),
