@@ -21,6 +21,7 @@ _LEAST_CONFLICT = 1e-6  # by which a skipped row must be missed
 _EXACT_RAY = 1e-10
 _DAMPING = 2e-11  # times the squared length of a row
 _ROUNDING_DAMPING = 1e-22  # times that of the given rows that it is made of
+_MOST_BIAS = 0.5  # of the duality gap: what the pull on the multipliers may move the objective by
 
 
 class Analysis:
@@ -31,8 +32,8 @@ class Analysis:
     multipliers of its equations that show them to contradict each other, if they do.
 
     Lifts make equations nearly dependent. Their pivots then drown in rounding, and multipliers
-    that gain nothing reach 1e10. So there a step solves E Δy + δ Δλ = r_e, with δ the `damping`.
-    That is the proximal method of multipliers: it charges δ Δλ² / 2, and keeps the optimum.
+    that gain nothing reach 1e10. So there a step solves E Δy + δ Δλ = e - E y - θ δ λ, with δ
+    the `damping`. θ goes to zero, which leaves the proximal method of multipliers, and the optimum.
     """
 
     def __init__(self, given: Program, goal: Goal) -> None:
@@ -106,12 +107,18 @@ class Analysis:
     def residuals(self, point: Iterate) -> Residuals:
         """Those of skipped rows are zero, since the other rows span them."""
         program = self.program
-        missed = program.right_side - program.rows @ point.y
+        missed = program.right_side - program.rows @ point.y - self._pull(point)
         return Residuals(
             cone=self.operator.constant + self.operator.apply(point.y) - point.s,
             rows=self.without_skipped(missed),
             dual=self._dual_residual(point.z, point.multipliers),
         )
+
+    def _pull(self, point: Iterate) -> Floats:
+        """θ δ λ. Rows that may be missed by it keep idle multipliers near zero, and θ ≤ 1 fades with the gap."""
+        pull = self.damping * point.multipliers
+        bias, allowed = float(pull @ point.multipliers), _MOST_BIAS * point.scaling.gap
+        return pull if bias <= allowed else pull * (allowed / bias)
 
     def _dual_residual(self, z: Floats, multipliers: Floats) -> Floats:
         return self.program.cost - self.transposed_rows @ multipliers - self.operator.adjoint(z)
