@@ -8,7 +8,8 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.sdp.cone.cone import Cone
-from acopf_lasserre.sdp.ipm.method import solve_ipm
+from acopf_lasserre.sdp.ipm.analysis import Analysis
+from acopf_lasserre.sdp.ipm.method import solve_ipm, warm_start
 from acopf_lasserre.sdp.packing import pack, unpack
 from acopf_lasserre.sdp.solver import Goal, Reuse, Start
 from tests.programs import planted_program, program_of, random_unitary, scalar_blocks
@@ -58,6 +59,12 @@ def test_any_start_leads_to_the_optimum(seed):
     y, z = (10.0**seed * rng.normal(size=size) for size in (14, program.starts[-1]))
     goal = Goal(start=lambda: Start(y, z, rng.random(14) < 0.5))
     assert optimum - 1e-5 <= solve_ipm(program, goal).bound <= optimum
+
+
+def test_a_warm_start_keeps_every_multiplier_but_one_that_has_diverged():
+    program = program_of([1, 1], scalar_blocks(np.eye(2), [1, 1]))
+    start = warm_start(Analysis(program, Goal()), Start(np.zeros(2), np.array([1e9, 500.0])))
+    assert start.z == pytest.approx([1e4, 500], rel=0.01)
 
 
 def test_an_analysis_serves_other_costs_and_values_and_no_other_program():

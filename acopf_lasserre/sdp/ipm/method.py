@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from acopf_lasserre.arrays import Floats
+from acopf_lasserre.arrays import Floats, Ints
 from acopf_lasserre.sdp.ipm.analysis import Analysis
 from acopf_lasserre.sdp.ipm.iterate import Iterate
 from acopf_lasserre.sdp.ipm.monitor import Monitor
@@ -25,6 +25,7 @@ _KNOWN_WEIGHT = 1e4  # how much more it costs to move a known moment
 _OVERSHOOT = 2.0  # a block is shifted by this many times its most negative eigenvalue
 _PRIMAL_FLOOR = 0.03
 _DUAL_FLOOR = 1.0
+_DUAL_CEILING = 1e4  # of a block's entries in a warm start
 
 
 def solve_ipm(program: Program, goal: Goal) -> Solution:
@@ -61,8 +62,6 @@ def _attempts(analysis: Analysis, goal: Goal) -> Iterator[Solution]:
             outcome = _follow_path(analysis, start, goal.correctors, monitor)
         except Stopped:
             outcome = Outcome.STOPPED
-        except FactorisationError:
-            outcome = Outcome.STALLED
         yield monitor.solution(outcome)
         if outcome is not Outcome.STALLED or monitor.came_near or goal.max_iterations:
             return
@@ -88,11 +87,17 @@ def _follow_path(analysis: Analysis, point: Iterate, correctors: int, monitor: M
         if outcome := monitor.verdict(assessment):
             return outcome
 
-        analysis.factor(point)
-        following = take_step(analysis, point, residuals, correctors)
-        if following is None:
+        try:
+            analysis.factor(point)
+            following = take_step(analysis, point, residuals, correctors)
+        except FactorisationError:
+            following = None
+        if following is not None:
+            point = following
+        elif analysis.system.is_regularised:
             return Outcome.STALLED
-        point = following
+        else:  # rounding has overtaken the least eigenvalues of H: try this point again
+            analysis.system.is_regularised = True
         monitor.iterations += 1
 
 
@@ -113,8 +118,18 @@ def warm_start(analysis: Analysis, guess: Start) -> Iterate | None:
     cone = analysis.cone
     blocks = analysis.operator.constant + analysis.operator.apply(y)
     s = blocks + cone.diagonal(_OVERSHOOT * cone.deficits(blocks) + _PRIMAL_FLOOR)
-    z = guess.z + cone.diagonal(_DUAL_FLOOR)
+    z = _moderated(guess.z, analysis.program.starts) + cone.diagonal(_DUAL_FLOOR)
     return _iterate(analysis, y, s, z)
+
+
+def _moderated(z: Floats, starts: Ints) -> Floats:
+    """z, with each block scaled down to the ceiling.
+
+    A block without an interior diverges at the end of a solve. Nothing would shrink it again,
+    and its weight ‖Z‖² / μ would ruin the next solve's Newton matrix while μ is still large.
+    """
+    largest = np.maximum.reduceat(np.abs(z), starts[:-1])
+    return z / np.repeat(np.maximum(largest / _DUAL_CEILING, 1.0), np.diff(starts))
 
 
 def _on_equations(analysis: Analysis, guess: Start) -> Floats:

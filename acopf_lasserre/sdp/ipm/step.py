@@ -32,7 +32,7 @@ def take_step(
     residuals: Residuals,
     correctors: int,
 ) -> Iterate | None:
-    """The next iterate, or None if there is none. The system must be factored at `point`."""
+    """The next iterate, or None if the direction has failed. The system must be factored at `point`."""
     newton = Newton(analysis, point)
     predictor = newton.search(residuals, -point.scaling.scaled_point, _PREDICTOR_TOLERANCE)
     centring = _centring(point.scaling, predictor, _MOST_CENTRING if correctors else 1.0)
@@ -42,9 +42,7 @@ def take_step(
     search = _corrector(newton, paced, predictor, mu)
 
     if not (newton.is_accurate(search) or analysis.system.is_regularised):
-        # Rounding has overtaken the least eigenvalues of H: try this point again.
-        analysis.system.is_regularised = True
-        return point
+        return None
     if not np.isfinite(search.direction.error).all():
         return None
     # Once the system is regularised, a direction takes too many refinements to spend on these.
