@@ -23,6 +23,7 @@ class Adviser:
     """It speaks for the decisions `own`. Each array that it returns has an entry for each of those."""
 
     has_lasting_merits = False  # whether they still hold in the upper child of a split
+    leaning = 0.0  # added to a relaxed value before it is rounded to a setting
 
     def __init__(self, decisions: Decisions, own: Sequence[int]) -> None:
         self.decisions = decisions

@@ -1,10 +1,9 @@
-"""Advice on committed units: begin with all of them on, and change first what loses most at the prices."""
+"""Advice on committed units: begin with all of them on, and round towards on."""
 
 from collections.abc import Iterator, Sequence
 from typing import Self
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.branching.integer import SETTLED, Relaxed
@@ -14,14 +13,13 @@ from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.opf.discrete.adviser import Adviser, Change
 from acopf_lasserre.relaxation.iterate import Iterate
 
-_OUTPUTS_TRIED = 9
-
 
 class CommitmentAdviser(Adviser):
     """It speaks for the units' binaries, and then for their other integers, such as their starts."""
 
+    leaning = 0.4  # a unit that is needed even a little often cannot be spared
+
     def __init__(self, decisions: Decisions, units: Commitments) -> None:
-        self._units = units
         self._binaries = [decisions.of_integer[k] for k in units.variable.tolist()]
         companions = (k for unit in decisions.unit_order.units for k in unit.companions)
         others = [decisions.of_integer[k] for k in companions if k in decisions.of_integer]
@@ -53,22 +51,5 @@ class CommitmentAdviser(Adviser):
         return Relaxed(values, doubts)
 
     def exchanges(self, values: Sequence[int], point: OperatingPoint) -> Iterator[Change]:
-        """Stop a unit that runs at a loss, or start one that would earn."""
-        is_on = np.array(values)[self._binaries] == 1
-        gains = np.where(is_on, -1, 1) * self._profits(point)
-        for k in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]:
-            yield {self._binaries[k]: int(not is_on[k])}
-
-    def _profits(self, point: OperatingPoint) -> Floats:
-        """The most that each unit could earn while it is on, by its polynomial cost."""
-        if point.prices is None:
-            return np.zeros(len(self._binaries))
-        network, units = self.decisions.network, self._units
-        costs, active = network.dispatch.costs, units.outputs[:, 0]
-        prices = point.prices[network.dispatch.bus[active]].real * network.base_mva
-        most = np.abs(network.buses.load.real).sum()
-        limits = np.clip([units.lower[:, 0], units.upper[:, 0]], -most, most)
-        outputs = np.linspace(*limits, _OUTPUTS_TRIED, axis=1)
-        running = [polyval(x, costs[k].coefficients or 0) for k, x in zip(active, outputs, strict=True)]
-        idling = [sum(costs[k].coefficients[1:]) for k in units.variable]
-        return np.asarray((prices[:, None] * outputs - running).max(axis=1) - idling)
+        """None: rounding finds the good schedules sooner than flipping single units does."""
+        return iter(())

@@ -36,6 +36,9 @@ class OpfGuide:
         others = Adviser(decisions, plain), ZeroProducts(decisions, list(decisions.factors))
         self._advisers = [adviser for adviser in (*of_devices, *others) if adviser.own]
         self.lasting = {k for adviser in self._advisers if adviser.has_lasting_merits for k in adviser.own}
+        self.leanings = np.zeros(self._count)
+        for adviser in self._advisers:
+            self.leanings[adviser.own] = adviser.leaning
 
     def first_values(self) -> Floats:
         """NaN where no adviser has a setting."""

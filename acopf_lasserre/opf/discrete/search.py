@@ -81,7 +81,8 @@ class DecisionSearch:
             self._trials += _TRIALS_PER_NODE * _PATIENCE / (_PATIENCE + self._fruitless)
             if self._trials >= 1 or self.leader.best is None:
                 values, doubts = self._guide.relaxed(iterate)
-                self._try(self._nearest(domain, values, np.argsort(doubts, kind="stable").tolist()), iterate)
+                order = np.argsort(doubts, kind="stable").tolist()
+                self._try(self._nearest(domain, values + self._guide.leanings, order), iterate)
         while iterate and self._trials >= 1 and not self._budget.is_reached():
             if (setting := next(self._exchanges, None)) is None:
                 break
