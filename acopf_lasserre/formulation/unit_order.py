@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -170,10 +170,14 @@ def _committed_units(network: Network) -> list[Unit]:
         assert isinstance(element, Element)
         by_row[element.number].append(k)
     limits = np.hstack([device.lower, device.upper])
-    columns = device.variable, device.outputs, limits
     return [
-        Unit(*(tuple(column[ks].ravel().tolist()) for column in columns)) for _, ks in sorted(by_row.items())
+        Unit(_flat(device.variable[ks]), _flat(device.outputs[ks]), _flat(limits[ks]))
+        for _, ks in sorted(by_row.items())
     ]
+
+
+def _flat(array: np.ndarray) -> tuple[Any, ...]:
+    return tuple(array.ravel().tolist())
 
 
 def _of_form(form: Form, kind: Hashable) -> _Row:

@@ -172,7 +172,7 @@ class Case:
             and self.base_mva == other.base_mva
             and self.max_of_segments == other.max_of_segments
             and self.bus_names == other.bus_names
-            and np.array_equal(*(np.concatenate(case.reserves or [[]], axis=None) for case in (self, other)))
+            and _numbers_of(self.reserves) == _numbers_of(other.reserves)
             and self.tables.keys() == other.tables.keys()
             and all(frame.equals(other.tables[table]) for table, frame in self.tables.items())
         )
@@ -200,6 +200,10 @@ class Case:
     def __repr__(self) -> str:
         sizes = f"{len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches"
         return f"<Case {self.name!r}: {sizes}>"
+
+
+def _numbers_of(reserves: Reserves | None) -> list[Any]:
+    return [array.tolist() for array in reserves or ()]
 
 
 def _as_base_power(value: object) -> float:

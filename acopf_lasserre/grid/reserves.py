@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from acopf_lasserre.arrays import Floats
+from acopf_lasserre.arrays import Bools, Floats
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.tables import as_matrix
 
@@ -37,7 +37,7 @@ def reserves_of(struct: Any, gen: pd.DataFrame) -> Reserves:
             f"a row for each of the {len(required)} in req, and a column for each of {len(gen)} generators"
         )
         raise CaseError(f"mpc.reserves.zones is {len(zones)} by {zones.shape[1]}, but needs {wanted}")
-    takes_part = zones.any(axis=0)
+    takes_part = np.count_nonzero(zones, axis=0) > 0
     cost = _by_generator(struct, "cost", takes_part)
     offered = _by_generator(struct, "qty", takes_part) if "qty" in struct else np.inf
     ramp = np.where(gen["RAMP_10"] != 0, gen["RAMP_10"], np.inf)
@@ -58,7 +58,7 @@ def _field(struct: Any, name: str) -> Floats:
     return matrix
 
 
-def _by_generator(struct: Any, name: str, takes_part: np.ndarray) -> Floats:
+def _by_generator(struct: Any, name: str, takes_part: Bools) -> Floats:
     """A field may list only the generators that are in a zone."""
     given = _field(struct, name).ravel()
     if len(given) == len(takes_part):

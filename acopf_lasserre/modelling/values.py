@@ -157,7 +157,7 @@ class Values:
         case = self._parts[quantity.of].case
         live, point = self._live[quantity.of], self.points[quantity.of]
         if quantity.kind == COST:
-            of_reserves = self._inverse.statement.reserves_in(quantity.of).cost.value(self)
+            of_reserves = self._statement.reserves_in(quantity.of).cost.value(self)
             return total_cost(case, live, point.dispatch * case.base_mva, point.off_gens) + of_reserves
         (pg, _), _ = live.split(point.dispatch)
         generated = pg.sum() + np.sum(point.injected).real

@@ -27,7 +27,8 @@ def period_cases(
 ) -> tuple[list[Case], list[Label]]:
     """Profiles replace their columns, and the factors then scale the loads. Only an index gives labels."""
     is_list = isinstance(source, list | tuple)
-    cases = _loaded(source if isinstance(source, list | tuple) else [source])
+    sources: Any = source if is_list else [source]
+    cases = _loaded(sources)
     factors = _as_factors(load_factors)
     tables = [checked_profiles(case, {} if profiles is None else profiles) for case in cases]
 

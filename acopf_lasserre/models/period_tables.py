@@ -34,9 +34,10 @@ def by_element(table: pd.DataFrame, where: str, noun: str, known: Iterable[Hasha
 
 def refuse_cells(table: pd.DataFrame, is_wrong: Any, where: str, noun: str, wanted: str) -> None:
     """Name the first wrong cell of a table from `by_element`."""
-    for row, column in np.argwhere(is_wrong):
+    for row, column in np.argwhere(is_wrong).tolist():
+        value = table.to_numpy()[row, column]
         cell = f"{noun} {label_text(table.columns[column])} in the row {table.index[row]}"
-        raise ValueError(f"{where}: the value of {cell} is {table.iat[row, column]:g}, not {wanted}")
+        raise ValueError(f"{where}: the value of {cell} is {value:g}, not {wanted}")
 
 
 def shared_index(indexes: Mapping[str, pd.Index]) -> pd.Index:
@@ -87,7 +88,7 @@ def _hint(table: pd.DataFrame, name: str, noun: str, known: list[str]) -> str:
 def _numbers(column: pd.Series, where: str, element: str) -> np.ndarray:
     numbers = column if column.dtype.kind in "biuf" else column.astype(object).map(_number)
     values = numbers.to_numpy(float, na_value=np.nan)
-    for row in np.flatnonzero(np.isnan(values)):
+    for row in np.flatnonzero(np.isnan(values)).tolist():
         cell = column.iloc[row]
         is_blank = cell.strip() == "" if isinstance(cell, str) else pd.isna(cell) is True
         cause = "is blank" if is_blank else f"is {reprlib.repr(cell)}, not a number"

@@ -152,7 +152,8 @@ def _committed(model: Model, period: str, labels: list[Any]) -> dict[Any, Expres
 
 def _default_units(cases: Sequence[Case]) -> list[Any]:
     """Not dispatchable loads, storage, condensers, external grids, or what a net holds at a set point."""
-    producers, others = {}, set()
+    producers: dict[Any, None] = {}
+    others: set[Any] = set()
     for case in cases:
         gen = case.gen.iloc[in_service(case).gen.row]
         producers |= dict.fromkeys(gen.index[gen["PMAX"] > 0])
