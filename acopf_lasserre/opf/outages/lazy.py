@@ -71,13 +71,14 @@ class LazyOutages:
         with stopping_on(self._budget.reason):
             inverse = self._study.lowered_with(self._active)
             start = start_from(inverse, self._guesses) if self._guesses else None
-            if start and self._active:
-                start = point_near(inverse, start, self._budget.is_reached)
-        if start is None and self._active and self._has_fatal_outage():
+            found = point_near(inverse, start, self._budget.is_reached) if start and self._active else None
+        may_be_infeasible = bool(self._active) and not (found or self._best)
+        has_rounds = self._rounds != self._budget.max_rounds
+        if may_be_infeasible and has_rounds and self._has_fatal_outage():
             return StopReason.INFEASIBLE
-        run = Run(inverse, self._options.after(self._rounds), start)
+        run = Run(inverse, self._options.after(self._rounds), found or start)
         try:
-            if start is None and self._active and self._rounds != self._budget.max_rounds:
+            if may_be_infeasible and has_rounds:
                 run.skip_first_point()
             run.find_point()
             return self._follow(run)
@@ -86,7 +87,8 @@ class LazyOutages:
 
     def _follow(self, run: Run) -> StopReason | None:
         """The base case gets its first round at once, so that there is a bound whenever the time ends."""
-        record = run.advance() if self._rounds == 0 and not self._active and self._can_spare_round() else None
+        is_first = not (self._rounds or self._active)
+        record = run.advance() if is_first and self._budget.max_rounds != 1 else None
         tried = None
         while True:
             try:
@@ -103,9 +105,6 @@ class LazyOutages:
             if self._rounds == self._budget.max_rounds and not run.end_if_settled():
                 return StopReason.ROUND_LIMIT
             record = run.advance()
-
-    def _can_spare_round(self) -> bool:
-        return self._budget.max_rounds != 1
 
     def _is_worth_completing(self, run: Run) -> bool:
         """A point that is only a little better matters only if the gap stays open without it."""
@@ -166,7 +165,7 @@ class LazyOutages:
 
     def _has_fatal_outage(self) -> bool:
         """Where the local solver finds no point. One outage is far quicker to refute than several."""
-        if self._fatal or self._rounds == self._budget.max_rounds:
+        if self._fatal:
             return False
         fatal = self._surveyed()
         if not fatal.refutations:
