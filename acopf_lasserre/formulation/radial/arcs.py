@@ -36,6 +36,7 @@ class Arcs:
         branch: By link, the position of its branch. The ideal transformers come last.
         switch: By link, the decision that closes it, or NO_SWITCH if it is always closed.
         is_root: Whether a bus has no parent: it is a reference, or its network need not be radial.
+        tail_ends: By arc, the position of its tail's end among those of the branches.
         decisions: By arc, the decision that its β is.
     """
 
@@ -56,6 +57,7 @@ class Arcs:
         self.is_ideal = np.repeat(links >= len(branches.row), 2)
         self.switch = np.append(switch, np.full(len(regulators.branch), NO_SWITCH))[links]
         self.tail, self.head = ends[links].ravel(), ends[links, ::-1].ravel()
+        self.tail_ends = (2 * self.branch[:, None] + [0, 1]).ravel()
         self.decisions = first_decision + np.arange(len(self.tail))
         self.dominators_along = lru_cache(_REMEMBERED)(self._dominators)
 

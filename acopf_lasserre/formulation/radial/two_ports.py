@@ -10,8 +10,6 @@ these four numbers. Any product of two of those quantities is linear in
 
 from typing import NamedTuple
 
-import numpy as np
-
 from acopf_lasserre.formulation.elements import Ends
 from acopf_lasserre.formulation.radial.arcs import Arcs
 from acopf_lasserre.polynomial.affine_array import AffineArray
@@ -49,8 +47,7 @@ class TwoPorts(NamedTuple):
     @classmethod
     def of(cls, arcs: Arcs, ends: Ends) -> "TwoPorts":
         """By solving -J = y_own V + y_mutual V_tail, at the head. An open or an ideal link gets A = D = 1."""
-        at_tail = 2 * np.repeat(arcs.branch, 2) + np.arange(len(arcs)) % 2
-        at_head = at_tail ^ 1
+        at_tail, at_head = arcs.tail_ends, arcs.tail_ends ^ 1
         conducts = ~arcs.is_ideal & (ends.mutual.value[at_head] != 0)
         b = (-1.0 / ends.mutual[at_head].where(conducts, 1.0)).where(conducts)
         a = (ends.own[at_head] * b).where(conducts, 1.0)
