@@ -11,6 +11,7 @@ from acopf_lasserre.arrays import Bools, Floats
 from acopf_lasserre.formulation.radial.arcs import NO_SWITCH, Arcs, Orientations
 from acopf_lasserre.grid.network import OperatingPoint
 
+_LONG_SHOTS = 1  # exchanges to try although the estimate is against them
 _LEAST_VOLTAGE = 0.5
 _LEAST_SAVING = 1e-12  # per unit; a smaller one is rounding
 
@@ -63,7 +64,7 @@ class BranchExchange:
         self._resistance = np.where(arcs.is_ideal, 0.0, np.repeat(impedance.real.clip(min=0), 2)).tolist()
 
     def trees_near(self, tree: Bools) -> Iterator[Bools]:
-        """Where the steepest descent from a tree ends, and then its neighbours, the likeliest first."""
+        """Where the steepest descent from a tree ends, and then its promising neighbours, the likeliest first."""
         exchanges = sorted(self._exchanges(tree))
         lowest, best = tree, min(exchanges, default=None)
         for _ in range(len(tree)):
@@ -73,7 +74,8 @@ class BranchExchange:
             best = min(self._exchanges(lowest), default=None)
         if lowest is not tree:
             yield lowest
-        yield from (_after(exchange, tree) for exchange in exchanges)
+        promising = sum(exchange.loss_change < 0 for exchange in exchanges)
+        yield from (_after(exchange, tree) for exchange in exchanges[: promising + _LONG_SHOTS])
 
     def _exchanges(self, tree: Bools) -> Iterator[_Exchange]:
         arcs, resistance = self._arcs, self._resistance

@@ -73,7 +73,7 @@ class RadialAdviser(Adviser):
         return sorted(stepped.intersection(problem.domain.undecided))
 
     def exchanges(self, values: Sequence[int], point: OperatingPoint) -> Iterator[Change]:
-        """First all that the estimate favours in a row, and then each single one."""
+        """First all that the estimate favours in a row, and then single ones."""
         was_closed = np.append(values, 1)[self._arcs.switch] == 1
         in_use = heaviest_tree(Orientations(self._arcs, self.decisions.domain), was_closed.astype(float))
         for tree in BranchExchange(self._arcs, point).trees_near(in_use):
