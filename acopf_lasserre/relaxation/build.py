@@ -141,8 +141,8 @@ class Relaxer:
         late, stages = self._late_stages
         elimination_order = extension.position.copy()
         elimination_order[late] = self.scaled.count + stages
-        anchored, stages = anchored_stages(self.scaled, extension.position)
-        elimination_order[anchored] = stages
+        anchored, at_anchors = anchored_stages(self.scaled, extension.position)
+        elimination_order[anchored] = at_anchors
         variables = _variable_table(self.scaled, charted, elimination_order)
         moments, program = _assemble(self.scaled.objective.scaled(cost_scale), pieces, variables)
         null_forms = self._first_order.null_forms(lifts)

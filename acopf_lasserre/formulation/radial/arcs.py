@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from acopf_lasserre.arrays import Bools, Floats
+from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.grid.keys import ENDS, Element, Key
 from acopf_lasserre.grid.network import Network
 from acopf_lasserre.grid.switches import Switches, Topology
@@ -57,7 +57,7 @@ class Arcs:
         self.is_ideal = np.repeat(links >= len(branches.row), 2)
         self.switch = np.append(switch, np.full(len(regulators.branch), NO_SWITCH))[links]
         self.tail, self.head = ends[links].ravel(), ends[links, ::-1].ravel()
-        self.tail_ends = (2 * self.branch[:, None] + [0, 1]).ravel()
+        self.tail_ends: Ints = np.column_stack([2 * self.branch, 2 * self.branch + 1]).ravel()
         self.decisions = first_decision + np.arange(len(self.tail))
         self.dominators_along = lru_cache(_REMEMBERED)(self._dominators)
 
