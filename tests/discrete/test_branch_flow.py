@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import acopf_lasserre as al
 from acopf_lasserre import models
 from acopf_lasserre.certificate.decisions import propagated
 from acopf_lasserre.formulation.decisions import Decisions
@@ -116,3 +117,12 @@ def test_the_rules_decide_the_arcs_of_a_tree_and_refute_every_other_topology(see
             assert not domain.undecided
             allowed.append(np.flatnonzero(closed).tolist())
     assert sorted(allowed) == list(trees(case))
+
+
+def test_a_very_short_line_and_blank_voltage_limits_leave_a_useful_first_bound():
+    case = feeder(4, is_plain=True)
+    case.bus.loc[1:, ["VMIN", "VMAX"]] = 0.0, 2.0
+    case.branch.loc[2, ["BR_R", "BR_X"]] = 1e-4  # as short as the power flow here resolves
+    least = min(PowerFlow(case, closed).losses_mw for closed in trees(case))
+    case.branch.loc[2, ["BR_R", "BR_X"]] = 1e-7
+    assert 0.7 * least < al.solve(models.reconfiguration(case), max_rounds=1).lower_bound < least

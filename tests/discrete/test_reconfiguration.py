@@ -84,14 +84,6 @@ def test_a_rating_rules_out_the_tree_that_loses_least(flow_limit):
     assert_proves(al.solve(models.reconfiguration(case)), least)
 
 
-def test_a_very_short_line_and_blank_voltage_limits_leave_a_useful_first_bound():
-    case = with_limits(feeder(4, is_plain=True), vmin=0.0, vmax=2.0)
-    case.branch.loc[2, ["BR_R", "BR_X"]] = 1e-4
-    least = min(flow.losses_mw for _, flow in feasible_flows(case))
-    case.branch.loc[2, ["BR_R", "BR_X"]] = 1e-7
-    assert 0.7 * least < al.solve(models.reconfiguration(case), max_rounds=1).lower_bound < least
-
-
 def test_a_users_constraints_and_objective_are_what_is_proved():
     case = feeder(3)
     model = models.reconfiguration(case, case.branch.index[1:])
