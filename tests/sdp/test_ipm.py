@@ -63,8 +63,9 @@ def test_any_start_leads_to_the_optimum(seed):
 
 def test_a_warm_start_keeps_every_multiplier_but_one_that_has_diverged():
     program = program_of([1, 1], scalar_blocks(np.eye(2), [1, 1]))
-    start = warm_start(Analysis(program, Goal()), Start(np.zeros(2), np.array([1e9, 500.0])))
-    assert start.z == pytest.approx([1e4, 500], rel=0.01)
+    start = warm_start(Analysis(program, Goal()), Start(np.zeros(2), np.array([1e12, 500.0])))
+    assert start.z[0] < 1e7
+    assert start.z[1] == pytest.approx(500, rel=0.01)
 
 
 def test_an_analysis_serves_other_costs_and_values_and_no_other_program():

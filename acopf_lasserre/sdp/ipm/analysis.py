@@ -9,6 +9,7 @@ from acopf_lasserre.arrays import Floats
 from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.change_of_basis import change_of
 from acopf_lasserre.sdp.ipm.absorption import Absorption
+from acopf_lasserre.sdp.ipm.damping import Damping
 from acopf_lasserre.sdp.ipm.iterate import Iterate
 from acopf_lasserre.sdp.kkt.recombination import independent_system
 from acopf_lasserre.sdp.kkt.system import NewtonSystem
@@ -19,9 +20,6 @@ from acopf_lasserre.sdp.solver import Goal
 
 _LEAST_CONFLICT = 1e-6  # by which a skipped row must be missed
 _EXACT_RAY = 1e-10
-_DAMPING = 2e-11  # times the squared length of a row
-_ROUNDING_DAMPING = 1e-22  # times that of the given rows that it is made of
-_MOST_BIAS = 0.5  # of the duality gap: what the pull on the multipliers may move the objective by
 
 
 class Analysis:
@@ -30,10 +28,6 @@ class Analysis:
     `program` is in the coordinates of `change`, with the equations T E y = T e for the T of
     `recombination.py`. Bounds are proved on the program as it was given. `conflict` is
     multipliers of its equations that show them to contradict each other, if they do.
-
-    Lifts make equations nearly dependent. Their pivots then drown in rounding, and multipliers
-    that gain nothing reach 1e10. So there a step solves E Δy + δ Δλ = e - E y - θ δ λ, with δ
-    the `damping`. θ goes to zero, which leaves the proximal method of multipliers, and the optimum.
     """
 
     def __init__(self, given: Program, goal: Goal) -> None:
@@ -48,7 +42,7 @@ class Analysis:
             self._take_over(earlier, changed, goal)
         else:
             self._analyse(changed, goal)
-        self.damping = self._damping_of(given) if given.products else np.zeros(len(given.right_side))
+        self.damping = self._damping_of(given)
         self._absorption = Absorption(changed.blocks, self.change.magnification)
         if goal.reuse:
             goal.reuse.analysis = self
@@ -62,13 +56,15 @@ class Analysis:
         self.transposed_rows = sparse.csr_array(self.program.rows.T)
         self.conflict = self._find_conflict()
 
-    def _damping_of(self, given: Program) -> Floats:
-        """A row that is the small difference of long ones has their rounding, and is damped the more."""
+    def _damping_of(self, given: Program) -> Damping:
+        if not given.products:
+            return Damping.none(len(given.right_side))
         made_of = abs(self._to_given).T @ self.change.given_multipliers(row_lengths(given.rows))
-        return _DAMPING * row_lengths(self.program.rows) ** 2 + _ROUNDING_DAMPING * made_of**2
+        return Damping.of(row_lengths(self.program.rows), made_of)
 
     def factor(self, point: Iterate) -> None:
-        self.system.factor(point.scaling.weights, self.damping if self.damping.any() else None)
+        diagonal = self.damping.diagonal
+        self.system.factor(point.scaling.weights, diagonal if diagonal.any() else None)
 
     def _take_over(self, earlier: "Analysis", program: Program, goal: Goal) -> None:
         equations = earlier.program
@@ -107,18 +103,13 @@ class Analysis:
     def residuals(self, point: Iterate) -> Residuals:
         """Those of skipped rows are zero, since the other rows span them."""
         program = self.program
-        missed = program.right_side - program.rows @ point.y - self._pull(point)
+        pull = self.damping.pull(point.multipliers, point.scaling.gap)
+        missed = program.right_side - program.rows @ point.y - pull
         return Residuals(
             cone=self.operator.constant + self.operator.apply(point.y) - point.s,
             rows=self.without_skipped(missed),
             dual=self._dual_residual(point.z, point.multipliers),
         )
-
-    def _pull(self, point: Iterate) -> Floats:
-        """θ δ λ. Rows that may be missed by it keep idle multipliers near zero, and θ ≤ 1 fades with the gap."""
-        pull = self.damping * point.multipliers
-        bias, allowed = float(pull @ point.multipliers), _MOST_BIAS * point.scaling.gap
-        return pull if bias <= allowed else pull * (allowed / bias)
 
     def _dual_residual(self, z: Floats, multipliers: Floats) -> Floats:
         return self.program.cost - self.transposed_rows @ multipliers - self.operator.adjoint(z)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from acopf_lasserre.arrays import Floats, Ints
+from acopf_lasserre.arrays import Floats
 from acopf_lasserre.sdp.ipm.analysis import Analysis
 from acopf_lasserre.sdp.ipm.iterate import Iterate
 from acopf_lasserre.sdp.ipm.monitor import Monitor
@@ -25,7 +25,7 @@ _KNOWN_WEIGHT = 1e4  # how much more it costs to move a known moment
 _OVERSHOOT = 2.0  # a block is shifted by this many times its most negative eigenvalue
 _PRIMAL_FLOOR = 0.03
 _DUAL_FLOOR = 1.0
-_DUAL_CEILING = 1e4  # of a block's entries in a warm start
+_DUAL_CEILING = 4e6  # of a block's entries in a warm start, times √degree
 
 
 def solve_ipm(program: Program, goal: Goal) -> Solution:
@@ -118,18 +118,20 @@ def warm_start(analysis: Analysis, guess: Start) -> Iterate | None:
     cone = analysis.cone
     blocks = analysis.operator.constant + analysis.operator.apply(y)
     s = blocks + cone.diagonal(_OVERSHOOT * cone.deficits(blocks) + _PRIMAL_FLOOR)
-    z = _moderated(guess.z, analysis.program.starts) + cone.diagonal(_DUAL_FLOOR)
+    z = _moderated(guess.z, analysis) + cone.diagonal(_DUAL_FLOOR)
     return _iterate(analysis, y, s, z)
 
 
-def _moderated(z: Floats, starts: Ints) -> Floats:
+def _moderated(z: Floats, analysis: Analysis) -> Floats:
     """z, with each block scaled down to the ceiling.
 
     A block without an interior diverges at the end of a solve. Nothing would shrink it again,
-    and its weight ‖Z‖² / μ would ruin the next solve's Newton matrix while μ is still large.
+    and its weight ‖Z‖² · degree / gap would ruin the next solve's Newton matrix at a wide gap.
     """
+    starts = analysis.program.starts
+    ceiling = _DUAL_CEILING / max(analysis.cone.degree, 1) ** 0.5
     largest = np.maximum.reduceat(np.abs(z), starts[:-1])
-    return z / np.repeat(np.maximum(largest / _DUAL_CEILING, 1.0), np.diff(starts))
+    return z / np.repeat(np.maximum(largest / ceiling, 1.0), np.diff(starts))
 
 
 def _on_equations(analysis: Analysis, guess: Start) -> Floats:

@@ -4,9 +4,9 @@ With tildes for scaled blocks, a direction solves
 
     Δs = A Δy + r_s,    E Δy + δ Δλ = r_e,    Aᵀ Δz + Eᵀ Δλ = r_d,    Δs̃ + Δz̃ = target.
 
-The first and last hold by construction. The factorisation solves the other two only
-roughly once the iterates near the boundary, so it preconditions a few steps of the
-generalised conjugate residual method.
+δ is the diagonal of `damping.py`. The first and last hold by construction.
+The factorisation solves the other two only roughly once the iterates near the boundary,
+so it preconditions a few steps of the generalised conjugate residual method.
 """
 
 from dataclasses import dataclass
@@ -69,7 +69,7 @@ class Newton:
         self._transposed_rows = analysis.transposed_rows
         self._operator = analysis.operator
         self._system = analysis.system
-        self._damping = analysis.damping
+        self._damping = analysis.damping.diagonal
         # These price an error in each row in units of the cost.
         self._row_weights = analysis.without_skipped(1.0 + np.abs(point.multipliers))
         self._searched: list[Direction] = []  # by every refinement at this iterate
