@@ -175,7 +175,7 @@ class Hierarchy:
         search.run(iterate)
         self.tree.cutoff = math.inf if search.objective is None else search.objective
         if self.tree.has_work and (work := self.tree.lowest.work):
-            work.follow_incumbent(iterate if iterate is work.latest else None)
+            work.follow_incumbent()
 
     def _confirm_if_settled(self, work: Schedule) -> None:
         if work.bracket.is_settled(self._budget.gap):

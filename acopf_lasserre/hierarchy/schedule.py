@@ -86,8 +86,8 @@ class Schedule:
         assert isinstance(self.boxes.root.lifts, tuple)
         self.boxes.root.lifts = merged(self.boxes.root.lifts, kept)
 
-    def follow_incumbent(self, iterate: Iterate | None = None) -> None:
-        """Take its cutoff. Charts follow the best point known here or, until there is one, the rank-one point."""
+    def follow_incumbent(self) -> None:
+        """Take its cutoff. Charts follow the best point known here."""
         search, problem, is_complex = self._method.search, self.boxes.problem, self.levels.scaled.is_complex
         if search.objective is not None:
             self.boxes.cut_off(search.objective)
@@ -97,8 +97,6 @@ class Schedule:
             old is None or relative_gap(old.objective, new.objective, problem.gap_floor) > _NEW_OPTIMUM
         ):
             self.lifting.relaxer.centre_on(new.variables[is_complex])
-        elif iterate and not self._centre:
-            self.lifting.relaxer.centre_on(iterate.point[is_complex])
 
     def dead_end(self) -> StopReason | None:
         """Why no move is left for the lowest node, if none is."""
@@ -112,6 +110,8 @@ class Schedule:
 
     def improve(self, tally: Tally) -> Iterate:
         """One step: a lifting, or a batch of moves on ranges. Each move is on the node that is then lowest."""
+        if self.latest and not self._centre:  # until there is a point, charts follow the rank-one one
+            self.lifting.relaxer.centre_on(self.latest.point[self.levels.scaled.is_complex])
         moves = self._range_moves(tally) if self._prefers_ranges(self.boxes.lowest) else [self.lifting]
         for move in moves:
             move.improve(self.boxes.lowest, tally)

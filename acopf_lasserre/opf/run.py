@@ -1,7 +1,9 @@
 """One statement's search, a round at a time, so that several can take turns."""
 
+import gc
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from acopf_lasserre.branching.confirm import Bound, confirmed_bound
@@ -117,8 +119,9 @@ class Run:
 
     def to_end(self, report: Report) -> Outcome:
         try:
-            while record := self.advance():
-                report(record)
+            with _collecting_only_new_objects():
+                while record := self.advance():
+                    report(record)
         finally:
             self.drop()
         assert self.outcome is not None
@@ -166,3 +169,16 @@ def _storable_bound(iterate: Iterate) -> Bound:
     if bound.proof:
         check_proof(bound.proof)
     return bound
+
+
+@contextmanager
+def _collecting_only_new_objects() -> Iterator[None]:
+    """Every few subproblems, the garbage collector would otherwise walk all objects of the loaded libraries."""
+    if gc.get_freeze_count():  # the caller's own
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()

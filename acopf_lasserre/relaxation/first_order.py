@@ -112,7 +112,7 @@ class FirstOrder:
         owners = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
         shape = (scaled.count, len(groups))
         membership = sparse.csr_array((np.ones(len(owners)), (variables, owners)), shape=shape)
-        shared = ((scaled.terms.incidence(scaled.count) != 0) @ membership).tocoo()
+        shared = (scaled.incidence @ membership).tocoo()
         is_inside = shared.data == scaled.support_sizes[shared.row]
         return np.unique(shared.row[is_inside]).astype(np.int64)
 

@@ -59,7 +59,7 @@ class NullForms:
         gives the bus's balance, and the second then follows.
         """
         pairs = [np.zeros((0, 2), np.int64)]
-        for members in groups:
+        for members in groups if len(self) else ():
             held = self.held_by(members)
             pairs.append(
                 np.column_stack([np.repeat(held.forms, members.shape[1]), members[held.blocks].ravel()])

@@ -107,8 +107,8 @@ class ScaledProblem:
         self.cone_entries = self.in_scaled_variables(
             Terms.of([e for cone in problem.cones for e in cone.entries])
         )
-        self._incidence = self.terms.incidence(self.count)
-        self.support_sizes = np.diff(self._incidence.indptr)
+        self.incidence = self.terms.incidence(self.count)
+        self.support_sizes = np.diff(self.incidence.indptr)
 
     def select(self, indices: Ints) -> Constraints:
         return Constraints(
@@ -126,8 +126,8 @@ class ScaledProblem:
 
     def support(self, constraint: int) -> list[int]:
         """The variables of a constraint."""
-        start, stop = self._incidence.indptr[constraint : constraint + 2]
-        return self._incidence.indices[start:stop].tolist()
+        start, stop = self.incidence.indptr[constraint : constraint + 2]
+        return self.incidence.indices[start:stop].tolist()
 
     def touching(self, variables: Iterable[int]) -> tuple[Ints, Ints]:
         """The constraints with any of these variables, and how many others each has."""
@@ -182,7 +182,7 @@ class ScaledProblem:
 
     @cached_property
     def _by_variable(self) -> sparse.csr_array:
-        return sparse.csr_array(self._incidence.T)
+        return sparse.csr_array(self.incidence.T)
 
     def in_scaled_variables(self, terms: Terms) -> Terms:
         is_moved = (self.centre != 0) | (self.scale != 1)
