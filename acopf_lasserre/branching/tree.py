@@ -243,7 +243,9 @@ class SearchTree(Generic[Work]):
         return Bound(value, tree) if value > -math.inf else NO_BOUND
 
     def _push(self, subproblem: Subproblem[Work]) -> None:
-        if not subproblem.domain.is_empty:  # of two equal bounds the newer goes first, which dives
+        if subproblem.domain.is_empty:
+            subproblem.claim = None
+        else:  # of two equal bounds the newer goes first, which dives
             heapq.heappush(self._open, (subproblem.bound, -next(self._order), subproblem))
 
     def _end_work(self, subproblem: Subproblem[Work]) -> None:
