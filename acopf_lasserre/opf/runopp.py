@@ -12,6 +12,7 @@ from pandapower.pypower.ppoption import ppoption
 from acopf_lasserre import interrupts
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.load import load_case
+from acopf_lasserre.formats.nets.internals import record_options
 from acopf_lasserre.formats.nets.options import NetOptions, with_options
 from acopf_lasserre.formats.nets.results import clear_results
 from acopf_lasserre.grid.build_network import loss_network_of
@@ -35,7 +36,8 @@ _WITHOUT_EFFECT = frozenset(
         *ppoption(),
         *("use_umfpack", "permc_spec", "lightsim2grid", "voltage_depend_loads"),
         *("run", "recycle", "only_v_results", "continue_on_divergence", "check_each_level"),
-        *("output_writer_fct", "run_control_fct", "progress_function"),
+        *("output_writer_fct", "run_control_fct", "progress_function", "evaluate_net_fct"),
+        *("output_writer", "start_step", "stop_step"),
     ]
 )
 
@@ -88,6 +90,7 @@ def runopp(
     if init == "results" and _holds_point(marked, case):
         solve_options.setdefault("start", marked)
     problem = _with_active_limits(case) if flow_limit == "active" else case.with_flow_limit(flow_limit)
+    record_options(net, model_options, init)
     try:
         result = _solve_or_interrupt(problem, solve_options)
     except KeyboardInterrupt:

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from acopf_lasserre.formats.nets.copies import copy_of
 from acopf_lasserre.formats.nets.results import clear_results, write_results
 from acopf_lasserre.formats.nets.statuses import set_in_service, switch_branches, turn_off, write_set_points
 from acopf_lasserre.formats.nets.steps import write_positions
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 def solved_net(result: Result) -> pandapowerNet:
     """A new net for the result's case, with the results in it."""
     if matches_source(result.case):
-        net = copy.deepcopy(result.case.source_net)
+        net = copy_of(result.case.source_net)
         if result.objective is not None and result._network in result._point.statement.statuses:
             _fill_decided(net, result)
         else:
@@ -59,7 +60,7 @@ def _fill_decided(net: pandapowerNet, result: Result) -> None:
     is_closed = result.branch["in_service"].iloc[list(statuses.branch)]
     branches: dict[Label, bool] = dict(zip(is_closed.index.tolist(), is_closed.tolist(), strict=True))
     units = result.gen["in_service"].iloc[list(statuses.gen)]
-    as_solved = copy.deepcopy(net)
+    as_solved = copy_of(net)
     set_in_service(as_solved, branches)
     _fill_at_positions(net, as_solved, result)
     switch_branches(net, branches)

@@ -3,16 +3,22 @@
 import copy
 import functools
 import inspect
+import pickle
 import signal
+import sqlite3
+import warnings
+from contextlib import closing
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from pandapower.control import ConstControl, DiscreteTapControl, run_control
+from pandapower.control import BinarySearchControl, ConstControl, DiscreteTapControl, run_control
+from pandapower.pypower.idx_bus import VM
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 import acopf_lasserre as al
+from acopf_lasserre.comparison.compare import _sendable
 from tests.formats.nets import examples
 from tests.nets import empty_net
 
@@ -166,3 +172,58 @@ def test_ctrl_c_ends_a_time_series(net):
         run_timeseries(net, range(2), run=al.runopp, **options)
     assert len(rounds) == 1
     assert not net.OPF_converged
+
+
+def feeder_with_reactive_control():
+    net = empty_net()
+    pp.create_buses(net, 2, 20, min_vm_pu=0.8, max_vm_pu=1.2)
+    pp.create_ext_grid(net, 0)
+    pp.create_line(net, 0, 1, 10, "NA2XS2Y 1x95 RM/25 12/20 kV")
+    pp.create_load(net, 1, 2, 1)
+    pp.create_sgen(net, 1, 1, min_q_mvar=-5, max_q_mvar=5)
+    output = ("sgen", "q_mvar", [0], [True], [1])
+    BinarySearchControl(net, True, *output, "res_bus", "vm_pu", [1], 0.995, "V_ctrl", tol=1e-6)
+    return net
+
+
+def test_it_serves_a_controller_that_reads_the_nets_options():
+    ours, theirs = feeder_with_reactive_control(), feeder_with_reactive_control()
+    run_control(theirs, numba=False)
+    run_control(ours, run=al.runopp, max_rounds=1)
+    assert ours.res_bus["vm_pu"][1] == pytest.approx(0.995, abs=1e-6)
+    assert ours.sgen["q_mvar"][0] == pytest.approx(theirs.sgen["q_mvar"][0], abs=1e-3)
+
+
+def test_it_leaves_what_pandapower_leaves_in_a_net(net):
+    theirs = copy.deepcopy(net)
+    pp.runopp(theirs, numba=False, delta=1e-4)
+    al.runopp(net, delta=1e-4)
+    assert net._options == theirs._options
+    rows = net._pd2ppc_lookups["bus"][net.bus.index]
+    assert net._ppc["bus"][rows, VM].tolist() == net.res_bus["vm_pu"].tolist()
+
+
+def test_objects_that_cannot_be_copied_are_left_alone(net, tmp_path):
+    controller = ConstControl(net, "load", "p_mw", 0, "p", DFData(pd.DataFrame({"p": [50.0, 60.0]})))
+    with closing(sqlite3.connect(":memory:")) as connection:
+        controller.connection = net["database"] = connection
+        writer = OutputWriter(net, log_variables=[("res_load", "p_mw")])
+        keywords = {"start_step": 0, "stop_step": 1, "output_writer": writer, "recycle": False}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "runopp")
+            run_timeseries(net, run=al.runopp, verbose=False, **keywords)
+        assert writer.output["res_load.p_mw"][0].tolist() == [50, 60]
+
+        result = al.solve(net)
+        result.save(tmp_path / "result.json")
+        assert result.to_pandapower().controller["object"][0] is controller
+        sent = pickle.loads(pickle.dumps(_sendable(result.case)))
+        assert al.solve(sent).objective == pytest.approx(result.objective)
+
+
+def test_a_loaded_case_does_not_follow_later_edits(net):
+    source = al.load_case(net).source_net
+    net.load.loc[0, "p_mw"] = 1.0
+    net.std_types["trafo"]["100 MVA 220/110 kV"]["sn_mva"] = 1.0
+    assert source.load["p_mw"][0] == RING.load["p_mw"][0] != 1
+    assert source.std_types["trafo"]["100 MVA 220/110 kV"]["sn_mva"] == 100

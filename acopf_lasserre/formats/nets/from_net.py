@@ -1,6 +1,5 @@
 """A pandapower net as a case, with the meaning that `runopp` gives it."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from acopf_lasserre.errors import CaseError, warn
 from acopf_lasserre.formats.nets.buses import bus_names, bus_table, coordinates
 from acopf_lasserre.formats.nets.checks import check_net
+from acopf_lasserre.formats.nets.copies import copy_of
 from acopf_lasserre.formats.nets.costs import cost_tables
 from acopf_lasserre.formats.nets.internals import Matrices
 from acopf_lasserre.formats.nets.omissions import omissions
@@ -70,7 +70,7 @@ def _case_fields(net: pandapowerNet) -> dict[str, Any]:
         "dclinecost": dclinecost,
         "bus_names": bus_names(net, len(bus)),
         "coordinates": coordinates(net),
-        "source_net": copy.deepcopy(net),
+        "source_net": copy_of(net),
     }
 
 

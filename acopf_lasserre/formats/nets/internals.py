@@ -28,8 +28,9 @@ from pandapower.results import _extract_results, init_results
 
 from acopf_lasserre.arrays import Floats, Ints
 from acopf_lasserre.formats.nets.checks import flag
+from acopf_lasserre.formats.nets.copies import copy_of
 from acopf_lasserre.formats.nets.curves import build_curves
-from acopf_lasserre.formats.nets.options import options_of
+from acopf_lasserre.formats.nets.options import NetOptions, options_of
 from acopf_lasserre.grid.tables import with_cells
 
 Label: TypeAlias = tuple[str, int]
@@ -79,6 +80,11 @@ class Matrices:
             _clean_up(self._net)
         keys = [key for key in self._net if key.startswith("res_") and key != "res_cost"]
         return {key: self._net[key] for key in keys}
+
+    @property
+    def last_calculation(self) -> dict[str, object]:
+        """What `runopp` leaves in a net beside the results: its matrices, and each element's rows in them."""
+        return {"_ppc": self._ppc} | {key: self._net[key] for key in ("_pd2ppc_lookups", "_is_elements")}
 
     def fixed_demand(self) -> Floats:
         """By row of `bus`: the PD and QD of everything but loads and motors."""
@@ -160,6 +166,12 @@ class Matrices:
         return labels
 
 
+def record_options(net: pandapowerNet, options: NetOptions, init: str) -> None:
+    """Set `net._options` as `runopp` does. Controllers read them."""
+    # Compiling with numba takes longer than it saves.
+    _init_runopp_options(net, init=init, numba=False, **asdict(options))
+
+
 def edited(net: pandapowerNet, edits: Edits) -> pandapowerNet:
     """A net with these cells replaced, which shares its other tables."""
     net = copy.copy(net)
@@ -169,7 +181,7 @@ def edited(net: pandapowerNet, edits: Edits) -> pandapowerNet:
 
 
 def _working_copy(original: pandapowerNet) -> pandapowerNet:
-    net = copy.deepcopy(original)
+    net = copy_of(original)
     for element in ("sgen", "load", "storage"):
         net[element]["controllable"] = flag(net[element], "controllable", default=False)
     # Each of these settings can make pandapower's conversion fail, and is read from the
@@ -181,8 +193,7 @@ def _working_copy(original: pandapowerNet) -> pandapowerNet:
     create_poly_cost(net, 0, "ext_grid", 0.0, check=False)
     if "q_capability_characteristic" not in net:
         build_curves(net)
-    # Compiling with numba takes longer than it saves.
-    _init_runopp_options(net, init="flat", numba=False, **asdict(options_of(net)))
+    record_options(net, options_of(net), init="flat")
     net.gen["controllable"] = flag(net.gen, "controllable", default=True)
     _add_auxiliary_elements(net)
     net.gen.loc[net.gen.index[len(original.gen) :], "controllable"] = True

@@ -37,13 +37,20 @@ _OBJECT_TABLES = (
 
 def net_to_json(net: pandapowerNet) -> str:
     """The net's tables and settings, without the objects that `net_from_json` would drop."""
-    from pandapower import pandapowerNet, to_json
+    from pandapower import to_json
+
+    return str(to_json(without_objects(net)))
+
+
+def without_objects(net: pandapowerNet) -> pandapowerNet:
+    """A net that shares this one's plain tables and settings, and has nothing else."""
+    from pandapower import pandapowerNet
 
     data = pandapowerNet({})
     for key, value in net.items():
         if _is_kept(key, is_table=isinstance(value, pd.DataFrame)):
             data[key] = value
-    return str(to_json(data))
+    return data
 
 
 def net_from_json(text: str) -> pandapowerNet:
@@ -80,11 +87,12 @@ def _entries(document: Any) -> dict[str, Any]:
 
 
 def _net(entries: dict[str, Any]) -> pandapowerNet:
-    from pandapower import convert_format, create_empty_network
+    from pandapower import convert_format
 
+    from acopf_lasserre.formats.nets.copies import empty_net
     from acopf_lasserre.formats.nets.curves import build_curves
 
-    net = create_empty_network()
+    net = empty_net()
     for key, entry in entries.items():
         if _is_kept(key, _is_table(entry)):
             net[key] = _table(key, entry) if _is_table(entry) else _plain(entry)

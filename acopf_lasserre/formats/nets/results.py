@@ -39,6 +39,7 @@ def write_results(
     matrices.gen[:, idx_gen.QG] = injected.imag
     _write_flows(matrices, net.sn_mva)
     net.update(matrices.result_tables(cost))
+    net.update(matrices.last_calculation)
     net.update(res_cost=cost, OPF_converged=True, converged=False)
 
 

@@ -1,6 +1,5 @@
 """A case as a pandapower net with the same bus admittance matrix."""
 
-import copy
 import json
 import warnings
 from collections.abc import Iterable
@@ -12,6 +11,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from acopf_lasserre.errors import CaseError
+from acopf_lasserre.formats.nets.copies import copy_of, empty_net
 from acopf_lasserre.formats.nets.costs import POLYNOMIAL_COLUMNS
 from acopf_lasserre.formats.nets.from_net import converted
 from acopf_lasserre.formats.nets.internals import Label
@@ -28,7 +28,7 @@ _LIMITS = {"min_p_mw": "PMIN", "max_p_mw": "PMAX", "min_q_mvar": "QMIN", "max_q_
 
 def net_of(case: Case) -> pandapowerNet:
     """A copy of the source net if that still describes the case, or else a new net."""
-    return copy.deepcopy(case.source_net) if matches_source(case) else build_net(case)[0]
+    return copy_of(case.source_net) if matches_source(case) else build_net(case)[0]
 
 
 def matches_source(case: Case) -> bool:
@@ -70,7 +70,7 @@ def build_net(case: Case) -> tuple[pandapowerNet, list[Label]]:
     refuse_free_controls(in_service(case), "a pandapower net cannot express")
     case = without_controls(case)
     network = loss_network_of(case)
-    net = pp.create_empty_network(name=case.name, sn_mva=case.base_mva)
+    net = empty_net(name=case.name, sn_mva=case.base_mva)
     _add_buses(net, case)
     add_branches(net, case, network.branches, in_service(case).couplers)
     references = network.buses.number[network.buses.is_reference].tolist()
