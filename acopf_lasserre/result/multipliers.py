@@ -6,6 +6,7 @@ which the limit is relaxed. It belongs to the returned point, and is no part of 
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from acopf_lasserre.grid.in_service import InService, TableView
 from acopf_lasserre.grid.keys import ENDS, Element, Key
 from acopf_lasserre.grid.network import LimitMultipliers, Network, OperatingPoint
 
-_KEY = ["element", "index", "limit"]
+_Priced = tuple[tuple[str, int, str], float]  # a limit's element, index and name, and its mu per unit
 
 
 def mu_of(limits: pd.DataFrame, live: InService, network: Network, point: OperatingPoint) -> Floats:
@@ -24,52 +25,53 @@ def mu_of(limits: pd.DataFrame, live: InService, network: Network, point: Operat
     multipliers = point.multipliers
     if multipliers is None:
         return np.full(len(limits), np.nan)
-    every = pd.concat(
-        [
-            *_of_buses_and_branches(live, multipliers),
-            *_of_dispatch(live, multipliers),
-            *_of_couplings(live, network, multipliers),
-            *_of_controls(live, network, multipliers, np.abs(point.voltage) ** 2),
-            *_of_couplers(live, network, multipliers, np.abs(point.voltage) ** 2),
-        ]
+    by_limit = dict(
+        chain(
+            _of_buses_and_branches(live, multipliers),
+            _of_dispatch(live, multipliers),
+            _of_couplings(live, network, multipliers),
+            _of_controls(live, network, multipliers, np.abs(point.voltage) ** 2),
+            _of_couplers(live, network, multipliers, np.abs(point.voltage) ** 2),
+        )
     )
-    per_unit = limits[_KEY].merge(every, how="left", on=_KEY)["mu"]
-    return per_unit.to_numpy(np.float64) / limits["scale"].to_numpy()
+    asked = zip(limits["element"], limits["index"], limits["limit"], strict=True)
+    per_unit = np.array([by_limit.get(limit, np.nan) for limit in asked], np.float64)
+    return per_unit / limits["scale"].to_numpy()
 
 
-def _of_buses_and_branches(live: InService, multipliers: LimitMultipliers) -> Iterator[pd.DataFrame]:
+def _of_buses_and_branches(live: InService, multipliers: LimitMultipliers) -> Iterator[_Priced]:
     magnitude = multipliers.magnitude[: len(live.bus)]
-    yield _one_side(tightest_voltage_limits(live, "VMIN"), "vm_min", -magnitude)
-    yield _one_side(tightest_voltage_limits(live, "VMAX"), "vm_max", magnitude)
+    yield from _one_side(tightest_voltage_limits(live, "VMIN"), "vm_min", -magnitude)
+    yield from _one_side(tightest_voltage_limits(live, "VMAX"), "vm_max", magnitude)
     yield from _both_sides(live.branch, "angle", multipliers.angle)
-    yield _one_side(live.branch, "flow_from", multipliers.flow[:, 0])
-    yield _one_side(live.branch, "flow_to", multipliers.flow[:, 1])
+    yield from _one_side(live.branch, "flow_from", multipliers.flow[:, 0])
+    yield from _one_side(live.branch, "flow_to", multipliers.flow[:, 1])
 
 
-def _of_dispatch(live: InService, multipliers: LimitMultipliers) -> Iterator[pd.DataFrame]:
+def _of_dispatch(live: InService, multipliers: LimitMultipliers) -> Iterator[_Priced]:
     (pg, qg), (pf, pt, qf, qt) = live.split(multipliers.dispatch)
     yield from _both_sides(live.gen, "p", pg)
     yield from _both_sides(live.gen, "q", qg)
     dcline = live.dcline
     # A limit on a DC line applies at the end that sends when it binds.
-    yield _one_side(dcline, "p_min", -np.where(dcline["PMIN"] >= 0, pf, pt))
-    yield _one_side(dcline, "p_max", np.where(dcline["PMAX"] >= 0, pf, pt))
+    yield from _one_side(dcline, "p_min", -np.where(dcline["PMIN"] >= 0, pf, pt))
+    yield from _one_side(dcline, "p_max", np.where(dcline["PMAX"] >= 0, pf, pt))
     yield from _both_sides(dcline, "q_from", qf)
     yield from _both_sides(dcline, "q_to", qt)
 
 
-def _of_couplings(live: InService, network: Network, multipliers: LimitMultipliers) -> Iterator[pd.DataFrame]:
+def _of_couplings(live: InService, network: Network, multipliers: LimitMultipliers) -> Iterator[_Priced]:
     """A side of a PQ curve that is outside the box of P and Q limits has no coupling."""
     by_key = dict(zip(network.couplings.keys, multipliers.couplings, strict=True))
     for limit in ("pq_curve_min", "pq_curve_max"):
-        yield _one_side(live.gen, limit, _of_family(by_key, limit, live.gen))
+        yield from _one_side(live.gen, limit, _of_family(by_key, limit, live.gen))
     user = live.user_constraints
     yield from _both_sides(user, "user", _of_family(by_key, "user_constraint", user))
 
 
 def _of_controls(
     live: InService, network: Network, multipliers: LimitMultipliers, w: Floats
-) -> Iterator[pd.DataFrame]:
+) -> Iterator[_Priced]:
     """With w = |V|², a limit t on a tap enters its row as t² w_inner, and one b on a shunt as b w."""
     by_key = dict(zip((row.key for row in network.rows), multipliers.rows, strict=True))
     regulators = network.regulators
@@ -78,20 +80,22 @@ def _of_controls(
     for side, tap in (("min", regulators.tap_min), ("max", regulators.tap_max)):
         of_taps = _of_family(by_key, "tap", branch, side=side)
         of_shunts = _of_family(by_key, "bs", live.own_bus, side=side)
-        yield _one_side(branch, f"tap_{side}", 2 * tap * w[regulators.inner] * of_taps)
-        yield _one_side(live.own_bus, f"bs_{side}", w[live.merged_index] * of_shunts)
+        yield from _one_side(branch, f"tap_{side}", 2 * tap * w[regulators.inner] * of_taps)
+        yield from _one_side(live.own_bus, f"bs_{side}", w[live.merged_index] * of_shunts)
 
 
 def _of_couplers(
     live: InService, network: Network, multipliers: LimitMultipliers, w: Floats
-) -> Iterator[pd.DataFrame]:
+) -> Iterator[_Priced]:
     """A rating r enters its row as r², or as r² w if it limits current."""
     by_key = dict(zip((row.key for row in network.rows), multipliers.rows, strict=True))
     rated = live.couplers.where(np.isfinite(live.couplers.ratings))
     slope = 2 * rated.ratings / live.base_mva
     slope *= np.where(rated["RATE_IS_CURRENT"] != 0, w[live.bus_index(rated["F_BUS"])], 1.0)
     for end in ENDS:
-        yield _one_side(rated, f"flow_{end}", slope * _of_family(by_key, "coupler_flow", rated, role=end))
+        yield from _one_side(
+            rated, f"flow_{end}", slope * _of_family(by_key, "coupler_flow", rated, role=end)
+        )
 
 
 def _of_family(
@@ -106,11 +110,12 @@ def _numbers(rows: TableView) -> Ints:
     return rows["BUS_I"].astype(np.int64) if rows.name == "bus" else rows.row + 1
 
 
-def _both_sides(rows: TableView, quantity: str, signed: Floats) -> Iterator[pd.DataFrame]:
-    yield _one_side(rows, f"{quantity}_min", -signed)
-    yield _one_side(rows, f"{quantity}_max", signed)
+def _both_sides(rows: TableView, quantity: str, signed: Floats) -> Iterator[_Priced]:
+    yield from _one_side(rows, f"{quantity}_min", -signed)
+    yield from _one_side(rows, f"{quantity}_max", signed)
 
 
-def _one_side(rows: TableView, limit: str, values: Floats) -> pd.DataFrame:
+def _one_side(rows: TableView, limit: str, values: Floats) -> Iterator[_Priced]:
     mu = np.where(values > 0, values, 0.0)
-    return pd.DataFrame({"element": rows.name, "index": _numbers(rows), "limit": limit, "mu": mu})
+    for number, price in zip(_numbers(rows).tolist(), mu.tolist(), strict=True):
+        yield (rows.name, number, limit), price
