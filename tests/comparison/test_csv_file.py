@@ -10,6 +10,7 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.comparison import compare as runner
 from acopf_lasserre.comparison.output.csv_file import as_frame, save_rows, saved_rows
+from acopf_lasserre.comparison.output.spreadsheet import encode_cells, read_cells
 from acopf_lasserre.comparison.row import SavedRow
 from acopf_lasserre.comparison.task import Settings, fingerprint
 from tests.stored import RELEASE_1
@@ -138,3 +139,10 @@ def test_a_row_of_release_2_is_reused_if_its_case_means_the_same(limits, is_reus
     later = versions | {"acopf_lasserre": "9"}
     reused, tasks = runner._resume(runner.select(case, None, None), saved, settings, later)
     assert (len(reused), len(tasks)) == (is_reused, not is_reused)
+
+
+@pytest.mark.parametrize("name", ["Süd", "Ø", "é§±°", "┌──┐ ± ½", "東京", "Łódź", "—"])
+def test_valid_utf_8_is_never_read_as_a_code_page(name):
+    cells, dialect = read_cells(f"case,note\n{name},{name}\n".encode())
+    assert cells[1] == [name, name]
+    assert encode_cells([[name]], dialect) == f"{name}\r\n".encode()

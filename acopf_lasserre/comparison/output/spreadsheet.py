@@ -6,12 +6,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import charset_normalizer
+from acopf_lasserre.formats.text import decoded
 
 _SEPARATORS = ",;\t"
 _SEPARATOR_HINT = re.compile(r"\Asep=.\r?\n")  # Excel's
-# By the encoding that was read, and whether the file had a byte order mark.
-_WRITTEN_AS = {("ascii", False): "utf-8", ("utf_8", True): "utf-8-sig"}
 
 
 @dataclass(frozen=True)
@@ -26,14 +24,12 @@ class Dialect:
 
 def read_cells(content: bytes) -> tuple[list[list[str]], Dialect]:
     """The rows that are not blank. Raises csv.Error."""
-    decoded = charset_normalizer.from_bytes(content).best()
-    if decoded is None:
-        raise csv.Error("it is not text")
-    text = _SEPARATOR_HINT.sub("", str(decoded))
+    found = decoded(content)
+    text = _SEPARATOR_HINT.sub("", str(found))
     header = text.lstrip().partition("\n")[0]
     separator = max(_SEPARATORS, key=header.count)
     rows = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
-    encoding = _WRITTEN_AS.get((decoded.encoding, decoded.bom), decoded.encoding)
+    encoding = "utf-8-sig" if found.encoding == "utf_8" and found.bom else found.encoding
     return [cells for cells in rows if "".join(cells).strip()], Dialect(encoding, separator)
 
 
