@@ -1,4 +1,4 @@
-"""Errors that report bad input."""
+"""Errors that report bad input, or a machine that cannot run a solve."""
 
 import warnings
 
@@ -19,6 +19,10 @@ class CaseWarning(UserWarning):
 
 class CertificateError(ValueError):
     """A file is not a certificate that can be read."""
+
+
+class MachineError(RuntimeError):
+    """The machine, a library on it or a cluster cannot do the work, whatever the input."""
 
 
 def warn(source: str, cause: str) -> None:

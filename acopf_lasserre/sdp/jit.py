@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from numba import njit
 from numba.core import event
-from numba.core.caching import FunctionCache
 
 from acopf_lasserre.compiling import COMPILATION
+from acopf_lasserre.sdp.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,7 +41,7 @@ def lean_helper(function: Function) -> Function:
 def _kernel(function: Callable[..., Any], **options: Any) -> Any:
     kernel = _jit(function, **options)
     with suppress(RuntimeError):  # no folder can be written
-        kernel._cache = _Cache(function)
+        kernel._cache = KernelCache(function)
     return kernel
 
 
@@ -49,16 +49,6 @@ def _jit(function: Callable[..., Any], **options: Any) -> Any:
     fastmath = {"contract", "reassoc", "nsz"}
     options |= {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
     return njit(fastmath=fastmath, **options)(function)
-
-
-class _Cache(FunctionCache):
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with COMPILATION.loading():
-            return super().load_overload(signature, context)
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # such as a full disk: the next run compiles again
-            super().save_overload(signature, compiled)
 
 
 class _Listener(event.Listener):

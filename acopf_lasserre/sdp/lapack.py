@@ -8,6 +8,7 @@ alive during the call.
 from typing import Any
 
 import numpy as np
+import scipy
 from llvmlite import binding
 from numba import types
 from numba.core import cgutils
@@ -15,6 +16,7 @@ from numba.extending import get_cython_function_address, intrinsic
 from numba.np.arrayobj import populate_array
 
 from acopf_lasserre.arrays import Complexes, Floats, Ints
+from acopf_lasserre.errors import MachineError
 from acopf_lasserre.sdp.jit import helper, lean_helper
 
 # NumPy integers, because numba compiles a callee again for each Python literal.
@@ -24,6 +26,16 @@ _FLOAT_BYTES = 8
 EIGEN_ROOM = 12  # numbers for each row of the matrix
 
 
+def _check_integer_width() -> None:
+    """Routines that expect 64-bit integers would read past ours, and answer wrongly or crash."""
+    blas = scipy.show_config(mode="dicts").get("Build Dependencies", {}).get("blas", {})
+    if blas.get("cython blas ilp64"):
+        raise MachineError(
+            "this SciPy was built with 64-bit BLAS integers (ILP64), and the solver passes 32-bit ones: "
+            "install SciPy from a wheel or from conda-forge"
+        )
+
+
 def _routine(library: str, name: str, arguments: int) -> Any:
     symbol = f"acopf_lasserre_{name}"
     address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
@@ -31,6 +43,7 @@ def _routine(library: str, name: str, arguments: int) -> Any:
     return types.ExternalFunction(symbol, types.void(*[types.uintp] * arguments))
 
 
+_check_integer_width()
 _zgemm = _routine("blas", "zgemm", 13)
 _dtrsm = _routine("blas", "dtrsm", 11)
 _dsyrk = _routine("blas", "dsyrk", 10)
