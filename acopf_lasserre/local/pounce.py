@@ -12,6 +12,7 @@ import numpy as np
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.local.polar import Bounds, PolarProblem
+from acopf_lasserre.sdp.threads import rayon_threads
 
 Options = Mapping[str, float | int | str]
 
@@ -124,7 +125,7 @@ def run_pounce(
     scaling = {"obj_scaling_factor": _cost_factor(problem, start)}
     for name, value in {**scaling, **options}.items():
         solver.add_option(name, value)
-    with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
+    with rayon_threads(), np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
         z, info = solver.solve(start)
     if callbacks.error is not None:
         raise callbacks.error

@@ -10,6 +10,7 @@ from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.external.real_form import RealForm, real_form
 from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solution
+from acopf_lasserre.sdp.threads import thread_count
 
 # Clarabel's primal is the program's dual.
 _OUTCOMES = {
@@ -82,6 +83,7 @@ def _set_up(program: Program, real: RealForm, goal: Goal) -> "clarabel.DefaultSo
 def _settings(goal: Goal) -> "clarabel.DefaultSettings":
     settings = clarabel.DefaultSettings()
     settings.verbose = False
+    settings.max_threads = thread_count()
     settings.chordal_decomposition_enable = False  # the blocks are dense already
     tolerance = min(goal.tolerance, 1e-8)
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
