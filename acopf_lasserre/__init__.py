@@ -7,6 +7,8 @@ starts without loading a numerical library.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from acopf_lasserre.machine import check_address_space
+
 if TYPE_CHECKING:
     from acopf_lasserre.comparison.compare import compare
     from acopf_lasserre.errors import CaseError, CaseWarning, CertificateError
@@ -72,10 +74,11 @@ _MODULE_OF = {
 
 
 def __getattr__(name: str) -> object:
+    if name != "models" and name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    check_address_space()
     if name == "models":
         return import_module(f"{__name__}.models")
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 

@@ -1,6 +1,8 @@
 """Control groups as the kernel's documentation lays them out, in a folder of the test's."""
 
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -40,7 +42,16 @@ def grant(tmp_path, monkeypatch):
     return write
 
 
-@pytest.mark.parametrize("files", [VERSION_1, VERSION_2])
+@pytest.mark.parametrize(
+    "files",
+    [
+        VERSION_1,
+        VERSION_2,
+        VERSION_1 | {"membership": "5:memory:/docker/abc\n4:cpuacct,cpu:/docker/abc\n"},
+        VERSION_1 | {"memory/memory.stat": "total_active_file 70000\ntotal_inactive_file 30000\n"},
+        VERSION_2 | {"slurm/job_7/memory.stat": "active_file 70000\ninactive_file 30000\n"},
+    ],
+)
 def test_the_limits_of_a_group_are_seen(grant, files):
     grant(files)
     assert (machine.usable_cores(), machine.free_memory()) == (3, 500_000)
@@ -62,3 +73,18 @@ def test_a_budget_counts_what_the_process_holds():
     with machine.memory_budget(1e6):
         assert machine.free_memory() == 0
     assert machine.free_memory() > 1e6
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+@pytest.mark.parametrize(
+    "program",
+    ["sys.exit(main(['solve', 'case9']))", "al.solve('case9')"],
+    ids=["command", "python"],
+)
+def test_too_little_address_space_is_named(program):
+    setup = "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (400_000_000,) * 2)"
+    imports = "import acopf_lasserre as al; from acopf_lasserre.cli.main import main"
+    command = [sys.executable, "-c", f"{setup}; {imports}; {program}"]
+    finished = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert finished.returncode == 1
+    assert "`ulimit -v` allows 400 MB" in finished.stderr.splitlines()[-1]

@@ -14,6 +14,7 @@ from acopf_lasserre.cli import options
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.comparison.baselines import BASELINES, NO_BASELINE
+from acopf_lasserre.errors import MachineError
 from acopf_lasserre.files import write_atomically
 
 if TYPE_CHECKING:
@@ -107,6 +108,10 @@ def run(arguments: argparse.Namespace) -> ExitCode:
     _check_outputs(arguments)
     table = _compare(arguments, Terminal(stderr=True, quiet=arguments.quiet))
     options.write_each(_writers(table, arguments))
+    if table.attrs["cancelled"]:
+        from acopf_lasserre.comparison.compare import cancellation
+
+        raise MachineError(cancellation(table.attrs["cancelled"]))
     if table.attrs["unsaved"]:
         raise UsageError(table.attrs["unsaved"])
     return ExitCode.INTERRUPTED if table.attrs["interrupted"] else ExitCode.OK
@@ -138,7 +143,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 
 def _compare(arguments: argparse.Namespace, messages: Terminal) -> pd.DataFrame:
-    from acopf_lasserre.comparison.compare import OptionError, UnsavedWarning, compare
+    from acopf_lasserre.comparison.compare import CancelledWarning, OptionError, UnsavedWarning, compare
     from acopf_lasserre.comparison.workers.executors import ClusterError
 
     def report(row: Row, done: int, total: int) -> None:
@@ -146,7 +151,8 @@ def _compare(arguments: argparse.Namespace, messages: Terminal) -> pd.DataFrame:
         outcome = row.status if row.baseline == NO_BASELINE else row.verdict
         messages.say(f"[{done}/{total}] {row.case}: {outcome}{note}")
 
-    warnings.simplefilter("ignore", UnsavedWarning)  # it ends the command as an error
+    for category in (UnsavedWarning, CancelledWarning):  # each ends the command as an error
+        warnings.simplefilter("ignore", category)
     try:
         return compare(
             arguments.cases,

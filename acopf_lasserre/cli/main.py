@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from acopf_lasserre import __version__, interrupts
+from acopf_lasserre import __version__, interrupts, machine
 from acopf_lasserre.cli import cases, compare, plot, solve, verify
 from acopf_lasserre.cli.exit_codes import ExitCode, UsageError
 from acopf_lasserre.cli.terminal import Terminal
-from acopf_lasserre.errors import CaseError, CaseWarning, CertificateError
+from acopf_lasserre.errors import CaseError, CaseWarning, CertificateError, MachineError
 
 PROGRAM = "acopf-lasserre"
 SUBCOMMANDS = (solve, verify, compare, plot, cases)
@@ -41,6 +41,7 @@ def _run(argv: Sequence[str] | None) -> int:
     errors = Terminal(stderr=True)
     try:
         arguments = _parser().parse_args(argv)
+        machine.check_address_space()
         with _case_warnings_shown(errors):
             return int(arguments.run(arguments))
     except (CaseError, CertificateError, UsageError) as error:
@@ -49,6 +50,9 @@ def _run(argv: Sequence[str] | None) -> int:
     except KeyboardInterrupt:
         errors.say(f"{PROGRAM}: interrupted")
         return ExitCode.INTERRUPTED
+    except MachineError as error:
+        errors.say(f"{PROGRAM}: error: {error}")
+        return ExitCode.FAILURE
     except MemoryError:
         errors.say(f"{PROGRAM}: error: out of memory")
         return ExitCode.FAILURE

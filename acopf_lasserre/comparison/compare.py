@@ -30,6 +30,7 @@ from acopf_lasserre.comparison.task import (
 from acopf_lasserre.comparison.workers.executors import open_executor
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.migrations import changed_readings
+from acopf_lasserre.formats.nets.json_file import without_objects
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.costs import has_concave_cost
 from acopf_lasserre.result.versions import installed_versions
@@ -48,6 +49,10 @@ class OptionError(ValueError):
 
 class UnsavedWarning(UserWarning):
     """The CSV file could not be brought up to date."""
+
+
+class CancelledWarning(UserWarning):
+    """A cluster dropped cases before they were finished."""
 
 
 def compare(
@@ -99,7 +104,8 @@ def compare(
 
     Returns:
         A row per case in the order given. `attrs` holds `settings`, `versions`, `note`,
-        `interrupted`, and `unsaved`: why `csv` lacks rows, if it does.
+        `interrupted`, `unsaved`: why `csv` lacks rows, if it does, and `cancelled`: how many
+        cases the cluster dropped, as it does when its scheduler is lost.
 
     Raises:
         CaseError: A case is missing, or none can be read.
@@ -144,9 +150,17 @@ def compare(
             with interrupts.deferred():
                 for future in [future for future in futures if future.done()]:
                     collect(future)
+        else:
+            table.attrs["cancelled"] = sum(future.cancelled() for future in futures)
+    if table.attrs["cancelled"]:
+        warnings.warn(cancellation(table.attrs["cancelled"]), CancelledWarning, stacklevel=2)
     if table.attrs["unsaved"]:
         warnings.warn(table.attrs["unsaved"], UnsavedWarning, stacklevel=2)
     return as_frame(table.in_order(), table.attrs)
+
+
+def cancellation(count: int) -> str:
+    return f"the Dask scheduler was lost or cancelled its work, with {count} of the cases unfinished"
 
 
 @contextmanager
@@ -184,8 +198,17 @@ def _resume(
         if found:
             rows[position] = _labelled(SavedRow(saved[found], found), entry)
         else:
-            tasks[position] = Task(entry.case, settings, digest)
+            tasks[position] = Task(_sendable(entry.case), settings, digest)
     return rows, tasks
+
+
+def _sendable(case: Case) -> Case:
+    """Without its net's controllers and other objects, which may be large or refuse to be pickled."""
+    if case.source_net is None:
+        return case
+    from acopf_lasserre.formats.nets.copies import empty_net  # slow to import
+
+    return case.replace(source_net=empty_net(**without_objects(case.source_net)))
 
 
 def _earlier_fingerprint(

@@ -1,5 +1,6 @@
-"""Crashes and limits in a child process, and a cluster that loses a worker."""
+"""Crashes and limits in a child process, and a cluster that loses a worker or its scheduler."""
 
+import json
 import os
 import subprocess
 import sys
@@ -11,6 +12,9 @@ import psutil
 import pytest
 
 import acopf_lasserre as al
+from acopf_lasserre.cli.main import main
+from acopf_lasserre.comparison import compare as runner
+from acopf_lasserre.comparison.workers import executors
 from acopf_lasserre.comparison.workers.supervisor import (
     CallError,
     CallTimeoutError,
@@ -99,3 +103,34 @@ def test_a_cluster_that_loses_a_worker_gives_every_row():
     assert table["case"].tolist() == [f"case9 x{factor}" for factor in factors]
     assert set(table["verdict"]) == {"baseline proved optimal"}
     assert all(orphan.status() == psutil.STATUS_ZOMBIE for orphan in psutil.wait_procs(orphans, timeout=2)[1])
+
+
+def test_a_lost_scheduler_fails_the_command(tmp_path, monkeypatch, capsys):
+    pytest.importorskip("distributed")
+    contact = tmp_path / "scheduler.json"
+    local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(program, *options):
+            command = [sys.executable, "-m", f"distributed.cli.{program}", *local, *options]
+            process = stack.enter_context(subprocess.Popen([*command, f"--scheduler-file={contact}"]))
+            stack.callback(process.kill)
+            return process.pid
+
+        scheduler = start("dask_scheduler", "--port=0")
+        start("dask_worker", "--nthreads=1", "--no-nanny")
+
+        def kill_the_scheduler(*_):
+            psutil.Process(scheduler).kill()
+
+        monkeypatch.setattr(runner, "run_task", kill_the_scheduler)
+        monkeypatch.setattr(executors, "_CONNECT_SECONDS", 5)
+        deadline = time.monotonic() + 60
+        while not (contact.exists() and contact.read_text()) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        address = json.loads(contact.read_text())["address"]
+        code = main(["compare", "wb2", "wb5", "--baseline=none", f"--scheduler={address}"])
+    printed = capsys.readouterr()
+    assert code == 1
+    assert "wb5" in printed.out
+    assert "scheduler was lost or cancelled its work, with 2 of the cases unfinished" in printed.err

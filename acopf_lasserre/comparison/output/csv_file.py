@@ -193,7 +193,7 @@ class Table:
         csv: str | os.PathLike[str] | None,
     ) -> None:
         self.rows = rows
-        self.attrs = {**attrs, "interrupted": False, "unsaved": ""}
+        self.attrs = {**attrs, "interrupted": False, "unsaved": "", "cancelled": 0}
         self._csv = csv
 
     def in_order(self) -> list[SavedRow]:

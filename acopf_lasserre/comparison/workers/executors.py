@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 _CONNECT_SECONDS = 15
@@ -50,5 +50,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         executor = client.get_executor(pure=False)
         try:
             yield executor
+        except CancelledError:
+            raise ClusterError(f"lost the Dask scheduler at {address!r}") from None
         finally:
             executor.shutdown(wait=False)
