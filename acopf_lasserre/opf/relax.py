@@ -202,7 +202,7 @@ def _solved(inverse: Inverse, problem: OpfProblem, level: Level, solver: Solver,
     if lifts:  # their charts are accurate near a local optimum
         point = LocalSolver(inverse.network, inverse).solve(should_stop=budget.is_reached)
         if point:
-            relaxer.centre_on(point.voltage)
+            relaxer.centre_on(problem.variables_at(point)[relaxer.scaled.is_complex])
     cost_scale = 2.0 ** round(math.log2(_COST_SIZE / (cost_size or 1.0)))
     relaxation = relaxer.relaxation(lifts, cost_scale)
     return Iterate(1, levels, relaxation, solver(relaxation.program, goal))
