@@ -78,6 +78,7 @@ def problem_of(network: Network) -> "OpfProblem":
     constraints = tuple(with_checkpoints(families))
     extra_cost = polynomial_of(network.extra_cost, elements)
     optional_cuts = [cut for cut in cuts if not cut.is_always_on]
+    bus_of = (*range(len(buses.number)), *(voltage.bus for voltage in further), *dispatch.buses)
     return OpfProblem(
         variables=(*voltages, *dispatch.variables),
         objective=Polynomial.total([*dispatch.costs, extra_cost]),
@@ -88,9 +89,9 @@ def problem_of(network: Network) -> "OpfProblem":
         cones=(*dispatch.cones, *on_off.cones),
         network=elements.network,
         steps=elements.steps,
-        variable_buses=(*range(len(buses.number)), *(voltage.bus for voltage in further), *dispatch.buses),
+        variable_buses=bus_of,
         output_variables={k: v for k, output in dispatch.outputs.items() for v in output.value.variables},
-        cut_buses=tuple(cut.buses for cut in optional_cuts),
+        cut_buses=tuple(tuple(bus_of[k] for k in cut.buses) for cut in optional_cuts),
     )
 
 

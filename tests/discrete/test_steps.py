@@ -96,6 +96,7 @@ def test_every_relaxation_holds_the_points_of_its_positions(seed):
             continue
         lower, upper = random.integers(0, np.add(positions, 1)), random.integers(positions, [3, 2, 3])
         problem = decisions.within(Domain(tuple(lower.tolist()), tuple(upper.tolist())))
+        assert max(map(max, problem.cut_buses)) < 3
         values = problem.variables_at(point)
         for variable, value in zip(problem.variables, values, strict=True):
             size = abs(value) if variable.is_complex else value.real
