@@ -195,7 +195,8 @@ class SearchTree(Generic[Work]):
             if any(half.is_empty for half in halves):
                 continue
             lower, upper = (
-                Subproblem(*propagated(half, self.problem), parent.claim, parent.lifts) for half in halves
+                Subproblem[Work](*propagated(half, self.problem), parent.claim, parent.lifts)
+                for half in halves
             )
             upper.streak = parent.streak + 1
             parent.split, parent.children, parent.claim = split, (lower, upper), None

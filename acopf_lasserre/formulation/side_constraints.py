@@ -35,9 +35,9 @@ def polynomial_of(form: Form, elements: Elements) -> Polynomial:
         terms.append(math.prod(factors, start=as_polynomial(datum(weight))))
     terms += [_product(bus, bus) * datum(weight) for bus, weight in form.squares.items()]
     if form.flows:
-        positions = [2 * branch + end for branch, end in form.flows]
-        ends = elements.ends.at(np.array(positions))
-        flows = map(elements.switched_flows.get, positions, powers(ends, ends.own, ends.mutual))
+        at_ends = [2 * branch + end for branch, end in form.flows]
+        ends = elements.ends.at(np.array(at_ends))
+        flows = map(elements.switched_flows.get, at_ends, powers(ends, ends.own, ends.mutual))
         weighted = zip(flows, form.flows.values(), strict=True)
         terms += [(flow * datum(weight)).real for flow, weight in weighted]
     terms += [(_product(a, b) * datum(weight)).real for (a, b), weight in form.crosses.items()]

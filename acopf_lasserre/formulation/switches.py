@@ -178,15 +178,16 @@ class _Branch:
         )
 
     def cones(self) -> list[Cone]:
-        on = [{square: 1.0} for square in self._on_squares]
+        on = [Polynomial({square: 1.0}) for square in self._on_squares]
         off = [
-            {whole: 1.0, square: -1.0} for whole, square in zip(self._squares, self._on_squares, strict=True)
+            Polynomial({whole: 1.0, square: -1.0})
+            for whole, square in zip(self._squares, self._on_squares, strict=True)
         ]
-        across_on = {self._real: 1.0, self._imag: 1j}
-        across_off = {self._forward: 1.0, self._real: -1.0, self._imag: -1j}
+        across_on = Polynomial({self._real: 1.0, self._imag: 1j})
+        across_off = Polynomial({self._forward: 1.0}) - across_on
         return [
-            Cone(str(Key("on_w", self.element)), *map(Polynomial, [*on, across_on])),
-            Cone(str(Key("off_w", self.element)), *map(Polynomial, [*off, across_off])),
+            Cone(str(Key("on_w", self.element)), on[0], on[1], across_on),
+            Cone(str(Key("off_w", self.element)), off[0], off[1], across_off),
         ]
 
     def diagonal_limits(self) -> Iterator[Constraint]:

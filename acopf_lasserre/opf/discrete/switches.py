@@ -82,7 +82,7 @@ class SwitchAdviser(Adviser):
         products = np.column_stack([plain_letter(self._ends[:, 0]), conjugate_letter(self._ends[:, 1])])
         z = relaxation.moments.values(relaxation.program.blocks.matrix.T @ of_cliques, ordered(products))
         prices = np.nan_to_num(np.abs((z.conj() * iterate.moments(products)).imag))
-        return np.bincount(self._owner, prices)
+        return np.asarray(np.bincount(self._owner, prices), float)
 
     def _rents(self, point: OperatingPoint) -> Floats:
         """What each branch earns by the power that it takes from one bus and gives to the other."""
@@ -91,4 +91,4 @@ class SwitchAdviser(Adviser):
         voltage = point.voltage[self._ends]
         current = np.einsum("kij,kj->ki", self.decisions.network.branches.admittance[self._branches], voltage)
         paid = (point.prices[self._ends].conj() * voltage * current.conj()).real.sum(axis=1)
-        return np.bincount(self._owner, -paid)
+        return np.asarray(np.bincount(self._owner, -paid), float)
