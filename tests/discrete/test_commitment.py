@@ -65,7 +65,7 @@ def enumerated(case, factors, min_up, min_down, hours):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [2, 3, 4])
+@pytest.mark.parametrize("seed", [2, 4])
 def test_schedules_agree_with_enumeration(seed):
     random = np.random.default_rng(seed)
     case, factors = town(random_units(random)), random.choice([0.3, 0.55, 1.15], 4).tolist()

@@ -202,9 +202,14 @@ OF_CASE = {
 }
 
 
+@pytest.fixture(scope="module")
+def converted(feeder):
+    return al.load_case(feeder)
+
+
 @pytest.mark.parametrize("message", [*OF_NET, *OF_CASE])
-def test_a_profile_that_does_not_fit_is_named(feeder, message):
-    source, given = (feeder, OF_NET[message]) if message in OF_NET else ("case9", OF_CASE[message])
+def test_a_profile_that_does_not_fit_is_named(converted, message):
+    source, given = (converted, OF_NET[message]) if message in OF_NET else ("case9", OF_CASE[message])
     with pytest.raises(ValueError, match=re.escape(message)):
         periods(source, profiles=given if isinstance(given, dict) else {("load", "p_mw"): given})
 
