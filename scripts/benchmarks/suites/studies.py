@@ -54,7 +54,7 @@ STUDIES = {
     "periods-4-case9": hours_of_case9,
     **{f"periods-{n}-case30": partial(hours_of_case30, n) for n in (6, 12, 24, 48, 96)},
     "periods-24-case118": partial(models.periods, "case118", DAY, ramp_mw=30),
-    **{f"periods-96-{grid}": partial(simbench_day, f"1-LV-{grid}--1-sw") for grid in ("semiurb4", "rural2")},
+    "periods-96-semiurb4": partial(simbench_day, "1-LV-semiurb4--1-sw"),
     "secure-3-case39": partial(models.secure, "case39", (2, 9, 22)),
     "secure-10-case39": partial(models.secure, "case39", TEN_OUTAGES),
     "secure-all-case118": partial(models.secure, "case118", "all"),
