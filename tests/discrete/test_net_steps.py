@@ -130,6 +130,26 @@ def test_the_optimum_is_the_best_power_flow(net, kind, side, sun_mw, tmp_path):
     assert flow_cost(solved) == pytest.approx(result.objective, rel=1e-7)
 
 
+@pytest.mark.slow
+def test_an_outage_keeps_the_position_of_the_base_case(net):
+    set_changer(net, "ratio", "lv", tap_min=-1, tap_max=4)
+    pp.create_line(net, 1, 2, 9, CABLE, max_loading_percent=100)
+    net.load.loc[1, ["p_mw", "q_mvar"]] = -9, 0
+    costs = {}
+    for position, is_whole in product(range(-1, 5), (True, False)):
+        net.trafo["tap_pos"], net.line["in_service"] = position, [True, is_whole]
+        costs[position, is_whole] = flow_cost(net)
+    net.line["in_service"] = True
+    secure = {k: costs[k, True] for k in range(-1, 5) if np.isfinite(costs[k, False])}
+
+    result = al.solve(al.models.secure(net, [("line", 1)]), gap=1e-6)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(min(secure.values()), rel=1e-5)
+    assert {result[name].branch["tap_pos"]["trafo", 0] for name in result.networks} == {
+        min(secure, key=secure.get)
+    }
+
+
 def test_a_net_that_no_position_suits_is_infeasible(net):
     net.trafo["tap_min"] = 3
     assert al.solve(net).status == "infeasible"
