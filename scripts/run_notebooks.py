@@ -42,10 +42,15 @@ def prepare_for_storing(notebook: nbformat.NotebookNode) -> None:
         cell.metadata = {}
         if cell.cell_type != "code":
             continue
-        cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+        cell.outputs = [output for output in cell.outputs if is_worth_storing(output)]
         for output in cell.outputs:
             if "image/png" in output.get("data", {}):
                 output.data["image/png"] = with_palette(output.data["image/png"])
+
+
+def is_worth_storing(output: nbformat.NotebookNode) -> bool:
+    is_cleared_progress = output.get("data") == {"text/plain": ""}
+    return output.get("name") != "stderr" and not is_cleared_progress
 
 
 def with_palette(png: str) -> str:
