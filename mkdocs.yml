@@ -5,6 +5,7 @@ use_directory_urls: false  # so that the built site also opens from disk
 
 nav:
   - Home: index.md
+  - Tutorial: tutorial.md
   - Guide: guide.md
   - Inputs: inputs.md
   - Model: model.md
