@@ -108,7 +108,7 @@ def test_with_free_redispatch_an_outage_that_can_be_survived_costs_nothing():
 
 
 MISTAKES = {
-    r"branch 31, branch row 32 \(19-20\), strands the load at bus 20": lambda: secure("case39", [31]),
+    r"branch 31 \(19-20\) strands the load at bus 20": lambda: secure("case39", [31]),
     "9 is not a label of branch: they run from 0 to 8": lambda: secure("case9", [9]),
     "the branch 1 twice": lambda: secure("case9", [1, 1]),
     "out of service": lambda: secure("case33bw", [36]),

@@ -26,11 +26,13 @@ def add_parser(subparsers: argparse._SubParsersAction) -> argparse.ArgumentParse
     )
     add(
         "--color",
-        choices=("mismatch", "voltage", "price", "loading"),
-        default="mismatch",
+        choices=("mismatch", "voltage", "price", "loading", "flow"),
         help="what colours the network in --plot (default: mismatch)",
     )
     add("--cmap", metavar="NAME", help="a Matplotlib colour map for --plot")
+    add("--vmin", type=float, metavar="X", help="the value at the low end of the colour scale")
+    add("--vmax", type=float, metavar="X", help="the value at the high end of the colour scale")
+    add("--flows", action="store_true", help="draw arrows for the direction and size of active power")
     options.add_width_option(parser)
     return parser
 
@@ -44,7 +46,7 @@ def run(arguments: argparse.Namespace) -> ExitCode:
     with startup.importing():
         from matplotlib import colormaps
 
-        from acopf_lasserre.plot.captions import record_of
+        from acopf_lasserre.plot.network import picture_for
         from acopf_lasserre.result.json_file import load_result
 
     if arguments.cmap is not None and arguments.cmap not in colormaps:
@@ -52,10 +54,11 @@ def run(arguments: argparse.Namespace) -> ExitCode:
     result = load_result(arguments.result)
     if arguments.network is not None:
         pictures.check_network(arguments.network, result.networks)
+    style = {name: getattr(arguments, name) for name in ("round", "color", "cmap", "vmin", "vmax", "flows")}
+    drawn = pictures.network_of(result, arguments)
     try:
-        record_of(pictures.network_of(result, arguments), arguments.round)
+        picture_for(drawn[drawn.networks[0]] if drawn.networks else drawn, **style)
     except ValueError as error:
         raise UsageError(str(error)) from error
-    style = {name: getattr(arguments, name) for name in ("round", "color", "cmap", "width")}
-    options.write_each(pictures.writers(result, arguments, **style))
+    options.write_each(pictures.writers(result, arguments, width=arguments.width, **style))
     return ExitCode.OK

@@ -12,10 +12,10 @@ from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.compiling import COMPILATION
 from acopf_lasserre.progress import reporting_to
 from acopf_lasserre.result.wording import (
-    format_bound,
     format_buses,
     format_gap,
     format_number,
+    format_round_bound,
     format_step,
 )
 
@@ -75,7 +75,7 @@ def _round_line(record: RoundRecord) -> str:
     buses = format_buses(record.added_buses, _BUS_LIST_WIDTH)
     return _ROW.format(
         record.number,
-        format_bound(record),
+        format_round_bound(record),
         format_number(record.objective),
         format_gap(record.gap),
         f"{record.elapsed:.1f}",
@@ -96,3 +96,15 @@ def print_summary(result: Result, terminal: Terminal) -> None:
         terminal.say_fact(label, first)
         for line in others:
             terminal.say_fact("", line)
+    if result.networks:
+        _print_overview(result, terminal)
+
+
+def _print_overview(result: Result, terminal: Terminal) -> None:
+    from acopf_lasserre.result.overview import brief_overview
+
+    table, rest = brief_overview(result)
+    header, *rows = table.to_string(index=False).splitlines()
+    terminal.say(f"  {header}", "bold")
+    for line in filter(None, [*rows, rest]):
+        terminal.say(f"  {line}")

@@ -1,8 +1,8 @@
-"""Elements in words, by the user's own labels.
+"""Elements in words, by the labels that select them in a case, a model and a result.
 
-A net's element is named by its kind and index, as "line 0". A row of a MATPOWER table is
-counted from 1, as in the file: "branch row 10 (6-8)". The argument `index` is a bus's
-number, and any other element's row position from 0.
+A net's element is named by its kind and index, as "line 0". Any other goes by its table and label:
+`case.branch.loc[9]` is "branch 9 (6-8)". The argument `index` is a bus's number, and any other element's
+row position from 0.
 """
 
 import pandas as pd
@@ -15,17 +15,29 @@ _ADDED_BUSES = {"trafo3w": "the star point", "xward": "the inner bus"}
 
 
 def element_name(case: Case, table: str, index: int) -> str:
-    """Such as "bus 3", "line 0", "trafo3w 2 (mv side)" or "gen row 4 (bus 2)"."""
+    """Such as "bus 3", "line 0 'Main'", "trafo3w 2 (mv side)" or "gen 3 (bus 2)"."""
     if table == "bus":
         return _bus_name(case, index)
     if table == USER_TABLE:
-        return f"user constraint {index + 1}"
-    if has_labels(case.tables[table]):
-        return _net_element_name(case, *case.tables[table].index[index])
-    row = element_row(case, table, index)
+        return f"user constraint {index}"
+    frame = case.tables[table]
+    if has_labels(frame):
+        return _net_element_name(case, *frame.index[index])
     if table == "gen":
-        return f"gen row {index + 1} (bus {row['GEN_BUS']:.0f})"
-    return f"{table} row {index + 1} ({row['F_BUS']:.0f}-{row['T_BUS']:.0f})"
+        return f"gen {index} (bus {frame['GEN_BUS'].iloc[index]:.0f})"
+    return f"{table} {index} ({frame['F_BUS'].iloc[index]:.0f}-{frame['T_BUS'].iloc[index]:.0f})"
+
+
+def given_name(case: Case, table: str, row: int) -> str:
+    """What the column `name` of a net says of a generator, a branch or a DC line, if anything."""
+    frame = case.tables[table]
+    return _name_in_net(case, *frame.index[row]) if has_labels(frame) else ""
+
+
+def with_name(text: str, name: str) -> str:
+    """A name that is a mere number would only be mistaken for the label."""
+    name = " ".join(name.split())
+    return f"{text} {name!r}" if name and not name.isdigit() else text
 
 
 def element_row(case: Case, table: str, index: int) -> pd.Series:
@@ -40,24 +52,26 @@ def is_added_bus(case: Case, number: int) -> bool:
 
 
 def _bus_name(case: Case, number: int) -> str:
-    at_bus = case.branch.index[(case.branch[["F_BUS", "T_BUS"]] == number).any(axis=1)]
-    if is_added_bus(case, number) and has_labels(case.branch) and len(at_bus):
-        kind = at_bus[0][0].partition("_")[0]
-        part = _ADDED_BUSES.get(kind, "the open end")
-        return f"{part} of {_net_element_name(case, kind, at_bus[0][1])}"
+    if is_added_bus(case, number) and has_labels(case.branch):
+        for element, index in case.branch.index[(case.branch[["F_BUS", "T_BUS"]] == number).any(axis=1)]:
+            kind = element.partition("_")[0]
+            return f"{_ADDED_BUSES.get(kind, 'the open end')} of {_net_element_name(case, kind, index)}"
     names = dict(zip(case.bus["BUS_I"], case.bus_names or (), strict=False))
-    return _with_name(f"bus {number}", names.get(number))
+    return with_name(f"bus {number}", names.get(number, ""))
 
 
 def _net_element_name(case: Case, element: str, index: int) -> str:
-    kind, _, winding = element.partition("_") if "3w" in element else (element, "", "")
-    names = (case.source_net or {}).get(kind, {}).get("name", {})
-    text = _with_name(f"{kind} {index}", names.get(index))
+    kind, winding = _kind_and_winding(element)
+    text = with_name(f"{kind} {index}", _name_in_net(case, element, index))
     return f"{text} ({winding} side)" if winding else text
 
 
-def _with_name(text: str, name: object) -> str:
-    """A name that is a mere number would only be mistaken for the label."""
-    if not isinstance(name, str) or not name.strip() or name.strip().isdigit():
-        return text
-    return f"{text} {' '.join(name.split())!r}"
+def _name_in_net(case: Case, element: str, index: int) -> str:
+    kind, _ = _kind_and_winding(element)
+    name = (case.source_net or {}).get(kind, {}).get("name", {}).get(index)
+    return name if isinstance(name, str) else ""
+
+
+def _kind_and_winding(element: str) -> tuple[str, str]:
+    kind, _, winding = element.partition("_")
+    return (kind, winding) if kind == "trafo3w" else (element, "")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from acopf_lasserre.arrays import Bools, Floats, Ints
 from acopf_lasserre.errors import CaseError
-from acopf_lasserre.grid.tables import row_name
+from acopf_lasserre.grid.tables import label_note, row_name
 
 UNLIMITED_RATING_MVA = 1e10
 
@@ -87,7 +87,7 @@ class TableView:
             name = row_name(self.name, self.table, row)
             if self.name == "bus" and (number := self.table["BUS_I"].iloc[row]) != row + 1:
                 name += f" (bus {number})"
-            raise CaseError(f"{self.case_name}: {name}: {cause}")
+            raise CaseError(f"{self.case_name}: {name}: {cause}{label_note(self.name, self.table, row)}")
 
     def limits(self, lower: str, upper: str) -> tuple[Floats, Floats]:
         """Two columns that must leave room for a finite value."""

@@ -98,6 +98,12 @@ def row_name(table: str, frame: pd.DataFrame, row: int) -> str:
     return f"{table} row {row + 1}"
 
 
+def label_note(table: str, frame: pd.DataFrame, row: int) -> str:
+    """For the end of an error: the label of an element that `row_name` counts from 1."""
+    is_counted = table in ("gen", "branch", "dcline") and not has_labels(frame)
+    return f" (that is {table} {row})" if is_counted else ""
+
+
 def label_index(labels: Sequence[Sequence[object]]) -> pd.MultiIndex:
     """The index for rows with these (element, index) labels."""
     return pd.MultiIndex.from_tuples([tuple(label) for label in labels], names=LABEL_LEVELS)

@@ -24,7 +24,7 @@ from acopf_lasserre.grid.columns import (
     CostModel,
     split_names,
 )
-from acopf_lasserre.grid.tables import STEP_TOLERANCE, at_equal_limits, is_connected, row_name
+from acopf_lasserre.grid.tables import STEP_TOLERANCE, at_equal_limits, is_connected, label_note, row_name
 
 # Columns that may hold +Inf or -Inf, which there mean "no limit".
 _UPPER = split_names("VMAX PMAX QMAX QMAXF QMAXT RATE_A ANGMAX")
@@ -64,7 +64,8 @@ def _refuse(table: str, frame: pd.DataFrame, wrong: ArrayLike, cause: str) -> No
     rows = np.flatnonzero(wrong)
     if rows.size:
         entries = {str(name): frame[name].iloc[rows[0]] for name in frame.columns}
-        raise CaseError(f"{row_name(table, frame, int(rows[0]))}: {cause.format_map(entries)}")
+        name, note = row_name(table, frame, int(rows[0])), label_note(table, frame, int(rows[0]))
+        raise CaseError(f"{name}: {cause.format_map(entries)}{note}")
 
 
 def _check_numbers(table: str, frame: pd.DataFrame) -> None:

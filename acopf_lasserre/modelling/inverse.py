@@ -15,7 +15,7 @@ import numpy as np
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.grid import objectives
 from acopf_lasserre.grid.feasibility import Limits, Violations, limits_at, total_cost
-from acopf_lasserre.grid.network import BusLabel, Network, OperatingPoint
+from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.switches import Topology
 from acopf_lasserre.modelling.angles import angles_in
 from acopf_lasserre.modelling.controls import (
@@ -90,18 +90,6 @@ class Inverse:
         for integer in sorted(self.statement.integers):
             whole = float(np.round(reading(integer)))
             yield OwnLimit("variable", integer.of, reading(integer) - whole, Sense.EQUAL, whole)
-
-    def buses_of(self, constraint: str) -> tuple[BusLabel, ...]:
-        """Those of the quantities and variables in a user's constraint."""
-        if constraint not in self.rows:
-            return ()
-        network = self.network
-        form = network.rows[self.rows[constraint].position].form
-        outputs = [position for monomial in form.monomials for position in monomial]
-        ends = network.branches.ends[[branch for branch, _ in form.flows]]
-        outer = [bus for pair in form.crosses for bus in pair]
-        buses = {*form.squares, *outer, *ends.ravel().tolist(), *network.dispatch.bus[outputs].tolist()}
-        return network.labels_of(buses)
 
 
 class CaseInverse(Inverse):

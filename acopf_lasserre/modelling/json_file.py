@@ -82,7 +82,12 @@ def _structure_to_dict(structure: Structure) -> dict[str, Any]:
         name: {"time": label.isoformat()} if isinstance(label, datetime) else label
         for name, label in structure.labels.items()
     }
-    return {"labels": labels, "base": structure.base, "skipped": list(structure.skipped)}
+    return {
+        "labels": labels,
+        "base": structure.base,
+        "skipped": list(structure.skipped),
+        "periods": structure.periods,
+    }
 
 
 def _structure(stored: StoredStructure, networks: list[str]) -> Structure:
@@ -92,7 +97,9 @@ def _structure(stored: StoredStructure, networks: list[str]) -> Structure:
         name: label if isinstance(label, int | float | str) else label.time
         for name, label in stored.labels.items()
     }
-    return Structure(labels, stored.base, stored.skipped)
+    if stored.periods and networks != [str(period) for period in range(len(networks))]:
+        raise CaseError("the stored model's periods are not named 0, 1 and so on")
+    return Structure(labels, stored.base, stored.skipped, stored.periods)
 
 
 def _statuses_to_dict(statuses: Statuses) -> dict[str, Any]:

@@ -38,6 +38,7 @@ class StoredStructure(BaseModel, extra="forbid"):
     labels: dict[str, StrictInt | Finite | StrictStr | StoredTime] = {}
     base: StrictStr | None = None
     skipped: tuple[StrictStr, ...] = ()
+    periods: StrictBool = False
 
 
 class StoredStatuses(BaseModel, extra="forbid"):

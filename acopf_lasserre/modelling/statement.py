@@ -28,11 +28,13 @@ class Structure:
         labels: By network, the label of the table row that it was made from.
         base: The network of which every other is an outage, with the same load.
         skipped: The names of the outages that were left out, since they strand load.
+        periods: Whether the networks are periods in a row.
     """
 
     labels: Mapping[str, Label] = field(default_factory=dict)
     base: str | None = None
     skipped: tuple[str, ...] = ()
+    periods: bool = False
 
 
 class Variable(NamedTuple):
@@ -41,6 +43,11 @@ class Variable(NamedTuple):
     lower: float
     upper: float
     is_integer: bool = False
+
+    @property
+    def size(self) -> float:
+        """The largest magnitude that it allows."""
+        return max(-self.lower, self.upper)
 
 
 BINARY = Variable(0.0, 1.0, is_integer=True)

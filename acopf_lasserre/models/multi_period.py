@@ -56,7 +56,7 @@ def periods(
     cases, labels = period_cases(case, load_factors, profiles)
     check_fixed_storage(cases, hours, has_profile=("storage", "p_mw") in (profiles or {}))
     named = {str(period): own for period, own in enumerate(cases)}
-    structure = Structure(labels=dict(zip(named, labels, strict=False)))
+    structure = Structure(labels=dict(zip(named, labels, strict=False)), periods=True)
     model = Model(Statement(named, structure=structure, hours=float(hours)))
 
     if ramp_mw is not None:

@@ -85,8 +85,7 @@ def _rows_in(case: Case, live: TableView, labels: Labels, option: str) -> list[i
 
 
 def _outage_of(case: Case, table: str, row: int) -> str:
-    label = case.tables[table].index.tolist()[row]
-    return f"{case.name}: the outage of {_NOUNS[table]} {label!r}, {element_name(case, table, row)},"
+    return f"{case.name}: the outage of {element_name(case, table, row)}"
 
 
 def _switched_off(table: pd.DataFrame, status: str, row: int) -> pd.DataFrame:

@@ -109,7 +109,7 @@ def _stated_conflict(statement: Statement, conflict: Conflict) -> Conflict:
     """A user's constraint goes by the name that the user gave it."""
     key = conflict.key
     name = str(key.element) if key.family == OWN_CONSTRAINT else conflict.constraint
-    words = describe_constraint(statement.cases, key)
+    words = describe_constraint(statement.cases, key, periods=statement.structure.periods)
     return replace(conflict, constraint=name, description=str(words))
 
 

@@ -25,7 +25,7 @@ from acopf_lasserre.grid.feasibility import FEASIBILITY_TOLERANCE
 from acopf_lasserre.grid.in_service import TableView, in_service
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.positions import at_positions, stepped_controls
-from acopf_lasserre.grid.tables import has_labels, row_name
+from acopf_lasserre.grid.tables import has_labels, label_note, row_name
 from acopf_lasserre.local.polar import PolarProblem
 from acopf_lasserre.local.starts import Start, joined_start, start_at
 from acopf_lasserre.modelling.expression import VARIABLE, Quantity
@@ -259,7 +259,8 @@ def _partners_by_bus(
         terminals = our_terminals[row]
         if not waiting[terminals]:
             name = row_name(ours.name, ours.table, row)
-            raise _MisfitError(f"it has nothing for {name}, at its bus {terminals[0]}")
+            note = label_note(ours.name, ours.table, row)
+            raise _MisfitError(f"it has nothing for {name}, at its bus {terminals[0]}{note}")
         partner[row] = waiting[terminals].popleft()
     return np.array([partner[row] for row in ours.row.tolist()], dtype=np.int64)
 

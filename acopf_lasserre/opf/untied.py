@@ -22,6 +22,7 @@ from acopf_lasserre.opf.outcome import Outcome, with_bracket
 from acopf_lasserre.opf.run import Options, Report, Run, reason_of, unbuilt_outcome
 from acopf_lasserre.opf.transfer import checked, start_from, transferred
 from acopf_lasserre.result.records import RoundRecord
+from acopf_lasserre.result.study import listed_networks
 from acopf_lasserre.status import StopReason
 
 _ACTIONS = ("lift", "tighten", "branch")  # a round of several parts is named after the last that occurs
@@ -146,7 +147,11 @@ class UntiedParts:
         outcomes = [self._outcome_of(part) for part in range(len(self._runs))]
         statement, check_seconds = self._whole.statement, sum(o.check_seconds for o in outcomes)
         if refuted := next((outcome for outcome in outcomes if outcome.is_infeasible), None):
-            words = f"No point is feasible in {networks_in_words(refuted.statement.networks)}."
+            names = list(refuted.statement.networks)
+            where = (
+                listed_networks(statement, names) if statement.structure.periods else networks_in_words(names)
+            )
+            words = f"No point is feasible in {where}."
             return replace(
                 refuted,
                 statement=statement,

@@ -12,16 +12,30 @@ def record_of(result: Result, number: int | None) -> RoundRecord | None:
     """The round of that number, or None if no round ended.
 
     The default is the round that tells most: the proof of an infeasible case, or else the
-    first, which shows where the relaxation fails.
+    first that has a mismatch, which shows where the relaxation fails.
     """
     if number is None:
-        place = -1 if result.status is Status.INFEASIBLE else 0
-        return result.records[place] if result.records else None
+        if not result.records:
+            return None
+        if result.status is Status.INFEASIBLE:
+            return result.records[-1]
+        return next(filter(has_mismatch, result.records), result.records[0])
     for record in result.records:
         if record.number == number:
             return record
     rounds = counted(len(result.records), "round", "rounds")
     raise ValueError(f"there is no round {number!r}: the result has {rounds}")
+
+
+def has_mismatch(record: RoundRecord) -> bool:
+    """A relaxation in branch flows has no voltages to miss by, and an outage has none until it binds."""
+    return any(map(math.isfinite, record.mismatch_mva.values()))
+
+
+def default_color(result: Result, round: int | None) -> str:
+    """The mismatch, unless no round has any to show and there is a point."""
+    is_blank = round is None and result.objective is not None and not any(map(has_mismatch, result.records))
+    return "voltage" if is_blank and result.records else "mismatch"
 
 
 def proves_infeasible(result: Result, record: RoundRecord | None) -> bool:

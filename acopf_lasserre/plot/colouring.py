@@ -1,7 +1,7 @@
 """The quantity that colours a network, and its scale."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,20 @@ from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.plot.captions import is_tight, proves_infeasible
 from acopf_lasserre.plot.diagram import Diagram
+from acopf_lasserre.plot.look import Look
 from acopf_lasserre.plot.proof import proof_table
-from acopf_lasserre.plot.style import LEAST_SPAN, PALE
+from acopf_lasserre.plot.style import LEAST_SPAN, PALE, shortened
 from acopf_lasserre.result.records import RoundRecord
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import objective_of
 
-POINT_COLORS = ("voltage", "price", "loading")
 NEGLIGIBLE_MISMATCH = 1e-4  # per unit
+_NAME_LENGTH = 30
 _HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.04, 0.85, 256)))
 _CALM = ListedColormap(colormaps["Blues"](np.linspace(0.2, 0.65, 256)))
+_FLOWS = ListedColormap(colormaps["viridis_r"](np.linspace(0.08, 1, 256)))
 _LEVELS = colormaps["viridis"]
+_EXTENDS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
 
 
 def _no_values() -> pd.Series:
@@ -66,7 +69,18 @@ class Colouring:
 
     @property
     def scale(self) -> ScalarMappable:
-        return ScalarMappable(self.norm, self.cmap.with_extremes(under=PALE, bad="white"))
+        negligible = PALE if self.is_logarithmic else None
+        return ScalarMappable(self.norm, self.cmap.with_extremes(under=negligible, bad="white"))
+
+    @property
+    def extend(self) -> str:
+        """The ends of the scale that values pass, as a colour bar names them."""
+        values = np.r_[self.bus, self.edge]
+        low, high = self.scale.get_clim()
+        margin = LEAST_SPAN * (high - low)
+        passes_low = self.is_logarithmic or bool((values < low - margin).any())
+        passes_high = bool((values > high + margin).any())
+        return _EXTENDS[passes_low, passes_high]
 
     def text(self, value: float) -> str:
         """A value with its unit."""
@@ -82,7 +96,28 @@ class Colouring:
         return self.scale.to_rgba(values.to_numpy(dtype=float))
 
 
-def colouring_of(result: Result, diagram: Diagram, record: RoundRecord | None, color: str) -> Colouring:
+def colouring_of(result: Result, diagram: Diagram, record: RoundRecord | None, look: Look) -> Colouring:
+    """Raises ValueError for an unknown colour map, or an end that a logarithmic scale cannot have."""
+    colouring = _quantity(result, diagram, record, look.color)
+    cmap = colouring.cmap if look.cmap is None else colormaps.get_cmap(look.cmap)
+    return replace(colouring, cmap=cmap, norm=_with_ends(colouring, look.vmin, look.vmax))
+
+
+def _with_ends(colouring: Colouring, vmin: float | None, vmax: float | None) -> Normalize:
+    """A lone end that passes the scale's other end takes the whole scale along."""
+    low, high = colouring.scale.get_clim()
+    if colouring.is_logarithmic and any(end is not None and end <= 0 for end in (vmin, vmax)):
+        raise ValueError(
+            f"vmin and vmax must be positive, since {colouring.quantity} has a logarithmic scale"
+        )
+    if vmin is not None and vmin >= high:
+        high = vmin * high / low if colouring.is_logarithmic else vmin + high - low
+    if vmax is not None and vmax <= low:
+        low = vmax * low / high if colouring.is_logarithmic else vmax + low - high
+    return type(colouring.norm)(low if vmin is None else vmin, high if vmax is None else vmax)
+
+
+def _quantity(result: Result, diagram: Diagram, record: RoundRecord | None, color: str) -> Colouring:
     """Mismatch is the round's. The other quantities are those of the returned point.
 
     The mismatch of an infeasible relaxation means nothing, so its proof takes that place.
@@ -95,9 +130,9 @@ def colouring_of(result: Result, diagram: Diagram, record: RoundRecord | None, c
         return _loading(result, diagram)
     if color == "voltage":
         return _bus_column(result, diagram, "vm_pu", "voltage magnitude", "p.u.")
-    if color == "price":
-        return _bus_column(result, diagram, "lam_p", "price", f"{objective_of(result).amount} per MW")
-    raise ValueError(f"color must be 'mismatch', 'voltage', 'price' or 'loading', not {color!r}")
+    if color == "flow":
+        return _flow(result, diagram)
+    return _bus_column(result, diagram, "lam_p", "price", f"{objective_of(result).amount} per MW")
 
 
 def _mismatch(result: Result, diagram: Diagram, record: RoundRecord | None) -> Colouring:
@@ -106,11 +141,12 @@ def _mismatch(result: Result, diagram: Diagram, record: RoundRecord | None) -> C
     values = diagram.on_buses(values[np.isfinite(values)], "max")
     violated = _descending(values[values > floor])
     if len(violated):
-        note = f"worst mismatch {_three_digits(violated.iloc[0])} MVA at bus {violated.index[0]}"
+        worst = shortened(diagram.name_of(violated.index[0]), _NAME_LENGTH)
+        note = f"worst mismatch {_three_digits(violated.iloc[0])} MVA at bus {worst}"
     elif len(values):
         note = f"no mismatch above {floor:g} MVA"
     else:
-        note = "no mismatch to show"
+        note = "this round has no mismatch to show" if record else "no mismatch to show"
 
     # One scale spans every round, so that their pictures can be compared.
     solved = [other for other in result.records if not proves_infeasible(result, other)]
@@ -180,6 +216,7 @@ def _bus_column(result: Result, diagram: Diagram, column: str, quantity: str, un
 
 def _loading(result: Result, diagram: Diagram) -> Colouring:
     loading = diagram.on_edges("branch", result.tables.branch["loading_percent"])
+    loading = loading[~diagram.edges["is_open"][loading.index]]
     if len(loading):
         note = f"returned point: up to {loading.max():.0f}%"
     elif result.objective is None:
@@ -195,6 +232,24 @@ def _loading(result: Result, diagram: Diagram) -> Colouring:
         ranking="Most loaded",
         notable=_ranked_buses(diagram, _at_ends(diagram, loading)),
         edge=loading,
+    )
+
+
+def _flow(result: Result, diagram: Diagram) -> Colouring:
+    sizes = diagram.flows.abs()
+    if len(sizes):
+        note = f"returned point: up to {sizes.max():.4g} MW"
+    else:
+        note = "no feasible point" if result.objective is None else "no active power flows"
+    return Colouring(
+        quantity="active power flow",
+        unit="MW",
+        note=note,
+        norm=Normalize(0, sizes.max() if len(sizes) else 1),
+        cmap=_FLOWS,
+        ranking="Largest flows",
+        notable=_ranked_buses(diagram, _at_ends(diagram, sizes)),
+        edge=sizes,
     )
 
 

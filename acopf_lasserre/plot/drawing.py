@@ -10,19 +10,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D, ScaledTranslation
 from scipy.spatial import KDTree
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.plot.fitting import Room
 from acopf_lasserre.plot.labels import draw_labels
-from acopf_lasserre.plot.marks import BUS, GENERATOR, Symbol
+from acopf_lasserre.plot.marks import BUS, GENERATOR, Symbol, arrow_sizes, flow_symbol
 from acopf_lasserre.plot.picture import Picture
 from acopf_lasserre.plot.style import POINTS_PER_INCH, literal, shortened
 
 _NAME_LENGTH = 30
 _MARGIN = 13  # points around the buses, for their marks and labels
-_SMALLEST_DETAILED = 4.5  # the diameter of a bus, in points, below which its limits are not marked
+_SMALLEST_DETAILED = 4.5  # the diameter of a bus, in points, below which details are not marked
+_SMALLEST_MARKED = 8.0  # the least diameter that a filled mark is drawn for
+_ARROW = Path([(0.6, 0), (-0.5, 0.45), (-0.25, 0), (-0.5, -0.45), (0.6, 0)], closed=True)
 _COLOURED_WIDTH = 3  # of a coloured edge, in widths of a branch
 
 
@@ -47,11 +50,13 @@ class Drawing:
             else:
                 self._mark_buses(symbol, places)
         self._colour_edges()
+        self._arrows()
         self._buses()
         self._labels(named)
 
     def legend(self) -> list[Line2D]:
-        return [_key(symbol) for symbol in (BUS, GENERATOR, *self._marks()) if symbol.label]
+        arrows = [flow_symbol(self.picture.flows)] if len(self.picture.flows) else []
+        return [_key(symbol) for symbol in (BUS, GENERATOR, *self._marks(), *arrows) if symbol.label]
 
     @cached_property
     def _centre(self) -> Floats:
@@ -91,16 +96,16 @@ class Drawing:
         marks = {}
         for symbol, places in self.picture.marks.items():
             in_view = self._edges_in_view if symbol.shape == "line" else self._buses_in_view
-            is_too_small = symbol.is_filled and self._diameter < _SMALLEST_DETAILED
+            is_too_small = symbol.is_detail and self._diameter < _SMALLEST_DETAILED
             if not is_too_small and len(shown := in_view.intersection(pd.Index(places))):
                 marks[symbol] = shown
         return marks
 
     def _mark_edges(self, symbol: Symbol, edges: pd.Index) -> None:
         width = symbol.size * self._width
-        if symbol.size > 2:  # a heavy mark must show in a dense network, and around a colour
+        if symbol.size > 1.4:  # a heavy mark must show in a dense network, and around a colour
             is_coloured = edges.isin(self.picture.colouring.edge.index).any()
-            width = max(width, 1.5) + (_COLOURED_WIDTH * self._width if is_coloured else 0)
+            width = max(width, 0.6 * symbol.size) + (_COLOURED_WIDTH * self._width if is_coloured else 0)
         self._lines(edges, symbol.key, colors=symbol.colour, linewidths=width, linestyles=[_dashes(symbol)])
 
     def _colour_edges(self) -> None:
@@ -110,6 +115,25 @@ class Drawing:
         if len(values):
             width = _COLOURED_WIDTH * self._width
             self._lines(values.index, "coloured-edges", colors=colouring.colours(values), linewidths=width)
+
+    def _arrows(self) -> None:
+        flows = self.picture.flows
+        sizes = arrow_sizes(flows)[flows.index.isin(self._edges_in_view)]
+        if sizes.empty:
+            return
+        symbol = flow_symbol(flows)
+        starts, middles, stops = self._paths(sizes.index).transpose(1, 0, 2)
+        run, rise = (stops - starts).T * np.sign(flows[sizes.index].to_numpy())
+        artist = self.ax.scatter(
+            *middles.T,
+            s=(symbol.size * max(self._diameter, _SMALLEST_MARKED) * sizes) ** 2,
+            facecolors=symbol.colour,
+            edgecolors="white",
+            linewidths=0.3,
+            zorder=2,
+            gid=symbol.key,
+        )
+        artist.set_paths([_ARROW.transformed(Affine2D().rotate(angle)) for angle in np.arctan2(rise, run)])
 
     def _buses(self) -> None:
         colouring = self.picture.colouring
@@ -138,16 +162,17 @@ class Drawing:
         else:
             width = np.clip(0.14 * self._diameter, 0.7, 1.4)
             look = {"facecolors": "none", "edgecolors": symbol.colour, "linewidths": width}
+        diameter = max(self._diameter, _SMALLEST_MARKED if symbol.is_filled and not symbol.is_detail else 3.5)
         artist = self._scatter(
             buses,
-            s=(symbol.size * max(self._diameter, 3.5)) ** 2,
+            s=(symbol.size * diameter) ** 2,
             marker=symbol.shape,
             linestyles=[_dashes(symbol)],
             zorder=5,
             gid=symbol.key,
             **look,
         )
-        inches_up = symbol.rise * self._diameter / POINTS_PER_INCH
+        inches_up = symbol.rise * diameter / POINTS_PER_INCH
         shift = ScaledTranslation(0, inches_up, self.ax.figure.dpi_scale_trans)
         artist.set_offset_transform(self.ax.transData + shift)
 
@@ -164,7 +189,7 @@ class Drawing:
             self.ax,
             texts,
             self.positions,
-            self._segments(self._edges_in_view),
+            self._paths(self._edges_in_view)[:, ::2],
             scale=self._scale,
             within=Room(*corner, *self.room.size),
             radius=widest * self._diameter / 2,
@@ -177,13 +202,10 @@ class Drawing:
         return self.ax.scatter(points["x"], points["y"], **style)
 
     def _lines(self, edges: pd.Index, gid: str, **style: Any) -> None:
-        self.ax.add_collection(LineCollection(list(self._segments(edges)), gid=gid, zorder=1, **style))
+        self.ax.add_collection(LineCollection(list(self._paths(edges)), gid=gid, zorder=1, **style))
 
-    def _segments(self, edges: pd.Index) -> Floats:
-        ends = self.picture.diagram.edges.loc[edges]
-        starts = self.positions.loc[ends["from_bus"]].to_numpy()
-        stops = self.positions.loc[ends["to_bus"]].to_numpy()
-        return np.stack([starts, stops], axis=1)
+    def _paths(self, edges: pd.Index) -> Floats:
+        return self.picture.diagram.paths(edges, self.positions)
 
 
 def _dashes(symbol: Symbol) -> Any:

@@ -6,13 +6,11 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
-from matplotlib.colors import Colormap
 from matplotlib.patches import ConnectionPatch
 
 from acopf_lasserre.files import write_atomically
-from acopf_lasserre.plot.captions import record_of
+from acopf_lasserre.plot.captions import default_color, record_of
 from acopf_lasserre.plot.colouring import Colouring
-from acopf_lasserre.plot.diagram import diagram_of
 from acopf_lasserre.plot.drawing import Drawing
 from acopf_lasserre.plot.fitting import (
     PAD,
@@ -26,8 +24,9 @@ from acopf_lasserre.plot.fitting import (
     wrap,
 )
 from acopf_lasserre.plot.layout import surroundings
+from acopf_lasserre.plot.look import Look
 from acopf_lasserre.plot.networks import plot_networks
-from acopf_lasserre.plot.picture import Picture, picture_of
+from acopf_lasserre.plot.picture import Picture, Scene
 from acopf_lasserre.plot.style import GREY, INK, encode_figure, heading_name, literal, new_figure, plain_ticks
 from acopf_lasserre.result.result import Result
 
@@ -39,17 +38,18 @@ _BAR_THICKNESS = 7.0  # points
 _LONGEST_BAR = 220.0
 
 
-def plot_network(
-    result: Result,
-    ax: Axes | None = None,
-    *,
-    round: int | None = None,
-    color: str = "mismatch",
-    cmap: str | Colormap | None = None,
-) -> Axes:
-    """Draw one round, and return the axes. A colour of the returned point needs no round."""
-    record = None if round is None and color != "mismatch" else record_of(result, round)
-    picture = picture_of(result, diagram_of(result), record, color, cmap)
+def picture_for(
+    result: Result, *, round: int | None = None, color: str | None = None, **options: Any
+) -> Picture:
+    """With the options of `Result.plot`. A colour of the returned point needs no round."""
+    look = Look(default_color(result, round) if color is None else color, **options)
+    record = None if round is None and look.color != "mismatch" else record_of(result, round)
+    return Scene(result).picture(record, look)
+
+
+def plot_network(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
+    """Draw `picture_for` these options, and return the axes."""
+    picture = picture_for(result, **options)
     ax = axes_for(ax, network_size(result))
     draw_picture(ax, picture)
     return ax
@@ -146,7 +146,7 @@ def fit_colour_bar(ax: Axes, colouring: Colouring, room: Room, font_size: float)
 
 def _bar(ax: Axes, colouring: Colouring, strip: Room, font_size: float) -> Axes:
     inset = ax.inset_axes(strip.share_of(ax), gid="colour-bar")
-    bar = Colorbar(inset, colouring.scale, extend="min" if colouring.is_logarithmic else "neither")
+    bar = Colorbar(inset, colouring.scale, extend=colouring.extend)
     bar.set_label(literal(colouring.label), fontsize=font_size, labelpad=2)
     wrap(inset.yaxis.label, strip.height)
     plain_ticks(inset.yaxis)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from functools import partial
 from itertools import cycle
 
@@ -10,11 +11,23 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.plot.panels import say, stack_panels
-from acopf_lasserre.plot.style import BLUE, GREY, SERIES, heading_name, literal, new_figure, shortened
+from acopf_lasserre.plot.style import (
+    BLUE,
+    GREY,
+    LEAST_SPAN,
+    SERIES,
+    heading_name,
+    literal,
+    new_figure,
+    shortened,
+)
+from acopf_lasserre.result.networks import variables_in
 from acopf_lasserre.result.result import Result
+from acopf_lasserre.result.schedule import curtailment, outputs_of
+from acopf_lasserre.result.study import network_noun
 from acopf_lasserre.result.summary import name_of, objective_of
+from acopf_lasserre.result.wording import without_noise
 
 _MOST_FAMILIES = 4  # of variables, each in a panel
 _UNITS = {"mw": "MW", "mvar": "Mvar", "mva": "MVA", "mwh": "MWh", "pu": "p.u."}  # by a name's ending
@@ -25,20 +38,33 @@ _LABEL_LENGTH = 28
 def plot_networks(result: Result, *, managed: bool = True) -> Figure:
     """A panel for the dispatch, one for the prices, and one for each family of variables."""
     parts = {name: result[name] for name in result.networks} or {result.case.name: result}
-    prefixes = tuple(f"{network}:" for network in result.networks)
-    shared = {name: value for name, value in result.variables.items() if not str(name).startswith(prefixes)}
-    families = _families(pd.DataFrame([{**shared, **part.variables} for part in parts.values()]))
+    families = _families(_variables(result))
     shown = dict(list(families.items())[:_MOST_FAMILIES])
     title = f"{heading_name(name_of(result))}: {result.status}"
     if len(families) > len(shown):
         title += f"; {len(shown)} of {len(families)} kinds of variable"
     figure = new_figure((6.8, 4.2 + 1.0 * len(shown)), managed=managed)
     heights = [2.0, 1.3, *[1.0] * len(shown)]
-    stack_panels(figure.add_subplot(), title, heights, partial(_draw, parts, shown))
+    stack_panels(figure.add_subplot(), title, heights, partial(_draw, result, parts, shown))
     return figure
 
 
-def _draw(parts: dict[str, Result], families: dict[str, pd.DataFrame], *panels: Axes) -> None:
+def _variables(result: Result) -> pd.DataFrame:
+    """A row per network, with its own variables and those of none. The dispatch shows the units' statuses."""
+    statement = result._point.statement
+    told = {name for own in statement.statuses.values() for name in own.gen.values()}
+    values = {
+        name: without_noise(value, statement.variables[name].size)
+        for name, value in result._point.variables.items()
+        if name not in told
+    }
+    shared = {
+        name: value for name, value in values.items() if name.partition(":")[0] not in statement.networks
+    }
+    return pd.DataFrame([shared | variables_in(network, values) for network in result._names])
+
+
+def _draw(whole: Result, parts: dict[str, Result], families: dict[str, pd.DataFrame], *panels: Axes) -> None:
     dispatch, prices, *others = panels
     results = list(parts.values())
     dispatch.set_ylabel("output (MW)")
@@ -47,16 +73,16 @@ def _draw(parts: dict[str, Result], families: dict[str, pd.DataFrame], *panels: 
         say(dispatch, "no feasible point")
         prices.set_yticks([])
     else:
-        _draw_dispatch(dispatch, results)
+        _draw_dispatch(dispatch, whole)
         _draw_prices(prices, results)
     for panel, (family, values) in zip(others, families.items(), strict=True):
         _draw_variables(panel, family, values)
-    _name_networks(panels[-1], list(parts))
+    _name_networks(panels[-1], parts, network_noun(whole._point.statement))
 
 
-def _draw_dispatch(ax: Axes, results: list[Result]) -> None:
+def _draw_dispatch(ax: Axes, result: Result) -> None:
     """Stacked by generator. Of many, those whose output varies most are shown alone."""
-    outputs = pd.DataFrame([_outputs(result) for result in results]).fillna(0.0)
+    outputs = outputs_of(result)
     if len(outputs.columns) > len(SERIES):
         interest = np.ptp(outputs.to_numpy(), axis=0) + 1e-3 * outputs.abs().mean()
         alone = interest.nlargest(len(SERIES) - 1).index
@@ -65,19 +91,17 @@ def _draw_dispatch(ax: Axes, results: list[Result]) -> None:
         colours = [GREY, *SERIES]
     else:
         colours = list(SERIES)
-    above, below = np.zeros((2, len(results)))
+    above, below = np.zeros((2, len(outputs)))
     for (name, output), colour in zip(outputs.items(), colours, strict=False):
         start = np.where(output >= 0, above, below)
         ax.bar(output.index, output, width=0.7, bottom=start, color=colour, label=_label(str(name)))
         above = above + output.clip(lower=0).to_numpy()
         below = below + output.clip(upper=0).to_numpy()
+    curtailed = np.array([curtailment(result, name)["curtailed"].sum() for name in result._names])
+    if curtailed.sum() > LEAST_SPAN * above.sum():
+        look = {"facecolor": "none", "edgecolor": GREY, "hatch": "////", "linewidth": 0.5}
+        ax.bar(outputs.index, curtailed, width=0.7, bottom=above, label="curtailed", **look)
     ax.use_sticky_edges = False
-
-
-def _outputs(result: Result) -> dict[str, float]:
-    gen = result.tables.gen
-    running = gen.loc[gen["in_service"], "p_mw"]
-    return {element_name(result.case, "gen", row): running[row] for row in running.index}
 
 
 def _draw_prices(ax: Axes, results: list[Result]) -> None:
@@ -109,10 +133,11 @@ def _draw_variables(ax: Axes, family: str, values: pd.DataFrame) -> None:
     ax.ticklabel_format(axis="y", style="plain", useOffset=False)
 
 
-def _name_networks(ax: Axes, names: list[str]) -> None:
+def _name_networks(ax: Axes, networks: Collection[str], noun: str) -> None:
+    names = list(networks)
     places = range(0, len(names), math.ceil(len(names) / _MOST_TICKS))
     ax.set_xticks(places, [_label(names[place]) for place in places])
-    ax.set(xlim=(-0.6, len(names) - 0.4), xlabel="network")
+    ax.set(xlim=(-0.6, len(names) - 0.4), xlabel=noun)
 
 
 def _label(name: str) -> str:

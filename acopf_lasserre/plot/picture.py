@@ -1,14 +1,14 @@
 """One picture of a network, described once for matplotlib and for the report."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
-from matplotlib import colormaps
-from matplotlib.colors import Colormap
 
 from acopf_lasserre.plot.captions import is_tight, proves_infeasible, round_caption, round_work
 from acopf_lasserre.plot.colouring import Colouring, colouring_of
-from acopf_lasserre.plot.diagram import Diagram
+from acopf_lasserre.plot.diagram import Diagram, diagram_of
+from acopf_lasserre.plot.look import Look
 from acopf_lasserre.plot.marks import Marks, limit_marks, orders_of, rings, standing_marks
 from acopf_lasserre.plot.proof import proof_table
 from acopf_lasserre.result.records import RoundRecord
@@ -17,6 +17,7 @@ from acopf_lasserre.result.summary import name_of
 
 WORST = 6  # buses that are singled out
 _HARMLESS = "the bound is already tight, so this mismatch is harmless"
+_PLAIN = Look()
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Picture:
     """A round on a diagram, in one colouring. All text is plain, with nothing escaped.
 
     Attributes:
+        flows: The part of `Diagram.flows` that gets arrows: all of it, or none.
         round: The round's number, or None for a picture of no round.
         orders: Of the lifted buses.
         caption: The round and its gap.
@@ -35,6 +37,7 @@ class Picture:
     diagram: Diagram
     colouring: Colouring
     marks: Marks
+    flows: pd.Series
     round: int | None
     orders: pd.Series
     caption: str
@@ -52,33 +55,40 @@ class Picture:
         return list(filter(None, [self.caption, details, self.reassurance]))
 
 
-def picture_of(
-    result: Result,
-    diagram: Diagram,
-    record: RoundRecord | None,
-    color: str = "mismatch",
-    cmap: str | Colormap | None = None,
-) -> Picture:
-    """Raises ValueError for an unknown `color` or `cmap`."""
-    colouring = colouring_of(result, diagram, record, color)
-    if cmap is not None:
-        colouring = replace(colouring, cmap=colormaps.get_cmap(cmap))
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The pictures of one network's result, which share a diagram and the marks of the returned point."""
 
-    orders = orders_of(diagram, record)
-    marks = standing_marks(result, diagram) | rings(orders)
-    if proves_infeasible(result, record):
-        proof = proof_table(result)
-        marks |= limit_marks(diagram, proof[proof["element"] != "branch"])
+    result: Result
 
-    shows_mismatch = color == "mismatch" and bool(colouring.notable)
-    return Picture(
-        name=name_of(result),
-        diagram=diagram,
-        colouring=colouring,
-        marks={symbol: places for symbol, places in marks.items() if places},
-        round=record.number if record else None,
-        orders=orders,
-        caption=round_caption(result, record),
-        work=round_work(record),
-        reassurance=_HARMLESS if shows_mismatch and is_tight(result, record) else "",
-    )
+    @cached_property
+    def diagram(self) -> Diagram:
+        return diagram_of(self.result)
+
+    @cached_property
+    def _standing_marks(self) -> Marks:
+        return standing_marks(self.result, self.diagram)
+
+    def picture(self, record: RoundRecord | None, look: Look = _PLAIN) -> Picture:
+        """Raises ValueError for a `look` that does not suit its colour's scale."""
+        result, diagram = self.result, self.diagram
+        colouring = colouring_of(result, diagram, record, look)
+        orders = orders_of(diagram, record)
+        marks = self._standing_marks | rings(orders)
+        if proves_infeasible(result, record):
+            proof = proof_table(result).assign(matters=True)
+            marks |= limit_marks(diagram, proof[proof["element"] != "branch"])
+
+        shows_mismatch = look.color == "mismatch" and bool(colouring.notable)
+        return Picture(
+            name=name_of(result),
+            diagram=diagram,
+            colouring=colouring,
+            marks={symbol: places for symbol, places in marks.items() if places},
+            flows=diagram.flows if look.has_arrows else diagram.flows.iloc[:0],
+            round=record.number if record else None,
+            orders=orders,
+            caption=round_caption(result, record),
+            work=round_work(record),
+            reassurance=_HARMLESS if shows_mismatch and is_tight(result, record) else "",
+        )

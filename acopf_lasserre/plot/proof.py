@@ -4,7 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.keys import OWN_CONSTRAINT, Key
 from acopf_lasserre.result.naming import Description, describe_constraint
 from acopf_lasserre.result.records import Conflict
@@ -20,11 +19,11 @@ def proof_table(result: Result) -> pd.DataFrame:
     belongs to. `element`, `index`, `bus` and `limit` place it as in `tables.binding`.
     """
     own = result.constraints
-    rows = [_row(result.case, own, conflict) for conflict in result.conflicts]
+    rows = [_row(result, own, conflict) for conflict in result.conflicts]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _row(case: Case, own: pd.DataFrame, conflict: Conflict) -> dict[str, Any]:
+def _row(result: Result, own: pd.DataFrame, conflict: Conflict) -> dict[str, Any]:
     """`own` holds the model's own constraints."""
     key = conflict.key
     if conflict.constraint in own.index:
@@ -32,7 +31,7 @@ def _row(case: Case, own: pd.DataFrame, conflict: Conflict) -> dict[str, Any]:
         sense, bound = own["sense"][conflict.constraint], own["bound"][conflict.constraint]
         found = Description(f"constraint “{conflict.constraint}”", f"{sense} {bound:.6g}")
     else:
-        found = describe_constraint(case, key)
+        found = describe_constraint(result.case, key, periods=result._point.statement.structure.periods)
         if found.table is None and conflict.description:
             found = Description(conflict.description)
     # A balance involves the neighbours of its bus too.

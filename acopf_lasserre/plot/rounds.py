@@ -9,15 +9,14 @@ import numpy as np
 from matplotlib.animation import FuncAnimation
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from acopf_lasserre.plot.captions import record_of
-from acopf_lasserre.plot.diagram import diagram_of
 from acopf_lasserre.plot.drawing import Drawing
 from acopf_lasserre.plot.fitting import PAD, Room, fit_legend, fit_title, keep_fitted, make_canvas
+from acopf_lasserre.plot.look import Look
 from acopf_lasserre.plot.network import draw_picture, fit_colour_bar, network_size
-from acopf_lasserre.plot.picture import Picture, picture_of
+from acopf_lasserre.plot.picture import Picture, Scene
 from acopf_lasserre.plot.style import heading_name, literal, new_figure
 from acopf_lasserre.result.records import RoundRecord
 from acopf_lasserre.result.result import Result
@@ -35,14 +34,9 @@ class RoundAnimation(FuncAnimation):
         return self.to_jshtml()
 
 
-def plot_rounds(
-    result: Result,
-    rounds: Iterable[int] | None = None,
-    *,
-    cmap: str | Colormap | None = None,
-) -> Figure:
+def plot_rounds(result: Result, rounds: Iterable[int] | None, look: Look) -> Figure:
     """A panel for each of `rounds`. The default is every round, or six from the first to the last."""
-    pictures = _pictures(result, _chosen(result, rounds), cmap)
+    pictures = _pictures(result, _chosen(result, rounds), look)
     columns = 2 if len(pictures) == 4 else min(len(pictures), 3)
     rows = math.ceil(len(pictures) / columns)
     width, height = _SMALL_PANEL if len(result.case.bus) <= 20 else _LARGE_PANEL
@@ -99,16 +93,11 @@ def _cells(room: Room, count: int) -> list[Room]:
     return room.cells(math.ceil(count / columns), columns)
 
 
-def animate(
-    result: Result,
-    *,
-    seconds_per_round: float = 1.0,
-    cmap: str | Colormap | None = None,
-) -> RoundAnimation:
+def animate(result: Result, seconds_per_round: float, look: Look) -> RoundAnimation:
     """A frame per round, each as `plot_network` draws it."""
     if not 0 < seconds_per_round < math.inf:
         raise ValueError(f"seconds_per_round must be a positive number, not {seconds_per_round!r}")
-    pictures = _pictures(result, result.records or [None], cmap)
+    pictures = _pictures(result, result.records or [None], look)
     figure = new_figure(network_size(result), managed=False)
 
     def frame(picture: Picture) -> list[Artist]:
@@ -120,11 +109,9 @@ def animate(
     return RoundAnimation(figure, frame, frames=pictures, interval=1000 * seconds_per_round)
 
 
-def _pictures(
-    result: Result, records: Iterable[RoundRecord | None], cmap: str | Colormap | None
-) -> list[Picture]:
-    diagram = diagram_of(result)
-    return [picture_of(result, diagram, record, cmap=cmap) for record in records]
+def _pictures(result: Result, records: Iterable[RoundRecord | None], look: Look) -> list[Picture]:
+    scene = Scene(result)
+    return [scene.picture(record, look) for record in records]
 
 
 def _telling(records: Sequence[RoundRecord]) -> list[int]:

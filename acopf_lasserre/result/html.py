@@ -7,15 +7,16 @@ import pandas as pd
 
 from acopf_lasserre.grid.objectives import COST, Objective
 from acopf_lasserre.progress import notebook_display
+from acopf_lasserre.result.overview import brief_overview
 from acopf_lasserre.result.records import RoundRecord
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import facts_of, meaning_of, name_of, objective_of
 from acopf_lasserre.result.wording import (
     bound_side,
-    format_bound,
     format_buses,
     format_gap,
     format_number,
+    format_round_bound,
     format_step,
 )
 
@@ -24,7 +25,7 @@ _CARD = """<div class="card tex2jax_ignore mathjax_ignore">
 <p><strong>{name}</strong>: {status} ({meaning})</p>
 <table>
 {rows}
-</table></div>"""
+</table>{overview}</div>"""
 _FACT = (
     '<tr><th style="text-align: left">{label}</th>'
     '<td style="text-align: left; white-space: pre-line">{text}</td></tr>'
@@ -34,7 +35,7 @@ WORDED_COLUMNS = ("step", "new blocks at buses")
 
 
 def result_html(result: Result) -> str:
-    """The verdict, its figures and the rounds."""
+    """The verdict, a study's answer, the figures, the networks and the rounds."""
     rows = []
     for label, text in facts_of(result).items():
         rows.append(_FACT.format(label=escape(label), text=escape(text)))
@@ -43,8 +44,14 @@ def result_html(result: Result) -> str:
         status=result.status,
         meaning=escape(meaning_of(result)),
         rows="\n".join(rows),
+        overview=_overview_html(result) if result.networks else "",
     )
     return card + _rounds_html(result.records, objective_of(result))
+
+
+def _overview_html(result: Result) -> str:
+    table, rest = brief_overview(result)
+    return table.to_html(index=False, border=0) + (f"<p>{rest}</p>" if rest else "")
 
 
 def rounds_table(records: Sequence[RoundRecord], objective: Objective) -> pd.DataFrame:
@@ -77,7 +84,7 @@ def _round_row(record: RoundRecord, objective: Objective) -> dict[str, object]:
     side = bound_side(record)
     return {
         "round": record.number,
-        objective.heading(f"{side} bound"): format_bound(record),
+        objective.heading(f"{side} bound"): format_round_bound(record),
         objective.heading("best point"): format_number(record.objective),
         "gap": format_gap(record.gap),
         "time (s)": f"{record.elapsed:.1f}",

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +15,12 @@ from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.feasibility import total_cost
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.keys import ENDS
-from acopf_lasserre.grid.network import BusLabel, OperatingPoint
+from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.modelling.expression import ABS, ANGLE, COST, LOSSES, VARIABLE, Expression, Quantity
 from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.modelling.quantities import CURRENTS, GEN_COST, OUTPUTS, SQUARED_VOLTAGE, table_of
 from acopf_lasserre.modelling.statement import Statement
+from acopf_lasserre.result.placement import Placement
 from acopf_lasserre.result.tables import BINDING_TOLERANCE, OperatingTables, operating_tables
 
 _CONSTRAINT_COLUMNS = {
@@ -38,7 +39,6 @@ class ConstraintState(NamedTuple):
 
     binding: bool
     mu: float
-    buses: tuple[BusLabel, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class ModelPoint:
     def unsolved(cls, statement: Statement) -> "ModelPoint":
         """Without a point, also for a problem that was never built."""
         variables = dict.fromkeys(statement.variables, math.nan)
-        constraints = dict.fromkeys(statement.constraints, ConstraintState(False, math.nan, ()))
+        constraints = dict.fromkeys(statement.constraints, ConstraintState(False, math.nan))
         return cls(statement, _BlankTables(statement.cases), variables, constraints)
 
     @property
@@ -102,13 +102,19 @@ class ModelPoint:
 
         return [expression.value(value_of) for expression in expressions]
 
+    @cached_property
+    def placement(self) -> Placement:
+        return Placement(self.statement)
+
+    @cached_property
     def constraint_table(self) -> pd.DataFrame:
         relations = self.statement.constraints
         values = self.values([relation.left for relation in relations.values()])
         slacks = self.values([relation.slack for relation in relations.values()])
         rows = []
         for (name, relation), value, slack in zip(relations.items(), values, slacks, strict=True):
-            rows.append((value, relation.sense.value, float(relation.bound), slack, *self.constraints[name]))
+            stated = (relation.sense.value, float(relation.bound))
+            rows.append((value, *stated, slack, *self.constraints[name], self.placement.buses_of(name)))
         index = pd.Index(list(relations), name="constraint", dtype=str)
         return pd.DataFrame(rows, index, list(_CONSTRAINT_COLUMNS)).astype(_CONSTRAINT_COLUMNS)
 
@@ -196,11 +202,11 @@ def _with_total_prices(base: OperatingTables, networks: Iterable[OperatingTables
 def _constraint_states(inverse: Inverse, point: OperatingPoint | None) -> dict[str, ConstraintState]:
     relations = inverse.statement.constraints
     if point is None or not relations:
-        return {name: ConstraintState(False, math.nan, inverse.buses_of(name)) for name in relations}
+        return {name: ConstraintState(False, math.nan) for name in relations}
     reading = inverse.reading(point)
     states = {}
     for name, relation in relations.items():
         binding = relation.slack.value(reading) <= BINDING_TOLERANCE * reading.scale_of(relation)
         mu = reading.mu_of(name) if binding else 0.0
-        states[name] = ConstraintState(bool(binding), mu, inverse.buses_of(name))
+        states[name] = ConstraintState(bool(binding), mu)
     return states

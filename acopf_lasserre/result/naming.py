@@ -144,8 +144,11 @@ _SHIFT_LIMITS = {"angle_min": "shift_min", "angle_max": "shift_max"}
 _OWN = {OWN_CONSTRAINT: "the constraint {!r}", OWN_VARIABLE: "the range of the variable {!r}"}
 
 
-def describe_constraint(cases: Case | Mapping[str, Case], key: Key) -> Description:
-    """`cases` is the case, or a model's cases by name. A key without words is described by its name."""
+def describe_constraint(cases: Case | Mapping[str, Case], key: Key, *, periods: bool = False) -> Description:
+    """`cases` is the case, or a model's cases by name. A key without words is described by its name.
+
+    `periods` says that the networks are periods.
+    """
     element = key.element
     if key.family in _OWN and element is not None:
         return Description(_OWN[key.family].format(element))
@@ -164,7 +167,8 @@ def describe_constraint(cases: Case | Mapping[str, Case], key: Key) -> Descripti
         words = f"{found.words}, together with {len(key.merged)} more at its bus"
         found = replace(found, words=words, limit="")
     if element.network:
-        found = replace(found, words=f"{found.words} in {element.network}", network=element.network)
+        where = f"period {element.network}" if periods else element.network
+        found = replace(found, words=f"{found.words} in {where}", network=element.network)
     return found
 
 

@@ -194,11 +194,13 @@ class Result(Bracketed):
         `mu` is how much the objective improves per unit that a limit is relaxed or, for `==`, that is
         added to the right side. `value` is all that varies, moved to the left side.
         """
-        table = self._point.constraint_table()
+        table = self._point.constraint_table
         if not self._network:
-            return table
-        table["buses"] = [buses_in(self._network, labels) for labels in table["buses"]]
-        return table.loc[table["buses"].map(len) > 0]
+            return table.copy()
+        own = table.loc[self._point.placement.constraints_in(self._network)]
+        return own.assign(
+            buses=pd.Series([buses_in(self._network, at) for at in own["buses"]], own.index, object)
+        )
 
     @property
     def injections(self) -> pd.DataFrame:
@@ -293,8 +295,11 @@ class Result(Bracketed):
         ax: Axes | None = None,
         *,
         round: int | None = None,
-        color: str = "mismatch",
+        color: str | None = None,
         cmap: str | Colormap | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        flows: bool = False,
     ) -> Axes:
         """Draw the network with its violated and lifted buses, and return the axes.
 
@@ -302,36 +307,52 @@ class Result(Bracketed):
             ax: Where to draw; by default a new figure.
             round: The round to draw. The default is the first, which shows where the
                 relaxation fails; for an infeasible case it is the last, drawn as its proof.
-            color: The round's "mismatch", or the "voltage", "price" or "loading" of the
-                returned point.
+            color: The round's "mismatch", or the "voltage", "price", "loading" or "flow" of the
+                returned point. The default is the mismatch, or the voltage if no round has one.
             cmap: A matplotlib colour map, or its name.
+            vmin: The value at the low end of the colour scale, as `vmax` is at the high end.
+            flows: Whether arrows show the direction and size of active power, as they do for "flow".
         """
         from acopf_lasserre.plot.network import plot_network
 
         self._need_one_network("plot")
-        return plot_network(self, ax, round=round, color=color, cmap=cmap)
+        return plot_network(self, ax, round=round, color=color, cmap=cmap, vmin=vmin, vmax=vmax, flows=flows)
 
     def plot_rounds(
-        self, rounds: Iterable[int] | None = None, *, cmap: str | Colormap | None = None
+        self,
+        rounds: Iterable[int] | None = None,
+        *,
+        cmap: str | Colormap | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
     ) -> Figure:
         """Draw rounds side by side on one colour scale.
 
         The default is up to six, from the first to the last.
         """
+        from acopf_lasserre.plot.look import Look
         from acopf_lasserre.plot.rounds import plot_rounds
 
         self._need_one_network("plot_rounds")
-        return plot_rounds(self, rounds, cmap=cmap)
+        return plot_rounds(self, rounds, Look(cmap=cmap, vmin=vmin, vmax=vmax))
 
-    def animate(self, *, seconds_per_round: float = 1.0, cmap: str | Colormap | None = None) -> FuncAnimation:
+    def animate(
+        self,
+        *,
+        seconds_per_round: float = 1.0,
+        cmap: str | Colormap | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+    ) -> FuncAnimation:
         """An animation with a frame per round.
 
         It plays in Jupyter, and `.save("rounds.gif")` writes it.
         """
+        from acopf_lasserre.plot.look import Look
         from acopf_lasserre.plot.rounds import animate
 
         self._need_one_network("animate")
-        return animate(self, seconds_per_round=seconds_per_round, cmap=cmap)
+        return animate(self, seconds_per_round, Look(cmap=cmap, vmin=vmin, vmax=vmax))
 
     def plot_convergence(self, ax: Axes | None = None) -> Axes:
         """Draw the bounds and the gap against time, and return the axes."""

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 MISSING = "-"
 NO_BOUND = "none proved"
+NOISE = 1e-5  # what a solver leaves of a power or an energy that is 0, in MW or MWh
 MEANINGS = {
     Status.OPTIMAL: "the {objective_is} proved to be within the gap of the global optimum",
     Status.FEASIBLE: "a feasible point, not proved optimal",
@@ -36,6 +37,24 @@ def format_number(value: float | None) -> str:
     return MISSING if value is None else f"{value:.8g}"
 
 
+def without_noise(value: float, size: float = 1.0) -> float:
+    """0 for what is only the solver's noise. A quantity whose `size` is below 1 keeps more digits."""
+    return 0.0 if abs(value) < NOISE * min(size or 1.0, 1.0) else value
+
+
+def format_amount(value: float, *, digits: int = 6, size: float = 1.0) -> str:
+    """To some significant digits, but with all of those before the point."""
+    value = without_noise(value, size)
+    return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e15 else f"{value:z.{digits}g}"
+
+
+def format_column(values: Sequence[float], digits: int) -> list[str]:
+    """With the same decimals throughout, so that they line up, and `digits` in the largest."""
+    largest = max([0.1, *(abs(value) for value in values if math.isfinite(value))])
+    decimals = max(digits - 1 - math.floor(math.log10(largest)), 0)
+    return [f"{value:z.{decimals}f}" if math.isfinite(value) else MISSING for value in values]
+
+
 def format_lower_bound(value: float | None, spec: str = ".8g") -> str:
     """A proved lower bound in the format `spec`, rounded down so that it still holds."""
     return _format_rounded(value, spec, decimal.ROUND_FLOOR)
@@ -49,6 +68,13 @@ def format_upper_bound(value: float | None, spec: str = ".8g") -> str:
 def format_bound(found: Bounded) -> str:
     """The proved bound, rounded so that it still holds."""
     return format_upper_bound(found.bound) if found.maximises else format_lower_bound(found.bound)
+
+
+def format_round_bound(record: Bounded) -> str:
+    """An infinite bound either proves that there is no point, or proves nothing."""
+    if math.isfinite(record.bound):
+        return format_bound(record)
+    return "infeasible" if (record.bound > 0) != record.maximises else MISSING
 
 
 def bound_side(found: Bounded) -> str:

@@ -77,7 +77,7 @@ def test_infeasibility_is_proved_and_explained(path, tmp_path):
     result.save_report(tmp_path / "report.html")
     assert al.load_result(tmp_path / "result.json").conflicts == result.conflicts
     for page in (result._repr_html_(), (tmp_path / "report.html").read_text()):
-        assert "branch row 10 (6-8) at its apparent power limit" in page
+        assert "branch 9 (6-8) at its apparent power limit" in page
 
 
 def test_format_1_verifies_against_a_reformatted_case(tmp_path, document):

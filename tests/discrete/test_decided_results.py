@@ -36,10 +36,10 @@ def assert_power_flow_returns(net, result):
 
 def test_the_summary_names_what_is_open_and_off(result):
     facts = facts_of(result)
-    assert facts["open branches"] == "branch row 5 (6-7)"
-    assert facts["units off"] == "gen row 1 (bus 1)"
+    assert facts["open branches"] == "branch 4 (6-7)"
+    assert facts["units off"] == "gen 0 (bus 1)"
     assert "variables" not in facts
-    assert "branch row 5 (6-7)" in result._repr_html_()
+    assert "branch 4 (6-7)" in result._repr_html_()
 
 
 def test_each_unit_has_its_cost(result):

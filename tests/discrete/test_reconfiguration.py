@@ -211,10 +211,10 @@ def test_a_net_without_switches_must_name_its_candidates():
 
 def test_a_feeder_that_cannot_be_radial_is_refused_by_name():
     case = al.load_case("case9")
-    with pytest.raises(al.CaseError, match=r"may not open form a loop: .*branch row 3 \(5-6\)"):
+    with pytest.raises(al.CaseError, match=r"may not open form a loop: .*branch 2 \(5-6\)"):
         models.reconfiguration(case, [0, 3])
     two_sources = case.replace(bus=case.bus.assign(BUS_TYPE=[3, 3, 2, 1, 1, 1, 1, 1, 1]))
-    with pytest.raises(al.CaseError, match=r"join the reference buses 1, 2: .*branch row 9 \(9-4\)"):
+    with pytest.raises(al.CaseError, match=r"join the reference buses 1, 2: .*branch 8 \(9-4\)"):
         models.reconfiguration(two_sources, [2])
     cut = case.replace(branch=case.branch.assign(BR_STATUS=[1, 1, 1, 0, 1, 1, 1, 1, 1]))
     with pytest.raises(al.CaseError, match="no branch that may close leads from a reference to bus 3"):

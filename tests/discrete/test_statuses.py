@@ -173,7 +173,7 @@ def edited(table, row, **values):
     [
         (CASE9, lambda m: m.variable("n", 0.2, 0.8, integer=True), ValueError, "no whole number from 0.2"),
         (CASE9, lambda m: m.switch([9]), KeyError, "9 is not a label of branch: they run from 0 to 8"),
-        (CASE9, lambda m: m.commit([1, 1]), ValueError, r"gen row 2 \(bus 2\) is given twice"),
+        (CASE9, lambda m: m.commit([1, 1]), ValueError, r"gen 1 \(bus 2\) is given twice"),
         (CASE9, lambda m: m.switch(m.branch.in_service), TypeError, "not truth values"),
         (edited("branch", 1, BR_R=0, BR_X=0), lambda m: m.switch(1), ValueError, "no impedance"),
         (edited("branch", 1, TAP_MIN=0.9, TAP_MAX=1.1), lambda m: m.switch(1), ValueError, "tap or shift"),
@@ -191,5 +191,5 @@ def test_a_mistake_is_named_and_changes_nothing(case, call, error, message):
 def test_a_branch_is_switched_once():
     model = al.Model(CASE9)
     model.switch([1, 2])
-    with pytest.raises(ValueError, match=r"branch row 3 \(5-6\) is given twice"):
+    with pytest.raises(ValueError, match=r"branch 2 \(5-6\) is given twice"):
         model.switch([4, 2])

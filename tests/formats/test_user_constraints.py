@@ -72,7 +72,7 @@ def test_an_equation_on_p_and_q_holds():
 def test_a_constraint_that_cannot_hold_is_named_in_the_proof(row):
     result = al.solve(CAPPED.replace(user_constraints=pd.DataFrame([row])))
     assert result.status == "infeasible"
-    assert any("user constraint 1" in conflict.description for conflict in result.conflicts)
+    assert any("user constraint 0" in conflict.description for conflict in result.conflicts)
 
 
 def test_each_network_of_a_model_keeps_its_constraint():

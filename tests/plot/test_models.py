@@ -68,12 +68,12 @@ def test_the_networks_are_drawn_side_by_side(day):
 
 
 def test_one_network_is_named_in_its_picture(day):
-    assert day["1"].plot().get_title("left").startswith("case9, network 1, round 1")
+    assert day["1"].plot().get_title("left").startswith("case9, period 1, round 1")
 
 
 def test_a_file_of_several_networks_shows_them_all(day, tmp_path):
     write_picture(day, str(tmp_path / "day.pdf"))
-    assert "case9, 3 networks" in pdf_text((tmp_path / "day.pdf").read_bytes())
+    assert "case9, 3 periods" in pdf_text((tmp_path / "day.pdf").read_bytes())
 
 
 def test_a_plain_case_is_one_network(case9, congested):

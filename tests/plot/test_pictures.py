@@ -177,7 +177,7 @@ def edges(ax, result, gid):
     """The colour of each pair of buses that the named artist joins."""
     bus_at = {tuple(point): bus for bus, point in bus_positions(result.case).iterrows()}
     (lines,) = (artist for artist in ax.collections if artist.get_gid() == gid)
-    ends = [tuple(sorted(bus_at[tuple(point)] for point in line)) for line in lines.get_segments()]
+    ends = [tuple(sorted(bus_at[tuple(point)] for point in line[[0, -1]])) for line in lines.get_segments()]
     return dict(zip(ends, cycle(lines.get_colors())))
 
 

@@ -1,75 +1,39 @@
 """The report as a reader uses it, in headless Chromium."""
 
-import base64
-import csv
 import math
-import os
 import re
-import shutil
 from dataclasses import replace
 
 import pytest
 from matplotlib.colors import to_hex, to_rgb
 
 import acopf_lasserre as al
-from tests.figures import pdf_text
+from tests.plot.pages import (
+    PHONE,
+    Keys,
+    activate,
+    centre,
+    choose,
+    details,
+    each,
+    exported,
+    fill,
+    find,
+    labels,
+    marked,
+    press,
+    printed_pages,
+    rows,
+    search,
+    tab_to,
+    touch,
+    webdriver,
+)
 
 pytestmark = pytest.mark.slow
 
-webdriver = pytest.importorskip("selenium.webdriver")
-Keys = webdriver.Keys
-
 MARKUP = "</script><b id=injected>$x_1$ & {{ 7 * 7 }} <!--"
 FORMULA = '=1+1,"two"'
-FLAGS = [
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-WIDE = {"width": 1200, "height": 900, "deviceScaleFactor": 1, "mobile": False}
-PHONE = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": True}
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        pytest.skip("needs chromium and chromedriver on PATH (Debian: chromium, chromium-driver)")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    for flag in [*FLAGS, f"--user-data-dir={tmp_path_factory.mktemp('profile')}"]:
-        options.add_argument(flag)
-    if os.name == "posix" and os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
-        yield session
-
-
-@pytest.fixture(scope="module")
-def written():
-    """The report of each result so far."""
-    return {}
-
-
-@pytest.fixture
-def show(browser, written, tmp_path):
-    def open_report(result, screen=WIDE, *, scripts=True):
-        if result not in written:
-            written[result] = tmp_path / f"{len(written)}.html"
-            result.save_report(written[result])
-        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-        browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": screen["mobile"]})
-        browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": not scripts})
-        browser.get(written[result].as_uri())
-        return browser
-
-    yield open_report
-    assert browser.get_log("browser") == []
 
 
 @pytest.fixture(scope="module")
@@ -91,77 +55,6 @@ def result():
     return replace(solved, records=(first, second), lower_bound=5000.123456)
 
 
-def find(page, selector):
-    return page.find_element("css selector", selector)
-
-
-def each(page, selector, expression):
-    script = f"return [...document.querySelectorAll(arguments[0])].map(it => {expression})"
-    return page.execute_script(script, selector)
-
-
-def fill(page, bus):
-    return find(page, f'[data-bus="{bus}"]').get_attribute("fill")
-
-
-def marked(page, mark):
-    return sorted(each(page, f"[data-mark={mark}] [data-at]", "+it.dataset.at"))
-
-
-def labels(page):
-    return each(page, ".labels text", "it.textContent")
-
-
-def rows(page, table):
-    """The rows shown, each as a dict by heading."""
-    headings = each(page, f"[data-table={table}] thead th", "it.textContent")
-    cells = each(
-        page, f"[data-table={table}] tbody tr:not([hidden])", "[...it.cells].map(c => c.textContent)"
-    )
-    return [dict(zip(headings, row, strict=True)) for row in cells]
-
-
-def details(page):
-    return dict(each(page, ".details dt", "[it.textContent, it.nextSibling.textContent]"))
-
-
-def search(page, text):
-    find(page, ".find").clear()
-    find(page, ".find").send_keys(text, Keys.ENTER)
-    return find(page, ".details").text.splitlines()[0]
-
-
-def press(page, *keys):
-    webdriver.ActionChains(page).send_keys(*keys).perform()
-
-
-def activate(page, table, text):
-    """Press the button with this text in a table."""
-    find(page, f"[data-table={table}]").find_element("xpath", f".//button[.='{text}']").send_keys(Keys.ENTER)
-
-
-def tab_to(page, selector):
-    for _ in range(20):
-        press(page, Keys.TAB)
-        if page.execute_script("return document.activeElement.matches(arguments[0])", selector):
-            return
-    pytest.fail(f"Tab does not reach {selector}")
-
-
-def centre(page, selector):
-    (box,) = each(page, selector, "it.getBoundingClientRect()")
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-
-
-def touch(page, *moments):
-    """Each moment lists where the fingers are."""
-    kinds = ["touchStart", *["touchMove"] * (len(moments) - 1), "touchEnd"]
-    for kind, fingers in zip(kinds, [*moments, []], strict=True):
-        points = [{"x": x, "y": y, "id": finger} for finger, (x, y) in enumerate(fingers)]
-        page.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
-    page.execute_async_script("requestAnimationFrame(() => requestAnimationFrame(arguments[0]))")
-
-
 def test_a_bus_of_1354_is_found_and_its_price_read(show, large):
     page = show(large)
     assert set(labels(page)) == {"367", "3"}
@@ -173,7 +66,7 @@ def test_a_bus_of_1354_is_found_and_its_price_read(show, large):
 
     find(page, ".details button").click()
     assert page.switch_to.active_element.text == "4231"
-    assert search(page, "99999") == "No bus or branch matches “99999”."
+    assert search(page, "99999") == "Nothing matches “99999”."
 
 
 def test_the_five_most_loaded_branches_are_found(show, large):
@@ -194,12 +87,72 @@ def test_the_five_most_loaded_branches_are_found(show, large):
     assert re.findall(r"\((\d+-\d+)\)", find(page, ".ranking").text)[:5] == expected
 
 
+def test_a_filter_keeps_its_column_through_sorting_and_colouring(show, large, tmp_path):
+    page = show(large)
+    loading = large.branch["loading_percent"]
+    expected = sorted(loading[loading > 90])
+    assert 1 < len(expected) < 100
+
+    def saved_loadings():
+        return [float(row["Loading (%)"]) for row in exported(page, "branch", tmp_path)]
+
+    find(page, "[data-table=branch] .filter").send_keys(">90")
+    activate(page, "branch", "Loading (%)")
+    assert saved_loadings() == pytest.approx(expected[::-1], abs=0.01)
+    activate(page, "branch", "Loading (%)")
+    assert saved_loadings() == pytest.approx(expected, abs=0.01)
+    activate(page, "branch", "Loss (MW)")
+    choose(page, ".colour", "price")
+    assert sorted(saved_loadings()) == pytest.approx(expected, abs=0.01)
+    count = f"{len(expected)} of {len(loading)} rows with Loading (%) > 90"
+    assert find(page, "[data-table=branch] .count").text == count
+
+    page.get("about:blank")
+    page.back()
+    page.execute_async_script("setTimeout(arguments[0], 50)")
+    assert find(page, "[data-table=branch] .filter").get_property("value") == ">90"
+    assert len(rows(page, "branch")) == len(expected)
+
+
+def test_a_table_that_is_sorted_first_is_filtered_by_that_column(show, result, tmp_path):
+    page = show(result)
+    activate(page, "bus", "Net demand (MW)")
+    field = find(page, "[data-table=bus] .filter")
+    for query, buses in [(">90", "97"), (">=90", "975"), ("> 99,5 MW", "97"), ("≥100%", "97"), ("=125", "9")]:
+        field.clear()
+        field.send_keys(query)
+        assert [row["Bus"] for row in rows(page, "bus")] == list(buses)
+    field.clear()
+    field.send_keys(">=90")
+    activate(page, "bus", "Bus")
+    assert [row["Bus"] for row in exported(page, "bus", tmp_path)] == list("579")
+    assert "Total shown 315.000" in find(page, "[data-table=bus] tfoot").text
+    choose(page, "[data-table=bus] .compared", "Voltage")
+    assert rows(page, "bus") == []
+
+
+def test_a_phone_hides_neither_an_answer_nor_the_focus(show, result):
+    page = show(result, PHONE)
+    search(page, "gen 1")
+    (box,) = each(page, ".details", "it.getBoundingClientRect()")
+    assert 0 <= box["top"] < box["bottom"] <= PHONE["height"]
+
+    each(page, "[data-table=branch] thead th:last-child button", "it.focus()")
+    for _ in range(len(rows(page, "branch")[0]) - 2):
+        page.switch_to.active_element.send_keys(Keys.SHIFT, Keys.TAB)
+        fixed, focused = each(
+            page, "[data-table=branch] thead :is(th:first-child, :focus)", "it.getBoundingClientRect()"
+        )
+        assert fixed["right"] <= focused["left"]
+    assert find(page, "[data-table=branch] .more-columns").is_displayed()
+
+
 def test_the_worst_bus_of_a_round_is_named_by_keyboard_alone(show, result):
     page = show(result)
     tab_to(page, ".round")
     press(page, Keys.ARROW_RIGHT)
     tab_to(page, ".ranking button")
-    assert page.switch_to.active_element.text == f"bus 4 ({MARKUP}4)"
+    assert page.switch_to.active_element.text == f"bus 4 '{MARKUP}4'"
     press(page, Keys.ENTER)
     assert details(page)["Power mismatch (MVA), round 2"] == "3"
 
@@ -286,35 +239,34 @@ def test_a_phone_shows_the_page_whole_and_takes_taps_and_pinches(show, result):
 
 
 def test_names_stay_text_on_the_page_and_in_the_exported_file(show, result, tmp_path):
-    from selenium.webdriver.support.wait import WebDriverWait
-
     page = show(result)
     assert find(page, "h1").text == MARKUP
     assert page.title.startswith(MARKUP)
-    assert search(page, "<!--7") == f"bus 7 ({MARKUP}7)"
+    assert search(page, "<!--7") == f"bus 7 '{MARKUP}7'"
     assert page.find_elements("id", "injected") == []
 
-    page.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)})
     activate(page, "bus", "Bus")
-    activate(page, "bus", "Export CSV")
-    file = tmp_path / "bus.csv"
-    WebDriverWait(page, 30).until(lambda _: file.exists() and file.stat().st_size)
-    exported = list(csv.DictReader(file.read_text("utf-8-sig").splitlines()))
-    assert [row["Name"] for row in exported[:2]] == [f"'{FORMULA}", f"{MARKUP}2"]
-    demands = [float(row["Net demand (MW)"]) for row in exported]
+    saved = exported(page, "bus", tmp_path)
+    assert [row["Name"] for row in saved[:2]] == [f"'{FORMULA}", f"{MARKUP}2"]
+    demands = [float(row["Net demand (MW)"]) for row in saved]
     assert demands == pytest.approx(result.bus["p_mw"].sort_index().tolist(), abs=1e-3)
 
 
 def test_each_network_of_a_model_can_be_chosen(show, day):
     page = show(day)
     assert find(page, "#across").get_property("naturalWidth") > 0
-    find(page, "#networks").send_keys("2")
-    (shown,) = (part for part in page.find_elements("css selector", ".network") if part.is_displayed())
-    shown.find_element("css selector", ".find").send_keys("5", Keys.ENTER)
+    choose(page, "#networks", "2")
+    assert search(page, "5") == "bus 5"
     assert float(details(page)["Price (cost per MW)"]) == pytest.approx(day["2"].bus["lam_p"][5], abs=1e-3)
-    assert "injection at bus 5" in shown.find_element("css selector", ".details").text
-    printed = pdf_text(base64.b64decode(page.print_page()))
-    assert re.findall(r"^\f?Network (\d)$", printed, re.MULTILINE) == ["0", "1", "2"]
+    assert "injection at bus 5" in find(page, ".details").text
+
+    # A battery's balance is in its own period, and in that of the energy that it starts from.
+    assert [row["Constraint"] for row in rows(page, "constraints") if row["Buses"] == "5"] == [
+        "one_way[2][0]",
+        "storage[2][0]",
+    ]
+    assert search(page, "one_way[0][0]") == "one_way[0][0]"
+    assert find(page, ".network h2").text.lower() == "period 0"
 
 
 def test_the_page_is_whole_without_other_files(show, result):
@@ -351,8 +303,16 @@ def test_the_printed_pdf_has_every_row_and_column(show):
     assert [len(tables[key]) for key in ("bus", "gen", "branch")] == [118, 54, 186]
     find(page, "[data-table=bus] .filter").send_keys("117")
 
-    printed = "".join(pdf_text(base64.b64decode(page.print_page())).split())
+    pages = printed_pages(page)
+    printed = "".join(pages)
     for table in tables.values():
         for cells in [table[0].keys(), *(row.values() for row in table)]:
             assert "".join("".join(cells).split()) in printed
     assert "powermismatch(MVA)0.010.11" in printed  # the colour bar
+
+    for table in tables.values():
+        headings = "".join("".join(table[0]).split())
+        lines = ["".join("".join(row.values()).split()) for row in table]
+        with_rows = [text for text in pages if any(line in text for line in lines)]
+        assert all(headings in text for text in with_rows)
+        assert len(with_rows) > len(table) // 100

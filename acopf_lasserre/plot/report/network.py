@@ -1,7 +1,4 @@
-"""The pictures of a network as plain JSON values, for the report's script.
-
-A *place* is what can be selected: "bus:5", or a table and a row position, "branch:9".
-"""
+"""The pictures of a network as plain JSON values, for the report's script."""
 
 from dataclasses import asdict
 from typing import Any
@@ -12,27 +9,28 @@ from matplotlib.colors import to_hex
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from acopf_lasserre.grid.element_names import element_name
-from acopf_lasserre.plot.colouring import POINT_COLORS, Colouring
+from acopf_lasserre.plot.colouring import Colouring
 from acopf_lasserre.plot.diagram import Diagram
-from acopf_lasserre.plot.marks import BUS, GENERATOR, Marks
-from acopf_lasserre.plot.picture import WORST, Picture, picture_of
+from acopf_lasserre.plot.look import POINT_COLORS, Look
+from acopf_lasserre.plot.marks import BUS, GENERATOR, Marks, arrow_sizes, flow_symbol
+from acopf_lasserre.plot.picture import WORST, Picture, Scene
+from acopf_lasserre.plot.report.places import edge_place
 from acopf_lasserre.plot.report.tables import round_columns
-from acopf_lasserre.result.result import Result
 
 _CANVAS = 1000  # the longer side of the network, in the SVG's units
 _SHADES = 48  # of a colour bar
 
 
-def network_data(result: Result, pictures: list[Picture]) -> dict[str, Any]:
+def network_data(scene: Scene, pictures: list[Picture]) -> dict[str, Any]:
     """`pictures` are those of the rounds. What they share is given once."""
-    diagram = pictures[0].diagram
+    diagram = scene.diagram
     shared = {
         symbol: places
         for symbol, places in pictures[0].marks.items()
         if all(picture.marks.get(symbol) == places for picture in pictures)
     }
-    colors = () if result.objective is None else POINT_COLORS
-    of_point = {color: picture_of(result, diagram, None, color) for color in colors}
+    colors = () if scene.result.objective is None else POINT_COLORS
+    of_point = {color: scene.picture(None, Look(color)) for color in colors}
     positions = _on_canvas(diagram.positions)
     return {
         "size": np.maximum(positions.max().to_numpy(), 1).tolist(),
@@ -40,6 +38,7 @@ def network_data(result: Result, pictures: list[Picture]) -> dict[str, Any]:
         "edges": _edges(diagram, positions),
         "busSymbols": [asdict(BUS), asdict(GENERATOR)],
         "marks": _marks(shared),
+        "flows": _flows(diagram.flows),
         "rounds": [_round(picture, shared) for picture in pictures],
         "colourings": {
             color: _colouring(picture) for color, picture in of_point.items() if picture.colouring.has_values
@@ -69,13 +68,23 @@ def _buses(diagram: Diagram, positions: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _edges(diagram: Diagram, positions: pd.DataFrame) -> list[dict[str, Any]]:
     edges = diagram.edges
-    starts, stops = (positions.loc[edges[end]].to_numpy().tolist() for end in ("from_bus", "to_bus"))
+    paths = diagram.paths(edges.index, positions).round(2).tolist()
+    ends = edges[["from_bus", "to_bus"]].astype(str).to_numpy().tolist()
     return [
-        {"place": f"{element}:{row}", "buses": [str(from_bus), str(to_bus)], "ends": [start, stop]}
-        for (_, element, row, from_bus, to_bus), start, stop in zip(
-            edges.itertuples(), starts, stops, strict=True
-        )
+        {"place": edge_place(diagram, edge), "buses": buses, "path": path}
+        for edge, buses, path in zip(edges.index, ends, paths, strict=True)
     ]
+
+
+def _flows(flows: pd.Series) -> dict[str, Any] | None:
+    """An arrow is its edge and its relative size, which is negative against the edge's direction."""
+    if flows.empty:
+        return None
+    signed = (arrow_sizes(flows) * np.sign(flows)).round(2)
+    return {
+        "symbol": asdict(flow_symbol(flows)),
+        "arrows": list(zip(signed.index.tolist(), signed, strict=True)),
+    }
 
 
 def _marks(marks: Marks) -> list[dict[str, Any]]:
@@ -96,6 +105,7 @@ def _round(picture: Picture, shared: Marks) -> dict[str, Any]:
 def _colouring(picture: Picture) -> dict[str, Any]:
     colouring = picture.colouring
     return {
+        "caption": picture.caption,
         "label": colouring.label,
         "note": colouring.note,
         "reassurance": picture.reassurance,
@@ -117,8 +127,8 @@ def ranking(picture: Picture) -> list[dict[str, str]]:
         if bus in colouring.bus
     ]
     for edge, value in colouring.edge.nlargest(WORST).items():
-        element, row, _, _ = diagram.edges.loc[[edge]].to_numpy()[0]
-        found.append((value, f"{element}:{row}", element_name(diagram.case, element, row)))
+        element, row = diagram.edges.loc[[edge], ["element", "row"]].to_numpy()[0]
+        found.append((value, edge_place(diagram, edge), element_name(diagram.case, element, row)))
     if len(colouring.edge):
         found.sort(key=lambda entry: -entry[0])
     return [

@@ -1,6 +1,7 @@
 """Fill the report's template and write it."""
 
 import base64
+import math
 import os
 from dataclasses import dataclass
 from typing import Any
@@ -10,21 +11,26 @@ from matplotlib.figure import Figure
 
 from acopf_lasserre import __version__
 from acopf_lasserre.files import write_atomically
-from acopf_lasserre.plot.captions import record_of
+from acopf_lasserre.plot.captions import default_color, record_of
 from acopf_lasserre.plot.convergence import plot_convergence
-from acopf_lasserre.plot.diagram import diagram_of
+from acopf_lasserre.plot.look import Look
 from acopf_lasserre.plot.network import draw_picture
 from acopf_lasserre.plot.networks import plot_networks
-from acopf_lasserre.plot.picture import Picture, picture_of
+from acopf_lasserre.plot.picture import Picture, Scene
 from acopf_lasserre.plot.report.network import network_data, ranking
-from acopf_lasserre.plot.report.tables import Column, Table, model_tables, network_tables, words
+from acopf_lasserre.plot.report.table import Column, Table, columns_of, words
+from acopf_lasserre.plot.report.tables import model_tables, network_tables
 from acopf_lasserre.plot.style import encode_figure, new_figure
+from acopf_lasserre.result.answer import MOST_LINES, answer_of
 from acopf_lasserre.result.html import WORDED_COLUMNS, rounds_table
+from acopf_lasserre.result.overview import NUMERIC_COLUMNS, overview_of
 from acopf_lasserre.result.result import Result
-from acopf_lasserre.result.summary import facts_of, meaning_of, name_of, objective_of
+from acopf_lasserre.result.study import network_heading, network_noun, network_subject
+from acopf_lasserre.result.summary import figures_of, meaning_of, name_of, objective_of
 
 _WIDE = (8.5, 4.2)  # inches
 _PHONE_WIDTH = 3.8
+_MOST_STILLS = 4  # networks; each still takes longer than all else of its network
 
 
 @dataclass(frozen=True)
@@ -32,12 +38,17 @@ class _Network:
     """One network's part of the page.
 
     Attributes:
+        heading: What the network is, such as "period 3: 12:45"; empty if it is the only one.
+        choice: Its entry in the list of networks.
         opens_at: The place among the rounds of the one shown first.
+        color: The colouring shown first.
         by_round: What colours the rounds: the mismatch, a proof, or both.
-        still: The round shown first as an image, for a reader without JavaScript.
+        still: The first picture as an image, for a reader without JavaScript; or nothing.
     """
 
-    name: str
+    heading: str
+    choice: str
+    color: str
     data: dict[str, Any]
     opens_at: int
     by_round: str
@@ -47,7 +58,7 @@ class _Network:
 
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write the verdict, the network by round, the tables and the convergence plot.
+    """Write the verdict and the answer, the network by round, the tables and the convergence plot.
 
     An existing file is replaced whole or not at all.
     """
@@ -58,41 +69,62 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    facts = facts_of(result)
+    figures = figures_of(result)
     if not result.networks:
-        facts.pop("proof uses", None)  # the network's table has all of it
+        figures.pop("proof uses", None)  # the network's table has all of it
+    parts = [result[name] for name in result.networks] or [result]
+    opens_at = next((place for place, part in enumerate(parts) if part.conflicts), 0)
+    has_dispatches = bool(result.networks) and result.objective is not None
     page = templates.get_template("report.html").render(
         result=result,
-        meaning=meaning_of(result),
-        facts=facts,
         name=name_of(result),
-        across=_wide_and_narrow(plot_networks(result, managed=False)) if result.networks else None,
+        meaning=meaning_of(result),
+        answer=answer_of(result),
+        most_lines=MOST_LINES,
+        figures=figures,
+        noun=network_noun(result._point.statement),
+        overview=_overview(result) if result.networks else None,
+        across=_wide_and_narrow(plot_networks(result, managed=False)) if has_dispatches else None,
+        networks=[_network(part, has_still=place < _MOST_STILLS) for place, part in enumerate(parts)],
+        opens_at=opens_at,
         model_tables=model_tables(result) if result.networks else [],
-        networks=[_network(name, result[name]) for name in result.networks] or [_network("", result)],
-        convergence=_wide_and_narrow(_convergence(result)) if result.records else None,
-        rounds=_rounds(result),
+        convergence=_wide_and_narrow(_convergence(result)) if _has_progress(result) else None,
+        rounds=_rounds(result) if result.records else None,
         version=__version__,
     )
     write_atomically(path, page.encode(errors="replace"))
 
 
-def _network(name: str, result: Result) -> _Network:
-    diagram = diagram_of(result)
+def _overview(result: Result) -> Table:
+    columns = columns_of(overview_of(result), NUMERIC_COLUMNS)
+    places = [f"network:{place}" for place in range(len(result.networks))]
+    return Table("overview", f"By {network_noun(result._point.statement)}", columns, places)
+
+
+def _network(result: Result, *, has_still: bool) -> _Network:
+    scene, statement, name = Scene(result), result._point.statement, result._network
     records = result.records or (None,)
-    pictures = [picture_of(result, diagram, record) for record in records]
+    pictures = [scene.picture(record) for record in records]
     opens_at = records.index(record_of(result, None))
-    first = pictures[opens_at]
-    still = new_figure(_WIDE, managed=False)
-    draw_picture(still.add_subplot(), first)
+    color = default_color(result, None)
+    first = pictures[opens_at] if color == "mismatch" else scene.picture(None, Look(color))
     return _Network(
-        name=name,
-        data=network_data(result, pictures),
+        heading=network_heading(statement, name) if name else "",
+        choice=": ".join(filter(None, [name, network_subject(statement, name)])),
+        color=color,
+        data=network_data(scene, pictures),
         opens_at=opens_at,
         by_round=" or ".join(dict.fromkeys(picture.colouring.quantity for picture in pictures)),
         lines=first.lines,
-        still=_image(still, "png"),
-        tables=network_tables(result, first) + _worst_by_round(pictures),
+        still=_still(first) if has_still else "",
+        tables=network_tables(result, pictures[opens_at]) + _worst_by_round(pictures),
     )
+
+
+def _still(picture: Picture) -> str:
+    figure = new_figure(_WIDE, managed=False)
+    draw_picture(figure.add_subplot(), picture)
+    return _image(figure, "png")
 
 
 def _worst_by_round(pictures: list[Picture]) -> list[Table]:
@@ -107,11 +139,12 @@ def _worst_by_round(pictures: list[Picture]) -> list[Table]:
 
 def _rounds(result: Result) -> Table:
     table = rounds_table(result.records, objective_of(result))
-    columns = [
-        Column(heading[0].upper() + heading[1:], table[heading].tolist(), heading not in WORDED_COLUMNS)
-        for heading in table.columns
-    ]
-    return Table("rounds", "Rounds", columns)
+    return Table("rounds", "Rounds", columns_of(table, table.columns.difference(WORDED_COLUMNS)))
+
+
+def _has_progress(result: Result) -> bool:
+    """Whether any round has a bound or a point to chart."""
+    return any(record.objective is not None or math.isfinite(record.bound) for record in result.records)
 
 
 def _convergence(result: Result) -> Figure:

@@ -1,22 +1,24 @@
-"""The report's tables, as text under headings in words."""
+"""The tables of a network and of a model."""
 
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from acopf_lasserre.grid.element_names import element_name
+from acopf_lasserre.grid.element_names import element_name, given_name
+from acopf_lasserre.modelling.expression import qualified
 from acopf_lasserre.plot.diagram import Diagram
+from acopf_lasserre.plot.marks import constraint_places
 from acopf_lasserre.plot.picture import Picture
 from acopf_lasserre.plot.proof import proof_table
+from acopf_lasserre.plot.report.places import bus_places, edge_place, place_of
+from acopf_lasserre.plot.report.table import Column, Table, numbers, summed, words
+from acopf_lasserre.result.limits import ranked_limits
 from acopf_lasserre.result.naming import describe_limit
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.summary import objective_of
-from acopf_lasserre.result.wording import MISSING, format_buses
+from acopf_lasserre.result.wording import MISSING, format_buses, without_noise
 
-_DIGITS = 6  # of the largest number in a column
 _BUS_LIST_WIDTH = 48
 _YES_OR_NO = {True: "yes", False: "no"}
 _BUS = {
@@ -26,8 +28,19 @@ _BUS = {
     "lam_q": "Reactive price ({amount} per Mvar)",
     "p_mw": "Net demand (MW)",
     "q_mvar": "Net reactive demand (Mvar)",
+    "bs_mvar": "Shunt (Mvar)",
+    "step": "Shunt step",
 }
-_GEN = {"p_mw": "Output (MW)", "q_mvar": "Reactive output (Mvar)"}
+_GEN = {
+    "p_mw": "Output (MW)",
+    "PMIN": "Lower limit (MW)",
+    "PMAX": "Upper limit (MW)",
+    "headroom_mw": "Headroom (MW)",
+    "q_mvar": "Reactive output (Mvar)",
+    "QMIN": "Lower limit (Mvar)",
+    "QMAX": "Upper limit (Mvar)",
+    "cost": "Cost per hour",
+}
 _LINK = {
     "loading_percent": "Loading (%)",
     "p_from_mw": "Power in, from end (MW)",
@@ -38,57 +51,19 @@ _LINK = {
     "ql_mvar": "Reactive loss (Mvar)",
     "i_from_ka": "Current, from end (kA)",
     "i_to_ka": "Current, to end (kA)",
+    "tap": "Tap (p.u.)",
+    "tap_pos": "Tap position",
+    "shift_degree": "Phase shift (°)",
+    "shift_pos": "Shift position",
 }
+_SUMMED = ("p_mw", "q_mvar", "headroom_mw", "cost", "pl_mw", "ql_mvar")
+_POSITIONS = ("step", "tap_pos", "shift_pos")
+# The title, what a row is, the columns, and the one that a filter compares by default.
 _ELEMENTS = {
-    "gen": ("Generators", "Generator", _GEN),
-    "branch": ("Branches", "Branch", _LINK),
-    "dcline": ("DC lines", "DC line", _LINK),
+    "gen": ("Generators", "Generator", _GEN, "Output"),
+    "branch": ("Branches", "Branch", _LINK, "Loading"),
+    "dcline": ("DC lines", "DC line", _LINK, "Power"),
 }
-
-
-@dataclass(frozen=True)
-class Column:
-    """`key` names a column whose cells change with the round."""
-
-    heading: str
-    cells: list[str]
-    is_numeric: bool = True
-    key: str = ""
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first column names the rows.
-
-    Attributes:
-        places: Where each row is on the network, if anywhere.
-        describes_places: Whether the rows are the places' own, and not just found there.
-    """
-
-    key: str
-    title: str
-    columns: list[Column]
-    places: Sequence[str] = ()
-    describes_places: bool = False
-
-    @property
-    def rows(self) -> list[tuple[str, ...]]:
-        return list(zip(*(column.cells for column in self.columns), strict=True))
-
-
-def words(heading: str, cells: Iterable[object]) -> Column:
-    return Column(heading, list(map(str, cells)), is_numeric=False)
-
-
-def numbers(heading: str, values: Iterable[float], spec: str | None = None) -> Column:
-    """By default with the same decimals throughout, so that the digits line up."""
-    array = np.fromiter(values, dtype=float)
-    if spec is None:
-        largest = np.abs(array[np.isfinite(array)]).max(initial=0.01)
-        spec = f"z.{max(_DIGITS - 1 - math.floor(math.log10(largest)), 0)}f"
-    return Column(
-        heading, [MISSING if math.isnan(value) else format(value, spec) for value in array.tolist()]
-    )
 
 
 def round_columns(picture: Picture) -> list[Column]:
@@ -97,7 +72,7 @@ def round_columns(picture: Picture) -> list[Column]:
     colouring = picture.colouring
     label = f"{colouring.quantity.capitalize()} ({colouring.unit})"
     suffix = f", round {picture.round}" if picture.round else ""
-    values = numbers(label + suffix, colouring.bus.reindex(buses), ".3g")
+    values = numbers(label + suffix, colouring.bus.reindex(buses).map(without_noise), ".3g")
     orders = numbers(f"Order{suffix}", picture.orders.reindex(buses, fill_value=1), ".0f")
     return [replace(values, key="colouring"), replace(orders, key="order")]
 
@@ -108,52 +83,92 @@ def network_tables(result: Result, picture: Picture) -> list[Table]:
     tables = [
         _proof(result, diagram),
         _unserved(result, diagram),
-        *model_tables(result, diagram),
+        _binding(result, diagram),
         _buses(result, picture),
         *(_elements(result, diagram, element) for element in _ELEMENTS),
-        _binding(result, diagram),
         _injections(result, diagram),
+        *model_tables(result, diagram),
     ]
     return [table for table in tables if table.rows]
 
 
 def model_tables(result: Result, diagram: Diagram | None = None) -> list[Table]:
-    """The model's own constraints and variables. With a diagram, a constraint is placed at its first bus."""
-    own, variables = result.constraints, result.variables.dropna()
-    constraints = [
+    """The model's own constraints and variables. With a diagram, they can be selected."""
+    tables = [_constraints(result), _variables(result)]
+    if diagram is None:
+        tables = [replace(table, key=f"all-{table.key}") for table in tables]
+    else:
+        constraints, variables = tables
+        found = (constraint_places(result, diagram, [name]) for name in constraints.columns[0].cells)
+        spots = [
+            bus_places(diagram, *buses) + [edge_place(diagram, edge) for edge in edges]
+            for buses, edges in found
+        ]
+        tables = [_selectable(constraints, spots), _selectable(variables, [])]
+    return [table for table in tables if table.rows]
+
+
+def _constraints(result: Result) -> Table:
+    own = result.constraints
+    values = [
+        without_noise(value, abs(bound)) for value, bound in zip(own["value"], own["bound"], strict=True)
+    ]
+    columns = [
         words("Constraint", own.index),
-        numbers("Value", own["value"], "z.6g"),
+        numbers("Value", values, "z.6g"),
         words("Sense", own["sense"].map({"<=": "at most", ">=": "at least", "==": "equal to"})),
         numbers("Limit", own["bound"], "z.6g"),
         words("Binding", own["binding"].map(_YES_OR_NO)),
-        numbers(f"Gain if relaxed ({objective_of(result).amount} per unit)", own["mu"], "z.5g"),
+        numbers(f"Gain if relaxed ({objective_of(result).amount} per unit)", own["mu"].round(7), "z.5g"),
         words("Buses", [format_buses(buses, _BUS_LIST_WIDTH) for buses in own["buses"]]),
     ]
-    places = [_bus_place(diagram, buses[0]) if diagram and buses else "" for buses in own["buses"]]
-    values = [words("Variable", variables.index), numbers("Value", variables, "z.6g")]
-    tables = [
-        Table("constraints", "The model's constraints", constraints, places),
-        Table("variables", "The model's variables", values),
+    if result.objective is None:
+        columns = [
+            column for column in columns if not column.heading.startswith(("Value", "Binding", "Gain"))
+        ]
+    return Table("constraints", "The model's constraints", columns, compared="Gain")
+
+
+def _variables(result: Result) -> Table:
+    variables = result.variables.dropna()
+    domains = [
+        result._point.statement.variables[qualified(result._network, name)] for name in variables.index
     ]
-    return [table for table in tables if table.rows]
+    columns = [
+        words("Variable", variables.index),
+        numbers("Value", map(without_noise, variables, (domain.size for domain in domains)), "z.6g"),
+        numbers("Lower limit", (domain.lower for domain in domains), "z.6g"),
+        numbers("Upper limit", (domain.upper for domain in domains), "z.6g"),
+    ]
+    return Table("variables", "The model's variables", columns)
+
+
+def _selectable(table: Table, spots: list[list[str]]) -> Table:
+    """With a place for each row, by its name."""
+    return replace(table, places=[f"{table.key}:{name}" for name in table.columns[0].cells], spots=spots)
 
 
 def _unserved(result: Result, diagram: Diagram) -> Table:
     load = result.unserved
     columns = [
-        words("Bus", [element_name(result.case, "bus", bus) for bus in load.index]),
-        numbers("Load (MW)", load["p_mw"]),
-        numbers("Reactive load (Mvar)", load["q_mvar"]),
+        words("Load", [f"unserved at {element_name(result.case, 'bus', bus)}" for bus in load.index]),
+        summed("Load (MW)", load["p_mw"]),
+        summed("Reactive load (Mvar)", load["q_mvar"]),
     ]
-    return Table("unserved", "Unserved load", columns, [_bus_place(diagram, bus) for bus in load.index])
+    return _selectable(
+        Table("unserved", "Unserved load", columns), [bus_places(diagram, bus) for bus in load.index]
+    )
 
 
 def _injections(result: Result, diagram: Diagram) -> Table:
-    injections = result.injections
-    columns = [words("Injection", [f"injection at bus {bus}" for bus in injections.index])]
-    columns += _quantities(result, injections, _GEN)
-    places = [_bus_place(diagram, bus) for bus in injections.index]
-    return Table("injections", "The model's injections", columns, places)
+    injections = result.injections.dropna()
+    names = [f"injection at {element_name(result.case, 'bus', bus)}" for bus in injections.index]
+    table = Table(
+        "injections",
+        "The model's injections",
+        [words("Injection", names), *_quantities(result, injections, _GEN)],
+    )
+    return _selectable(table, [bus_places(diagram, bus) for bus in injections.index])
 
 
 def _proof(result: Result, diagram: Diagram) -> Table:
@@ -163,7 +178,33 @@ def _proof(result: Result, diagram: Diagram) -> Table:
         numbers("Share of the proof (%)", 100 * proof["share"], ".1f"),
         words("Limit", proof["value"]),
     ]
-    return Table("proof", "What the proof rests on", columns, _places(diagram, proof))
+    return _of_limits(Table("proof", "What the proof rests on", columns), diagram, proof)
+
+
+def _binding(result: Result, diagram: Diagram) -> Table:
+    binding = ranked_limits(result, result._network)
+    limits = zip(binding["element"], binding["index"], binding["limit"], strict=True)
+    found = [describe_limit(result.case, *limit) for limit in limits]
+    columns = [
+        words("Constraint", [description.words for description in found]),
+        words("Limit", [description.limit for description in found]),
+    ]
+    if binding["mu"].notna().any():
+        heading = f"Gain if relaxed ({objective_of(result).amount} per MW, Mvar, MVA, p.u. or °)"
+        columns.append(numbers(heading, binding["mu"].where(binding["matters"], 0.0), "z.5g"))
+    return _of_limits(Table("binding", "Binding limits", columns), diagram, binding)
+
+
+def _of_limits(table: Table, diagram: Diagram, limits: pd.DataFrame) -> Table:
+    """`limits` has the columns `element`, `index` and `bus` of `tables.binding`. Rows can have the same words."""
+    spots = [
+        [place_of(diagram, element, index)] if element in ("branch", "dcline") else bus_places(diagram, bus)
+        for element, index, bus in zip(limits["element"], limits["index"], limits["bus"], strict=True)
+    ]
+    names = pd.Series(table.columns[0].cells, dtype=str)
+    repeats = names.groupby(names).cumcount()
+    places = [f"{table.key}:{name}:{repeat}" for name, repeat in zip(names, repeats, strict=True)]
+    return replace(table, places=places, spots=spots)
 
 
 def _buses(result: Result, picture: Picture) -> Table:
@@ -174,55 +215,47 @@ def _buses(result: Result, picture: Picture) -> Table:
     columns += _quantities(result, result.tables.bus.loc[buses.index], _BUS)
     columns += round_columns(picture)
     places = [f"bus:{number}" for number in buses.index]
-    return Table("bus", "Buses", columns, places, describes_places=True)
+    return Table("bus", "Buses", columns, places, given_names=buses["name"].tolist())
 
 
 def _elements(result: Result, diagram: Diagram, element: str) -> Table:
-    title, noun, headings = _ELEMENTS[element]
-    table = getattr(result.tables, element)
+    title, noun, headings, compared = _ELEMENTS[element]
+    table = _with_limits(result) if element == "gen" else getattr(result.tables, element)
     columns = [words(noun, [element_name(result.case, element, row) for row in table.index])]
     for end in table.columns.intersection(["bus", "from_bus", "to_bus"]):
         own = table[end].where(table[end].isin(diagram.buses.index).to_numpy(), MISSING)
         columns.append(Column(end.replace("_", " ").capitalize(), list(map(str, own))))
-    if not table["in_service"].all():
+    if not table["in_service"].all() or result._network:
         columns.append(words("In service", table["in_service"].map(_YES_OR_NO)))
-    columns += _quantities(result, table, headings)
-    if element == "gen":
-        return Table(element, title, columns, [_bus_place(diagram, bus) for bus in table["bus"]])
-    return Table(element, title, columns, [f"{element}:{row}" for row in table.index], describes_places=True)
+    return Table(
+        element,
+        title,
+        columns + _quantities(result, table, headings),
+        places=[place_of(diagram, element, row) for row in table.index],
+        spots=[bus_places(diagram, bus) for bus in table["bus"]] if element == "gen" else (),
+        given_names=[given_name(result.case, element, row) for row in table.index],
+        compared=compared,
+    )
+
+
+def _with_limits(result: Result) -> pd.DataFrame:
+    """The generators. One that is off, or has no upper limit, has no headroom to show."""
+    gen = result.tables.gen
+    limits = result.case.gen[["PMIN", "PMAX", "QMIN", "QMAX"]].set_axis(gen.index)
+    limits = limits.where(np.isfinite(limits))
+    headroom = (limits["PMAX"] - gen["p_mw"]).clip(lower=0).where(gen["in_service"])
+    return gen.join(limits).assign(headroom_mw=headroom)
 
 
 def _quantities(result: Result, table: pd.DataFrame, headings: dict[str, str]) -> list[Column]:
     """The columns that have a value."""
-    amount = objective_of(result).amount
-    return [
-        numbers(heading.replace("{amount}", amount), table[name])
-        for name, heading in headings.items()
-        if name in table and table[name].notna().any()
-    ]
-
-
-def _binding(result: Result, diagram: Diagram) -> Table:
-    binding = result.tables.binding
-    limits = zip(binding["element"], binding["index"], binding["limit"], strict=True)
-    found = [describe_limit(result.case, *limit) for limit in limits]
-    columns = [
-        words("Constraint", [description.words for description in found]),
-        words("Limit", [description.limit for description in found]),
-    ]
-    if binding["mu"].notna().any():
-        heading = f"Gain if relaxed ({objective_of(result).amount} per MW, Mvar, MVA, p.u. or °)"
-        columns.append(numbers(heading, binding["mu"], "z.5g"))
-    return Table("binding", "Binding limits", columns, _places(diagram, binding))
-
-
-def _places(diagram: Diagram, limits: pd.DataFrame) -> list[str]:
-    """For a table with the columns `element`, `index` and `bus` of `tables.binding`."""
-    return [
-        f"{element}:{index}" if element in ("branch", "dcline") else _bus_place(diagram, bus)
-        for element, index, bus in zip(limits["element"], limits["index"], limits["bus"], strict=True)
-    ]
-
-
-def _bus_place(diagram: Diagram, bus: int) -> str:
-    return f"bus:{diagram.shown_at[bus]}" if bus in diagram.shown_at else ""
+    columns = []
+    for name, words_of_heading in headings.items():
+        if name not in table or table[name].isna().all():
+            continue
+        heading = words_of_heading.replace("{amount}", objective_of(result).amount)
+        if name in _SUMMED:
+            columns.append(summed(heading, table[name]))
+        else:
+            columns.append(numbers(heading, table[name], "z.0f" if name in _POSITIONS else None))
+    return columns

@@ -13,6 +13,12 @@ function distanceToSegment(point, start, stop) {
   return distance(point, [start[0] + share * along[0], start[1] + share * along[1]]);
 }
 
+function distanceToPath(point, path) {
+  return Math.min(
+    ...path.slice(1).map((stop, index) => distanceToSegment(point, path[index], stop)),
+  );
+}
+
 function overlap(a, b) {
   const along = (axis) => a[axis] < b[axis] + b[axis + 2] && b[axis] < a[axis] + a[axis + 2];
   return along(0) && along(1);

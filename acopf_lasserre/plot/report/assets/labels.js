@@ -21,8 +21,13 @@ function placeLabels(buses, notable, screen, diameter) {
     const choice = texts.flatMap((text) => corners(bus.spot, 0.62 * diameter, text)).find(isFree);
     if (!choice) continue;
     taken.push(choice.box);
-    const [x, top] = choice.box;
-    const look = { x, y: top + 0.85 * FONT_SIZE, class: first.includes(bus) ? "notable" : "" };
+    const [left, top, width] = choice.box;
+    const side = left < bus.spot[0] ? { x: left + width, "text-anchor": "end" } : { x: left };
+    const look = {
+      ...side,
+      y: top + 0.85 * FONT_SIZE,
+      class: first.includes(bus) ? "notable" : "",
+    };
     labels.push(svg("text", look, choice.text));
   }
   return labels;

@@ -7,7 +7,7 @@ const COLOURED_WIDTH = 3; // of a coloured edge, in widths of a branch
 const KEY_STEP = 60;
 const REACH = 18; // of a click or tap
 const ROOMY = 60; // the distance between buses at which labels are easy to read
-const SMALLEST_DETAILED = 6; // the diameter of a bus below which its limits are not marked
+const SMALLEST_DETAILED = 6; // the diameter of a bus below which details are not marked
 const SMALLEST_NOTABLE = 9;
 
 const WHOLE = { scale: 1, x: 0, y: 0 };
@@ -18,6 +18,7 @@ class NetworkMap {
     this.element = element;
     this.data = data;
     this.buses = new Map(data.buses.map((bus) => [bus.number, bus]));
+    this.edges = new Map(data.edges.map((edge) => [edge.place, edge]));
     this.svg = element.querySelector("svg");
     this.layers = {
       selection: svg("g", { class: "selection" }),
@@ -33,7 +34,7 @@ class NetworkMap {
     this.box = data.size.map((side) => side + 2 * margin);
     this.centre = data.size.map((side) => side / 2);
     this.svg.setAttribute("viewBox", [-margin, -margin, ...this.box].join(" "));
-    const lengths = data.edges.map(({ ends }) => distance(...ends)).sort((a, b) => a - b);
+    const lengths = data.edges.map(({ path }) => distance(path[0], path[2])).sort((a, b) => a - b);
     const ifEven = Math.max(...this.box) / Math.sqrt(data.buses.length);
     this.spacing = Math.min(lengths[lengths.length >> 1] || ifEven, 0.55 * ifEven);
 
@@ -106,11 +107,12 @@ class NetworkMap {
     );
   }
 
-  draw(marks, colouring) {
+  draw(marks, colouring, flows) {
     const lineMarks = marks.filter((mark) => mark.shape === "line");
     const busMarks = marks.filter((mark) => mark.shape !== "line");
     const shapes = [
       this.edgeShapes(lineMarks, colouring),
+      flows ? this.arrowShapes(flows) : [],
       this.busShapes(colouring),
       busMarks.map((mark) => this.markShapes(mark)),
     ];
@@ -122,20 +124,34 @@ class NetworkMap {
   // An edge is named by its index in `data.edges`.
   edgeShapes(marks, colouring) {
     const { edges } = this.data;
-    const endsOf = (indices) => indices.map((index) => edges[index].ends);
+    const pathsOf = (indices) => indices.map((index) => edges[index].path);
     const coloured = new Set(colouring.edges.flatMap(([, indices]) => indices));
     const marked = marks.map((mark) => {
       // A heavy mark must show around a colour.
       const isBehindColour = mark.size > 2 && mark.on.some((index) => coloured.has(index));
       const size = mark.size + (isBehindColour ? COLOURED_WIDTH : 0);
-      return linesBetween(endsOf(mark.on), { ...mark, size }, { "data-mark": mark.key });
+      return linesAlong(pathsOf(mark.on), { ...mark, size }, { "data-mark": mark.key });
     });
     const shaded = colouring.edges.map(([colour, indices]) => {
       const places = indices.map((index) => edges[index].place).join(" ");
       const look = { colour, size: COLOURED_WIDTH };
-      return linesBetween(endsOf(indices), look, { "data-edges": places });
+      return linesAlong(pathsOf(indices), look, { "data-edges": places });
     });
     return [...marked, ...shaded];
+  }
+
+  arrowShapes({ symbol, arrows }) {
+    const arrow = ([index, size]) => {
+      const { place, path } = this.data.edges[index];
+      const [start, middle, stop] = size > 0 ? path : path.toReversed();
+      const turn = Math.atan2(stop[1] - start[1], stop[0] - start[0]);
+      return symbolAt(
+        middle,
+        { ...symbol, size: symbol.size * Math.abs(size), turn },
+        { "data-along": place },
+      );
+    };
+    return svg("g", { "data-mark": symbol.key, class: "prominent" }, arrows.map(arrow));
   }
 
   // Blank buses first and the worst last, so that nothing hides those.
@@ -157,33 +173,34 @@ class NetworkMap {
 
   markShapes(mark) {
     const shapeAt = (number) => symbolAt(this.buses.get(number).at, mark, { "data-at": number });
-    const group = { "data-mark": mark.key, class: mark.is_filled ? "detail" : "" };
+    const kind = mark.is_detail ? "detail" : mark.is_filled ? "prominent" : "";
+    const group = { "data-mark": mark.key, class: kind };
     return svg("g", group, mark.on.map(shapeAt));
   }
 
-  // The point of a bus, the two ends of an edge, or nothing for what is not drawn.
+  // The point of a bus, the path of an edge, or nothing for what is not drawn.
   pointsOf(place) {
-    const bus = place?.startsWith("bus:") && this.buses.get(place.slice(4));
-    return bus ? [bus.at] : (this.data.edges.find((edge) => edge.place === place)?.ends ?? []);
+    const bus = place.startsWith("bus:") && this.buses.get(place.slice("bus:".length));
+    return bus ? [bus.at, bus.at] : (this.edges.get(place)?.path ?? []);
   }
 
-  select(place) {
-    const points = this.pointsOf(place);
-    const edge = this.data.edges.find((edge) => edge.place === place);
-    this.selected = edge?.buses ?? [place?.slice("bus:".length)];
-    const halo = {
-      d: points.length ? `M${points[0]}L${points.at(-1)}` : "",
-      "data-place": place ?? "",
-    };
-    this.layers.selection.replaceChildren(svg("path", halo));
+  // Highlights some buses and edges.
+  select(places) {
+    const drawn = places.filter((place) => this.pointsOf(place).length);
+    this.selected = drawn.flatMap(
+      (place) => this.edges.get(place)?.buses ?? place.slice("bus:".length),
+    );
+    const halo = (place) => svg("path", { d: pathData(this.pointsOf(place)), "data-place": place });
+    this.layers.selection.replaceChildren(...drawn.map(halo));
     this.render();
   }
 
-  // Centres a place, close enough to read the labels around it.
-  approach(place) {
-    const points = this.pointsOf(place);
+  // Centres some buses and edges, close enough to read the labels around them.
+  approach(places) {
+    const points = places.flatMap((place) => this.pointsOf(place));
     if (!points.length) return;
-    const [start, stop] = [points[0], points.at(-1)];
+    const corner = (end) => [0, 1].map((axis) => end(...points.map((point) => point[axis])));
+    const [start, stop] = [corner(Math.min), corner(Math.max)];
     const readable = Math.max(this.view.scale, ROOMY / (this.spacing * this.unit));
     if (this.view.scale === 1 && readable < 2) return; // the whole network is readable as it is
     const fitting = (0.7 * this.element.clientHeight) / (distance(start, stop) * this.unit);
@@ -240,7 +257,7 @@ class NetworkMap {
     };
     const bus = nearest(this.data.buses, ({ at }) => distance(at, [x, y]));
     const selectable = this.data.edges.filter(({ place }) => !place.startsWith("switch"));
-    const edge = nearest(selectable, ({ ends }) => distanceToSegment([x, y], ...ends));
+    const edge = nearest(selectable, ({ path }) => distanceToPath([x, y], path));
     if (bus.away < REACH && bus.away < edge.away + REACH / 2) return `bus:${bus.item.number}`;
     return edge.away < REACH / 2 ? edge.item.place : null;
   }

@@ -6,14 +6,16 @@ const SHAPES = {
   s: "M-.5-.5h1v1h-1z",
   "^": "M0-.5l.5 1h-1z",
   v: "M0 .5l.5-1h-1z",
+  ">": "M.6 0l-1.1 .45l.25-.45l-.25-.45z",
+  X: "M-.25-.5l.25 .25l.25-.25l.25 .25l-.25 .25l.25 .25l-.25 .25l-.25-.25l-.25 .25l-.25-.25l.25-.25l-.25-.25z",
   D: "M0-.7l.7 .7l-.7 .7l-.7-.7z",
   P: "M-.17-.5h.34v.33h.33v.34h-.33v.33h-.34v-.33h-.33v-.34h.33z",
 };
 const LINE_WIDTH = 1.3; // pixels
 
-// Its size follows the CSS variable --diameter, so that zooming redraws nothing.
+// It may have a `turn`, in radians. Its size follows the CSS variable --diameter, so that zooming redraws nothing.
 function symbolAt([x, y], symbol, attributes = {}) {
-  const own = `translate(0, ${-symbol.rise}px) scale(${symbol.size})`;
+  const own = `translate(0, ${-symbol.rise}px) scale(${symbol.size}) rotate(${symbol.turn ?? 0}rad)`;
   const shape = svg("path", {
     d: SHAPES[symbol.shape],
     fill: symbol.is_filled ? symbol.colour : "none",
@@ -26,10 +28,14 @@ function symbolAt([x, y], symbol, attributes = {}) {
   return shape;
 }
 
+function pathData(points) {
+  return `M${points.join("L")}`;
+}
+
 // Its width follows the CSS variable --width.
-function linesBetween(ends, { colour, size, dashes = [] }, attributes = {}) {
+function linesAlong(paths, { colour, size, dashes = [] }, attributes = {}) {
   const lines = svg("path", {
-    d: ends.map(([start, stop]) => `M${start}L${stop}`).join(""),
+    d: paths.map(pathData).join(""),
     fill: "none",
     stroke: colour,
     "stroke-dasharray": dashes.map((length) => length * size * LINE_WIDTH),
@@ -40,21 +46,14 @@ function linesBetween(ends, { colour, size, dashes = [] }, attributes = {}) {
 }
 
 function legendEntry(symbol) {
-  const isLine = symbol.shape === "line";
-  const sample = isLine
-    ? linesBetween(
-        [
-          [
-            [-10, 0],
-            [10, 0],
-          ],
-        ],
-        symbol,
-      )
-    : symbolAt([0, 0], { ...symbol, rise: 0 });
+  const stroke = [-10, 10].map((x) => [x, 0]);
+  const sample =
+    symbol.shape === "line"
+      ? linesAlong([stroke], symbol)
+      : symbolAt([0, 0], { ...symbol, rise: 0 });
   const frame = {
     viewBox: "-11 -11 22 22",
-    class: symbol.is_filled ? "detail" : "",
+    class: symbol.is_filled && symbol.size < 1 ? "small" : "",
     "aria-hidden": true,
   };
   return html("li", {}, svg("svg", frame, sample), symbol.label);

@@ -4,21 +4,52 @@ const MISSING = "-";
 const COLLATOR = new Intl.Collator("en", { numeric: true });
 
 class Table {
+  static #bySection = new WeakMap();
+
+  static around(element) {
+    const section = element.closest(".table");
+    if (!Table.#bySection.has(section)) Table.#bySection.set(section, new Table(section));
+    return Table.#bySection.get(section);
+  }
+
   constructor(section) {
     this.section = section;
-    this.title = section.querySelector("h3").textContent;
     this.headings = [...section.querySelectorAll("thead th")];
     this.body = section.querySelector("tbody");
     this.rows = [...this.body.rows]; // in the order of the case, however they are sorted
+    this.scroller = section.querySelector(".scroller");
     this.filterInput = section.querySelector(".filter");
+    this.compared = section.querySelector(".compared"); // the column that a comparison belongs to
 
     this.headings.forEach((heading, column) =>
       heading.addEventListener("click", () => this.toggleSort(column)),
     );
-    this.filterInput?.addEventListener("input", () => this.filter());
+    for (const control of [this.filterInput, this.compared])
+      control?.addEventListener("input", () => this.filter());
     this.body.addEventListener("keydown", (event) => this.step(event));
+    this.scroller.addEventListener("focusin", ({ target }) => this.uncover(target));
+    new ResizeObserver(() => this.noteOverflow()).observe(this.scroller);
     section.querySelector(".export").addEventListener("click", () => this.download());
     this.setTabStop(this.rows[0]);
+  }
+
+  noteOverflow() {
+    const overflows = this.scroller.scrollWidth > this.scroller.clientWidth + 1;
+    this.section.querySelector(".more-columns").hidden = !overflows;
+  }
+
+  // The first column, the headings and the total stay in place, and must not hide the focus.
+  uncover(element) {
+    const cell = element.closest("th");
+    if (!cell) return;
+    const corner = this.headings[0];
+    const foot = this.section.querySelector("tfoot");
+    const [top, bottom] = cell.closest("thead")
+      ? [0, 0]
+      : [corner.offsetHeight, foot?.offsetHeight ?? 0];
+    const left = cell.cellIndex ? corner.offsetWidth : 0;
+    this.scroller.style.scrollPadding = `${top}px 0 ${bottom}px ${left}px`;
+    cell.scrollIntoView({ block: "nearest", inline: "nearest" });
   }
 
   get shownRows() {
@@ -29,14 +60,15 @@ class Table {
     return "numeric" in this.headings[column].dataset;
   }
 
-  // Quantities start with the largest, and names with the first.
+  // Quantities start with the largest, and names with the first. A filter that is in use keeps its column.
   toggleSort(column) {
     const before = this.headings[column].ariaSort;
     const descends = before ? before === "ascending" : column > 0 && this.isNumeric(column);
     for (const heading of this.headings) heading.ariaSort = null;
     this.headings[column].ariaSort = descends ? "descending" : "ascending";
     this.sort(column);
-    this.section.querySelector(".scroller").scrollTop = 0;
+    this.scroller.scrollTop = 0;
+    if (this.compared?.hidden && this.isNumeric(column)) this.compared.value = column;
   }
 
   // Missing values go last in either direction.
@@ -53,37 +85,59 @@ class Table {
     this.setTabStop(this.shownRows[0]);
   }
 
-  // "> 90" compares the sorted column. Any other text is looked for in the names and bus numbers.
+  // A comparison applies to the chosen column. Any other text is looked for in the names and bus numbers.
   filter() {
-    const query = this.filterInput?.value.trim().toLowerCase() ?? "";
-    const [, relation, limit] = query.match(/^([<>])\s*(-?[\d.]+(?:e-?\d+)?)$/) ?? [];
-    const sorted = Math.max(
-      0,
-      this.headings.findIndex((heading) => heading.ariaSort),
-    );
+    const query = folded(this.filterInput?.value ?? "");
+    const comparison = this.compared?.length ? comparisonIn(query) : null;
+    const compared = Number(this.compared?.value);
     const named = [...this.headings.keys()].filter(
       (column) => column === 0 || !this.isNumeric(column),
     );
-    const matches = (cells) => {
-      if (!relation)
-        return named.some((column) => cells[column].textContent.toLowerCase().includes(query));
-      const excess = parseFloat(cells[sorted].textContent) - limit;
-      return relation === ">" ? excess > 0 : excess < 0;
-    };
-    for (const row of this.rows) row.hidden = !matches(row.cells);
+    const matches = ({ cells }) =>
+      comparison
+        ? comparison.holds(cells[compared].textContent)
+        : named.some((column) => folded(cells[column].textContent).includes(query));
+    for (const row of this.rows) row.hidden = !matches(row);
+    if (this.compared) this.compared.hidden = !comparison;
+
     const shown = this.shownRows;
     const all = this.rows.length;
-    const count = shown.length < all ? `${shown.length} of ${all}` : all;
-    this.section.querySelector(".count").textContent = `${count} ${all === 1 ? "row" : "rows"}`;
+    const count = `${query ? `${shown.length} of ${all}` : all} ${all === 1 ? "row" : "rows"}`;
+    const condition = comparison
+      ? ` with ${this.headings[compared].textContent} ${comparison.words}`
+      : "";
+    this.section.querySelector(".count").textContent = count + condition;
+    this.showTotals(shown);
     this.setTabStop(shown[0]);
+  }
+
+  refilter() {
+    if (this.filterInput?.value) this.filter();
+  }
+
+  showTotals(rows) {
+    const [name, ...cells] = this.section.querySelector("tfoot tr")?.cells ?? [];
+    if (!name) return;
+    const areAll = rows.length === this.rows.length;
+    name.textContent = areAll ? "Total" : "Total shown";
+    for (const cell of cells.filter(({ dataset }) => dataset.all)) {
+      const sum = rows.reduce(
+        (sum, row) => sum + (parseFloat(row.cells[cell.cellIndex].textContent) || 0),
+        0,
+      );
+      const decimals = cell.dataset.all.split(".")[1]?.length ?? 0;
+      cell.textContent = areAll ? cell.dataset.all : sum.toFixed(decimals);
+    }
   }
 
   setColumn(key, heading, cells) {
     const column = this.headings.findIndex((other) => other.dataset.key === key);
     this.headings[column].firstChild.textContent = heading;
+    const option = this.compared?.querySelector(`[value="${column}"]`);
+    if (option) option.textContent = heading;
     this.rows.forEach((row, place) => (row.cells[column].textContent = cells[place]));
     if (this.headings[column].ariaSort) this.sort(column);
-    if (this.filterInput?.value) this.filter();
+    this.refilter();
   }
 
   // Tab stops at one row of a table, and the arrow keys move from there.
@@ -130,6 +184,7 @@ class Table {
   }
 
   download() {
+    this.refilter();
     const file = new Blob(["\ufeff", this.csv()], { type: "text/csv" }); // the mark tells Excel it is UTF-8
     const href = URL.createObjectURL(file);
     html("a", { href, download: `${this.section.dataset.table}.csv` }).click();

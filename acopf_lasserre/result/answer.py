@@ -1,0 +1,204 @@
+"""The answer to a study's question, which leads the summary, the Jupyter display and the report."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from acopf_lasserre.grid.element_names import element_name
+from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.modelling.expression import qualified
+from acopf_lasserre.result.limits import ranked_limits
+from acopf_lasserre.result.margin import margin_lines, margin_variables
+from acopf_lasserre.result.naming import describe_limit
+from acopf_lasserre.result.networks import limits_that_matter
+from acopf_lasserre.result.positions import position_lines
+from acopf_lasserre.result.result import Result
+from acopf_lasserre.result.schedule import (
+    curtailment_lines,
+    is_scheduled,
+    period_variables,
+    schedule_lines,
+    series_text,
+)
+from acopf_lasserre.result.study import listed_networks, network_heading, network_subject
+from acopf_lasserre.result.wording import counted, format_amount
+
+MOST_LINES = 6
+_LEAST_MU = 1e-8  # of the objective; a smaller multiplier is the solver's noise
+_AT_LIMIT = 1e-5  # of a variable's range
+
+
+class Finding(NamedTuple):
+    """One part of an answer. `source` is the attribute of a result that has all that the lines tell."""
+
+    label: str
+    lines: list[str]
+    source: str
+
+    @property
+    def brief(self) -> str:
+        """The first few lines, and where the others are."""
+        more = len(self.lines) - MOST_LINES
+        rest = [f"and {more} more in result.{self.source}"] if more > 0 else []
+        return "\n".join([*self.lines[:MOST_LINES], *rest])
+
+
+def answer_of(result: Result) -> list[Finding]:
+    """It is read from the stated model and the point alone, so a reopened result gives the same."""
+    findings = _of_outages(result)
+    if result.objective is not None:
+        findings += [
+            Finding("margin", margin_lines(result), "injections"),
+            Finding("schedule", schedule_lines(result) if _spans_periods(result) else [], "gen"),
+            Finding("curtailed", _curtailed(result), "gen"),
+            Finding("open branches", _decided(result, "branch", switched_on=False), "branch"),
+            Finding("newly closed", _decided(result, "branch", switched_on=True), "branch"),
+            Finding("units off", _decided(result, "gen", switched_on=False), "gen"),
+            Finding("steps", _steps(result), "branch and result.bus"),
+        ]
+    is_study = result._model_point is not None or any(f.label == "curtailed" and f.lines for f in findings)
+    if result.objective is not None and is_study:
+        findings += [
+            Finding("variables", _variables(result), "variables"),
+            Finding("binding", _binding_constraints(result), "constraints"),
+            Finding("limited by", _exhausted_ranges(result) + _costly_limits(result), "binding"),
+        ]
+    return [finding for finding in findings if finding.lines]
+
+
+def _spans_periods(result: Result) -> bool:
+    return result._point.statement.structure.periods and len(result.networks) > 1
+
+
+def _of_outages(result: Result) -> list[Finding]:
+    point, statement = result._point, result._point.statement
+    if (base := statement.structure.base) is None:
+        return []
+    if not result.networks:
+        lost = network_subject(statement, result._network)
+        return [Finding("lost", [lost] if lost else [], "branch")]
+
+    outages = [name for name in result.networks if name != base]
+    fatal = [name for name in result.networks if point.fatal.get(name)]
+    costly = [name for name in outages if len(limits_that_matter(point, name, result._objective_size))]
+    tally = f"{len(outages)} studied"
+    if result.objective is not None:
+        tally += f", all survived, {counted(len(costly), 'binds', 'bind')}"
+    return [
+        Finding("outages", [tally], "by_network"),
+        Finding("fatal alone", [network_heading(statement, name) for name in fatal], "by_network"),
+        Finding("that bind", [network_heading(statement, name) for name in costly], "by_network"),
+        Finding(
+            "skipped", [f"{name}, which strands load" for name in result.skipped_outages], "skipped_outages"
+        ),
+    ]
+
+
+def _curtailed(result: Result) -> list[str]:
+    """Of an outage study, in its base case. Other networks are alternatives, whose powers do not add up."""
+    structure = result._point.statement.structure
+    if not result.networks or structure.periods:
+        return curtailment_lines(result, result._names)
+    if structure.base is not None:
+        return curtailment_lines(result, [structure.base])
+    return [f"{name}: {line}" for name in result.networks for line in curtailment_lines(result, [name])[:1]]
+
+
+def _decided(result: Result, table: str, *, switched_on: bool) -> list[str]:
+    """The elements that the model leaves out of service, or those that it puts into service."""
+    statement = result._point.statement
+    networks_of = defaultdict(list)
+    has_decisions = False
+    for name in result._names:
+        is_on = getattr(result._point.tables[name], table)["in_service"].to_numpy()
+        was_on = _given_statuses(result, name, table)
+        for row in sorted(getattr(statement.statuses_in(name), table)):
+            has_decisions = True
+            if (is_on[row] and not was_on[row]) if switched_on else not is_on[row]:
+                networks_of[element_name(statement.cases[name], table, row)].append(name)
+    if has_decisions and not networks_of and not switched_on:
+        return ["none"]
+    return _with_networks(result, networks_of)
+
+
+def _given_statuses(result: Result, network: str, table: str) -> list[bool]:
+    live = in_service(result._point.statement.cases[network])
+    return (live.closed if table == "branch" else live.gen).mask.tolist()
+
+
+def _steps(result: Result) -> list[str]:
+    point = result._point
+    networks_of = defaultdict(list)
+    for name in result._names:
+        for line in position_lines(point.statement.cases[name], point.tables[name]):
+            networks_of[line].append(name)
+    return _with_networks(result, networks_of)
+
+
+def _with_networks(result: Result, networks_of: dict[str, list[str]]) -> list[str]:
+    """Each line, with the networks in which it holds unless that is all of them."""
+    statement = result._point.statement
+    return [
+        line if len(names) == len(result._names) else f"{line} in {listed_networks(statement, names)}"
+        for line, names in networks_of.items()
+    ]
+
+
+def _variables(result: Result) -> list[str]:
+    """Those that no other finding puts in words. A variable of every period has one line."""
+    statement = result._point.statement
+    statuses = statement.statuses.values()
+    told = {name for own in statuses for name in (*own.branch.values(), *own.gen.values())}
+    told.update(margin_variables(statement))
+    lines = []
+    if _spans_periods(result):
+        for name, values in period_variables(result).dropna(axis="columns").items():
+            members = {qualified(period, name) for period in result.networks}
+            if not (is_scheduled(str(name)) or members <= told):
+                lines.append(f"{name} = {series_text(values.tolist())}")
+            told |= members
+        told.update(name for name in statement.variables if is_scheduled(name.partition(":")[2]))
+    for name, value in result.variables.items():
+        if (whole_name := qualified(result._network, name)) not in told:
+            lines.append(f"{name} = {format_amount(value, size=statement.variables[whole_name].size)}")
+    return lines
+
+
+def _binding_constraints(result: Result) -> list[str]:
+    """The model's own inequalities that cost something, the dearest first."""
+    constraints = result.constraints
+    mu = constraints["mu"][constraints["binding"] & (constraints["sense"] != "==")]
+    costly = mu[mu.isna() | (mu > _LEAST_MU * result._objective_size)]
+    return [
+        f"{name}, mu = {mu:.6g}" for name, mu in costly.sort_values(ascending=False, kind="stable").items()
+    ]
+
+
+def _exhausted_ranges(result: Result) -> list[str]:
+    """The variables of a margin that their own range stops, and not the network."""
+    statement = result._point.statement
+    lines = []
+    for name in margin_variables(statement):
+        lower, upper, _ = statement.variables[name]
+        if upper - result.variables[name] <= _AT_LIMIT * (upper - lower):
+            lines.append(f"the upper end of the range of {name} ({upper:.6g})")
+    return lines
+
+
+def _costly_limits(result: Result) -> list[str]:
+    """The cases' own limits, the dearest first."""
+    statement = result._point.statement
+    found = []
+    for name in result._names:
+        limits = ranked_limits(result, name).query("worth > 0")
+        found += [(name, *row) for row in limits[["worth", "element", "index", "limit"]].to_numpy()]
+    networks_of, values_of = defaultdict(set), defaultdict(set)
+    for name, _, *limit in sorted(found, key=lambda entry: -entry[1]):
+        description = describe_limit(statement.cases[name], *limit)
+        networks_of[description.words].add(name)
+        values_of[description.words].add(str(description))
+    # A limit that changes from one network to the next goes without its value.
+    texts = {words: next(iter(own)) if len(own) == 1 else words for words, own in values_of.items()}
+    in_order = {
+        texts[words]: [name for name in result._names if name in own] for words, own in networks_of.items()
+    }
+    return _with_networks(result, in_order)

@@ -1,0 +1,61 @@
+"""A study's table by network, which follows its answer in the terminal, Jupyter and the report."""
+
+import pandas as pd
+
+from acopf_lasserre.result.result import Result
+from acopf_lasserre.result.schedule import curtailment
+from acopf_lasserre.result.study import network_noun, network_subject
+from acopf_lasserre.result.wording import MISSING, format_column
+
+_DIGITS = 5
+_MOST_ROWS = 24  # of a summary
+_QUANTITIES = {
+    "cost": "cost",
+    "load_mw": "load (MW)",
+    "generation_mw": "generation (MW)",
+    "injected_mw": "injected (MW)",
+    "curtailed_mw": "curtailed (MW)",
+    "losses_mw": "losses (MW)",
+    "lam_p_min": "lowest price",
+    "lam_p_max": "highest price",
+}
+NUMERIC_COLUMNS = tuple(_QUANTITIES.values())
+
+
+def overview_of(result: Result) -> pd.DataFrame:
+    """The text of a row per network, by its name. A column that says nothing is left out."""
+    statement, table = result._point.statement, result.by_network
+    is_outage_study = statement.structure.base is not None
+    columns = {network_noun(statement): list(table.index)}
+    subjects = [network_subject(statement, name) for name in table.index]
+    if any(subjects):
+        columns["lost" if is_outage_study else "label"] = [subject or MISSING for subject in subjects]
+
+    if result.objective is None:
+        table = table.drop(columns="injected_mw")
+        if is_outage_study:
+            columns["fatal alone"] = [_yes_or_no(is_fatal) for is_fatal in table["fatal"]]
+    else:
+        table["curtailed_mw"] = [curtailment(result, name)["curtailed"].sum() for name in table.index]
+        if not statement.structure.periods:
+            columns["binds"] = [_yes_or_no(binds) for binds in table["binds"]]
+    for name, heading in _QUANTITIES.items():
+        if name in table and table[name].fillna(0.0).any():
+            columns[heading] = format_column(table[name].tolist(), _DIGITS)
+    return pd.DataFrame(columns, table.index)
+
+
+def brief_overview(result: Result) -> tuple[pd.DataFrame, str]:
+    """The first rows, and a line on where the others are. Of many, those that bind or are fatal come first."""
+    table = overview_of(result)
+    if len(table) <= _MOST_ROWS:
+        return table, ""
+    if verdicts := table.columns.intersection(["fatal alone", "binds"]).tolist():
+        table = table.sort_values(verdicts[0], key=lambda cells: cells != "yes", kind="stable")
+    return table.head(_MOST_ROWS), f"and {len(table) - _MOST_ROWS} more in result.by_network"
+
+
+def _yes_or_no(verdict: bool | None) -> str:
+    if pd.isna(verdict):
+        return "unsettled"
+    return "yes" if verdict else "no"
