@@ -230,4 +230,5 @@ def _roots(matrices: NDArray[Any]) -> Complexes:
     values, vectors = np.linalg.eigh(matrices)
     roots = vectors * np.sqrt(values.clip(min=0))[..., None, :]
     # With rootsᵀ = Q T, roots = Tᵀ Qᵀ, and the unitary Qᵀ cancels in R Rᴴ.
-    return np.linalg.qr(roots.swapaxes(-1, -2), mode="r").swapaxes(-1, -2).astype(np.complex128)
+    triangle = np.asarray(np.linalg.qr(roots.swapaxes(-1, -2), mode="r"), np.complex128)
+    return triangle.swapaxes(-1, -2)
