@@ -93,6 +93,8 @@ class AffineArray:
         places, place_of = np.unique(chosen.owner * width + chosen.variable - CONSTANT, return_inverse=True)
         owner, columns = np.divmod(places, width)
         variables = (columns + CONSTANT).tolist()
-        monomials = [() if variable == CONSTANT else (real_letter(variable),) for variable in variables]
+        monomials: list[tuple[int, ...]] = [
+            () if variable == CONSTANT else (real_letter(variable),) for variable in variables
+        ]
         weights = chosen.weight.sums(place_of, len(places))
         return polynomials(np.arange(chosen.count), (Monomials(owner, monomials), weights))

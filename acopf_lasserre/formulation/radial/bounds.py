@@ -207,5 +207,5 @@ def _part(numbers: RoundedArray, rotation: complex) -> RoundedArray:
 
 def _row_sums(is_summed: Bools, terms: Floats) -> RoundedArray:
     """Adding n numbers errs by less than n ε times the sum of their sizes."""
-    sizes: Floats = is_summed @ np.abs(terms)
-    return RoundedArray(is_summed @ terms, len(terms) * EPSILON * sizes)
+    weights = is_summed.astype(np.float64)
+    return RoundedArray(weights @ terms, len(terms) * EPSILON * (weights @ np.abs(terms)))
