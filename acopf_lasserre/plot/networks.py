@@ -24,7 +24,7 @@ from acopf_lasserre.plot.style import (
 )
 from acopf_lasserre.result.networks import variables_in
 from acopf_lasserre.result.result import Result
-from acopf_lasserre.result.schedule import curtailment, outputs_of
+from acopf_lasserre.result.schedule import curtailed_mw, outputs_of
 from acopf_lasserre.result.study import network_noun
 from acopf_lasserre.result.summary import name_of, objective_of
 from acopf_lasserre.result.wording import without_noise
@@ -97,7 +97,7 @@ def _draw_dispatch(ax: Axes, result: Result) -> None:
         ax.bar(output.index, output, width=0.7, bottom=start, color=colour, label=_label(str(name)))
         above = above + output.clip(lower=0).to_numpy()
         below = below + output.clip(upper=0).to_numpy()
-    curtailed = np.array([curtailment(result, name)["curtailed"].sum() for name in result._names])
+    curtailed = np.array(curtailed_mw(result))
     if curtailed.sum() > LEAST_SPAN * above.sum():
         look = {"facecolor": "none", "edgecolor": GREY, "hatch": "////", "linewidth": 0.5}
         ax.bar(outputs.index, curtailed, width=0.7, bottom=above, label="curtailed", **look)

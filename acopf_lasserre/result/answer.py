@@ -1,10 +1,10 @@
 """The answer to a study's question, which leads the summary, the Jupyter display and the report."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from acopf_lasserre.grid.element_names import element_name
-from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.modelling.expression import qualified
 from acopf_lasserre.result.limits import ranked_limits
 from acopf_lasserre.result.margin import margin_lines, margin_variables
@@ -14,6 +14,7 @@ from acopf_lasserre.result.positions import position_lines
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.schedule import (
     curtailment_lines,
+    curtailments,
     is_scheduled,
     period_variables,
     schedule_lines,
@@ -50,9 +51,9 @@ def answer_of(result: Result) -> list[Finding]:
             Finding("margin", margin_lines(result), "injections"),
             Finding("schedule", schedule_lines(result) if _spans_periods(result) else [], "gen"),
             Finding("curtailed", _curtailed(result), "gen"),
-            Finding("open branches", _decided(result, "branch", switched_on=False), "branch"),
-            Finding("newly closed", _decided(result, "branch", switched_on=True), "branch"),
-            Finding("units off", _decided(result, "gen", switched_on=False), "gen"),
+            Finding("open branches", _out_of_service(result, "branch"), "branch"),
+            Finding("newly closed", _newly_closed(result), "branch"),
+            Finding("units off", _out_of_service(result, "gen"), "gen"),
             Finding("steps", _steps(result), "branch and result.bus"),
         ]
     is_study = result._model_point is not None or any(f.label == "curtailed" and f.lines for f in findings)
@@ -79,9 +80,10 @@ def _of_outages(result: Result) -> list[Finding]:
 
     outages = [name for name in result.networks if name != base]
     fatal = [name for name in result.networks if point.fatal.get(name)]
-    costly = [name for name in outages if len(limits_that_matter(point, name, result._objective_size))]
+    costly = []
     tally = f"{len(outages)} studied"
     if result.objective is not None:
+        costly = [name for name in outages if len(limits_that_matter(point, name, result._objective_size))]
         tally += f", all survived, {counted(len(costly), 'binds', 'bind')}"
     return [
         Finding("outages", [tally], "by_network"),
@@ -95,34 +97,42 @@ def _of_outages(result: Result) -> list[Finding]:
 
 def _curtailed(result: Result) -> list[str]:
     """Of an outage study, in its base case. Other networks are alternatives, whose powers do not add up."""
-    structure = result._point.statement.structure
-    if not result.networks or structure.periods:
-        return curtailment_lines(result, result._names)
-    if structure.base is not None:
-        return curtailment_lines(result, [structure.base])
-    return [f"{name}: {line}" for name in result.networks for line in curtailment_lines(result, [name])[:1]]
+    statement, tables = result._point.statement, curtailments(result)
+    if not result.networks or statement.structure.periods:
+        return curtailment_lines(list(tables.values()), statement.hours)
+    if statement.structure.base is not None:
+        return curtailment_lines([tables[statement.structure.base]], statement.hours)
+    lines = {name: curtailment_lines([table], statement.hours) for name, table in tables.items()}
+    return [f"{name}: {own[0]}" for name, own in lines.items() if own]
 
 
-def _decided(result: Result, table: str, *, switched_on: bool) -> list[str]:
-    """The elements that the model leaves out of service, or those that it puts into service."""
+def _out_of_service(result: Result, table: str) -> list[str]:
+    """Of the elements whose status is a decision. Nothing if there are none."""
     statement = result._point.statement
     networks_of = defaultdict(list)
-    has_decisions = False
-    for name in result._names:
-        is_on = getattr(result._point.tables[name], table)["in_service"].to_numpy()
-        was_on = _given_statuses(result, name, table)
-        for row in sorted(getattr(statement.statuses_in(name), table)):
-            has_decisions = True
-            if (is_on[row] and not was_on[row]) if switched_on else not is_on[row]:
-                networks_of[element_name(statement.cases[name], table, row)].append(name)
-    if has_decisions and not networks_of and not switched_on:
-        return ["none"]
+    decisions = list(_decisions(result, table))
+    for network, row, is_on in decisions:
+        if not is_on:
+            networks_of[element_name(statement.cases[network], table, row)].append(network)
+    return (_with_networks(result, networks_of) or ["none"]) if decisions else []
+
+
+def _newly_closed(result: Result) -> list[str]:
+    networks_of = defaultdict(list)
+    for network, row, is_on in _decisions(result, "branch"):
+        case = result._point.statement.cases[network]
+        if is_on and case.branch["BR_STATUS"].iloc[row] <= 0:
+            networks_of[element_name(case, "branch", row)].append(network)
     return _with_networks(result, networks_of)
 
 
-def _given_statuses(result: Result, network: str, table: str) -> list[bool]:
-    live = in_service(result._point.statement.cases[network])
-    return (live.closed if table == "branch" else live.gen).mask.tolist()
+def _decisions(result: Result, table: str) -> Iterator[tuple[str, int, bool]]:
+    """The network and the row of each element whose status is a decision, and whether it is in service."""
+    point = result._point
+    for network in result._names:
+        is_on = getattr(point.tables[network], table)["in_service"].tolist()
+        for row in sorted(getattr(point.statement.statuses_in(network), table)):
+            yield network, row, is_on[row]
 
 
 def _steps(result: Result) -> list[str]:

@@ -2,13 +2,15 @@
 
 import pandas as pd
 
+from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.result.result import Result
-from acopf_lasserre.result.schedule import curtailment
+from acopf_lasserre.result.schedule import curtailed_mw
 from acopf_lasserre.result.study import network_noun, network_subject
 from acopf_lasserre.result.wording import MISSING, format_column
 
 _DIGITS = 5
 _MOST_ROWS = 24  # of a summary
+_VERDICTS = {True: "yes", False: "no", None: "unsettled"}
 _QUANTITIES = {
     "cost": "cost",
     "load_mw": "load (MW)",
@@ -24,21 +26,22 @@ NUMERIC_COLUMNS = tuple(_QUANTITIES.values())
 
 def overview_of(result: Result) -> pd.DataFrame:
     """The text of a row per network, by its name. A column that says nothing is left out."""
-    statement, table = result._point.statement, result.by_network
+    statement, networks = result._point.statement, list(result.networks)
     is_outage_study = statement.structure.base is not None
-    columns = {network_noun(statement): list(table.index)}
-    subjects = [network_subject(statement, name) for name in table.index]
+    columns = {network_noun(statement): networks}
+    subjects = [network_subject(statement, name) for name in networks]
     if any(subjects):
         columns["lost" if is_outage_study else "label"] = [subject or MISSING for subject in subjects]
 
-    if result.objective is None:
-        table = table.drop(columns="injected_mw")
+    if result.objective is None:  # then `by_network` would build each network only to find blanks
+        loads = [in_service(case).bus["PD"].sum() for case in statement.cases.values()]
+        table = pd.DataFrame({"load_mw": loads}, networks)
         if is_outage_study:
-            columns["fatal alone"] = [_yes_or_no(is_fatal) for is_fatal in table["fatal"]]
+            columns["fatal alone"] = [_VERDICTS[result._point.fatal.get(name)] for name in networks]
     else:
-        table["curtailed_mw"] = [curtailment(result, name)["curtailed"].sum() for name in table.index]
+        table = result.by_network.assign(curtailed_mw=curtailed_mw(result))
         if not statement.structure.periods:
-            columns["binds"] = [_yes_or_no(binds) for binds in table["binds"]]
+            columns["binds"] = [_VERDICTS[binds] for binds in table["binds"]]
     for name, heading in _QUANTITIES.items():
         if name in table and table[name].fillna(0.0).any():
             columns[heading] = format_column(table[name].tolist(), _DIGITS)
@@ -53,9 +56,3 @@ def brief_overview(result: Result) -> tuple[pd.DataFrame, str]:
     if verdicts := table.columns.intersection(["fatal alone", "binds"]).tolist():
         table = table.sort_values(verdicts[0], key=lambda cells: cells != "yes", kind="stable")
     return table.head(_MOST_ROWS), f"and {len(table) - _MOST_ROWS} more in result.by_network"
-
-
-def _yes_or_no(verdict: bool | None) -> str:
-    if pd.isna(verdict):
-        return "unsettled"
-    return "yes" if verdict else "no"

@@ -10,6 +10,7 @@ from acopf_lasserre.arrays import Bools
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.element_names import element_name, given_name, with_name
 from acopf_lasserre.grid.tables import has_labels
+from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.result.networks import variables_in
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.result.study import listed_networks
@@ -92,18 +93,32 @@ def _storage_name(case: Case, unit: str) -> str:
     return with_name(unit, given_name(case, "gen", labels.index(unit))) if unit in labels else unit
 
 
-def curtailment(result: Result, network: str) -> pd.DataFrame:
-    """`available` and `curtailed` MW, by the name of each running unit whose upper limit is the weather's."""
+def curtailments(result: Result) -> dict[str, pd.DataFrame]:
+    """By network, the `available` and `curtailed` MW of each running unit whose upper limit is the weather's."""
     statement = result._point.statement
-    case, gen = statement.cases[network], result._point.tables[network].gen
-    most = case.gen["PMAX"].to_numpy()
-    follows_weather = _is_renewable(case)
-    if statement.structure.periods and not has_labels(case.gen):
-        limits = pd.DataFrame([other.gen["PMAX"].to_numpy() for other in statement.cases.values()])
-        follows_weather |= (limits.nunique() > 1).to_numpy()[: len(most)]
-    rows = np.flatnonzero(follows_weather & gen["in_service"].to_numpy() & (most > 0) & (most < np.inf))
-    columns = {"available": most[rows], "curtailed": (most - gen["p_mw"].to_numpy())[rows].clip(min=0)}
-    return pd.DataFrame(columns, [element_name(case, "gen", row) for row in rows.tolist()])
+    with_profiles = _rows_with_profiles(statement)
+    tables = {}
+    for network in result._names:
+        case, gen = statement.cases[network], result._point.tables[network].gen
+        most = case.gen["PMAX"].to_numpy()
+        follows_weather = _is_renewable(case) | gen.index.isin(with_profiles)
+        rows = np.flatnonzero(follows_weather & gen["in_service"].to_numpy() & (most > 0) & (most < np.inf))
+        columns = {"available": most[rows], "curtailed": (most - gen["p_mw"].to_numpy())[rows].clip(min=0)}
+        tables[network] = pd.DataFrame(columns, [element_name(case, "gen", row) for row in rows.tolist()])
+    return tables
+
+
+def curtailed_mw(result: Result) -> list[float]:
+    """In each network."""
+    return [table["curtailed"].sum() for table in curtailments(result).values()]
+
+
+def _rows_with_profiles(statement: Statement) -> list[int]:
+    """The generators of a MATPOWER case whose PMAX changes between periods."""
+    if not statement.structure.periods or has_labels(statement.first_case.gen):
+        return []
+    limits = pd.DataFrame([case.gen["PMAX"].to_numpy() for case in statement.cases.values()])
+    return np.flatnonzero(limits.nunique() > 1).tolist()
 
 
 def _is_renewable(case: Case) -> Bools:
@@ -115,12 +130,10 @@ def _is_renewable(case: Case) -> Bools:
     return is_renewable if len(fuels) == len(case.gen) else np.zeros(len(case.gen), np.bool_)
 
 
-def curtailment_lines(result: Result, networks: Sequence[str]) -> list[str]:
-    """The total, and then each unit that is curtailed. Periods give energy, and one network power."""
-    unit, weight = ("MWh", result._point.statement.hours) if len(networks) > 1 else ("MW", 1.0)
-    units = (
-        weight * pd.concat(curtailment(result, name) for name in networks).groupby(level=0, sort=False).sum()
-    )
+def curtailment_lines(tables: Sequence[pd.DataFrame], hours: float) -> list[str]:
+    """The total, and then each unit that is curtailed. Several periods give energy, and one network power."""
+    unit, weight = ("MWh", hours) if len(tables) > 1 else ("MW", 1.0)
+    units = weight * pd.concat(tables).groupby(level=0, sort=False).sum()
     if units.empty:
         return []
 

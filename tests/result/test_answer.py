@@ -117,3 +117,13 @@ def test_only_noise_is_shown_as_zero():
 def test_a_fault_in_a_row_gives_the_label_too():
     with pytest.raises(al.CaseError, match=r"gen row 2: PMIN is above PMAX \(that is gen 1\)"):
         al.solve(CASE9.replace(gen=CASE9.gen.assign(PMIN=[0, 999, 0])))
+
+
+def test_a_unit_with_a_profile_is_curtailed_by_what_its_line_cannot_carry():
+    case = CASE9.replace(gencost=CASE9.gencost.mul([1, 1, 0], axis=0).assign(MODEL=2, NCOST=3))
+    case.branch.loc[3, "RATE_A"] = 100.0
+    result = al.solve(
+        models.periods(case, profiles={("gen", "PMAX"): pd.DataFrame({2: [50, 150]})}), max_rounds=1
+    )
+    assert overview_of(result)["curtailed (MW)"].astype(float).tolist() == pytest.approx([0, 50], abs=0.5)
+    assert facts_of(result)["curtailed"].startswith("gen 2 (bus 3): 50")
