@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,6 @@ _HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.04, 0.85, 256)))
 _CALM = ListedColormap(colormaps["Blues"](np.linspace(0.2, 0.65, 256)))
 _FLOWS = ListedColormap(colormaps["viridis_r"](np.linspace(0.08, 1, 256)))
 _LEVELS = colormaps["viridis"]
-_EXTENDS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
 
 
 def _no_values() -> pd.Series:
@@ -73,14 +73,16 @@ class Colouring:
         return ScalarMappable(self.norm, self.cmap.with_extremes(under=negligible, bad="white"))
 
     @property
-    def extend(self) -> str:
+    def extend(self) -> Literal["neither", "both", "min", "max"]:
         """The ends of the scale that values pass, as a colour bar names them."""
         values = np.r_[self.bus, self.edge]
         low, high = self.scale.get_clim()
         margin = LEAST_SPAN * (high - low)
         passes_low = self.is_logarithmic or bool((values < low - margin).any())
         passes_high = bool((values > high + margin).any())
-        return _EXTENDS[passes_low, passes_high]
+        if passes_low:
+            return "both" if passes_high else "min"
+        return "max" if passes_high else "neither"
 
     def text(self, value: float) -> str:
         """A value with its unit."""

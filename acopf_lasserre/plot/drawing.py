@@ -125,7 +125,8 @@ class Drawing:
         starts, middles, stops = self._paths(sizes.index).transpose(1, 0, 2)
         run, rise = (stops - starts).T * np.sign(flows[sizes.index].to_numpy())
         artist = self.ax.scatter(
-            *middles.T,
+            middles[:, 0],
+            middles[:, 1],
             s=(symbol.size * max(self._diameter, _SMALLEST_MARKED) * sizes) ** 2,
             facecolors=symbol.colour,
             edgecolors="white",

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection
 from functools import partial
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -99,7 +100,7 @@ def _draw_dispatch(ax: Axes, result: Result) -> None:
         below = below + output.clip(upper=0).to_numpy()
     curtailed = np.array(curtailed_mw(result))
     if curtailed.sum() > LEAST_SPAN * above.sum():
-        look = {"facecolor": "none", "edgecolor": GREY, "hatch": "////", "linewidth": 0.5}
+        look: dict[str, Any] = {"facecolor": "none", "edgecolor": GREY, "hatch": "////", "linewidth": 0.5}
         ax.bar(outputs.index, curtailed, width=0.7, bottom=above, label="curtailed", **look)
     ax.use_sticky_edges = False
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.modelling.expression import qualified
@@ -197,7 +197,7 @@ def _exhausted_ranges(result: Result) -> list[str]:
 def _costly_limits(result: Result) -> list[str]:
     """The cases' own limits, the dearest first."""
     statement = result._point.statement
-    found = []
+    found: list[tuple[Any, ...]] = []
     for name in result._names:
         limits = ranked_limits(result, name).query("worth > 0")
         found += [(name, *row) for row in limits[["worth", "element", "index", "limit"]].to_numpy()]

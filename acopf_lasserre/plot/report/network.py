@@ -126,7 +126,8 @@ def ranking(picture: Picture) -> list[dict[str, str]]:
         for bus in picture.worst
         if bus in colouring.bus
     ]
-    for edge, value in colouring.edge.nlargest(WORST).items():
+    largest = colouring.edge.nlargest(WORST)
+    for edge, value in zip(largest.index, largest, strict=True):
         element, row = diagram.edges.loc[[edge], ["element", "row"]].to_numpy()[0]
         found.append((value, edge_place(diagram, edge), element_name(diagram.case, element, row)))
     if len(colouring.edge):

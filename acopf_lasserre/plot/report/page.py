@@ -139,7 +139,7 @@ def _worst_by_round(pictures: list[Picture]) -> list[Table]:
 
 def _rounds(result: Result) -> Table:
     table = rounds_table(result.records, objective_of(result))
-    return Table("rounds", "Rounds", columns_of(table, table.columns.difference(WORDED_COLUMNS)))
+    return Table("rounds", "Rounds", columns_of(table, set(table.columns) - set(WORDED_COLUMNS)))
 
 
 def _has_progress(result: Result) -> bool:
