@@ -22,12 +22,9 @@ from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.relaxation.cost_model import work_of
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Aggregate, Lift, LiftSet
-from acopf_lasserre.status import relative_gap
 
-FIRST_CUT_BUSES = 400  # the fewest that get cuts in round 2; doubled each round
+FIRST_CUT_BUSES = 400  # how many get cuts in round 2; doubled each round
 LEAST_WORK = 0.008  # added by a round: about three first lifts
-WIDE_GAP = 0.005  # from which round 2 gives cuts to all buses, and lifts of this work:
-FIRST_GROWTH = 0.6  # times that of round 1
 GROWTH = 1.5  # the work that a round adds, over that of the last round
 LEAST_SCORE_SHARE = 0.01  # of the largest, for a bus to be lifted
 FIRST_WIDTH = 5  # coordinates of a bus's first lift
@@ -126,21 +123,15 @@ class MismatchRule:
 
     def _cut_lifts(self, iterate: Iterate, scores: Floats) -> list[Lift]:
         """First-order lifts of the worst buses, twice as many each round."""
-        count = max(FIRST_CUT_BUSES * 2 ** (iterate.number - 1), int(self._need(iterate) * self._buses))
+        count = FIRST_CUT_BUSES * 2 ** (iterate.number - 1)
         worst_first = np.argsort(-scores, kind="stable").tolist()
         return [Lift(self._problem.neighbourhoods[bus], 1) for bus in worst_first[:count]]
 
     def _allowed_work(self, iterate: Iterate, held: Lifts) -> float:
-        growth = GROWTH * iterate.step_factor if held else FIRST_GROWTH * self._need(iterate)
+        if not held:
+            return LEAST_WORK
+        growth = GROWTH * iterate.step_factor
         return max(growth * iterate.relaxation.effort.work, LEAST_WORK)
-
-    def _need(self, iterate: Iterate) -> float:
-        """From 0 to 1. Every round pays for the whole first order, and a few lifts close only a narrow gap."""
-        point = self._best_point()
-        if point is None:
-            return 0.0
-        gap = relative_gap(point.objective, iterate.bound, self._problem.gap_floor)
-        return min(gap / WIDE_GAP, 1.0) ** 2
 
     def _offers(self, iterate: Iterate, held: LiftSet, scores: Floats, worst: int) -> list[Lift]:
         """The best step of each high-scoring bus, by rank. The very first lift goes to the `worst` bus."""
