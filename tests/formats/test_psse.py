@@ -13,6 +13,7 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.formats.catalogue import packaged_matpower
+from acopf_lasserre.grid.build_network import loss_network_of
 
 powerio = pytest.importorskip("powerio")
 
@@ -30,12 +31,29 @@ def read(tmp_path):
     return read
 
 
+def admittance(case):
+    return loss_network_of(case).admittance.toarray()
+
+
 def assert_same_tables(case, expected):
+    """psse2mpc moves a line's shunts to its buses, so those compare through the admittance matrix."""
     assert case.base_mva == expected.base_mva
+    np.testing.assert_allclose(admittance(case), admittance(expected), 1e-12, 1e-14)
     for name, table in expected.tables.items():
+        columns = table.columns.difference(["GS", "BS", "BR_B"])
         np.testing.assert_allclose(
-            case.tables[name].to_numpy(float), table.to_numpy(float), 1e-12, 1e-14, err_msg=name
+            case.tables[name][columns].to_numpy(float),
+            table[columns].to_numpy(float),
+            1e-12,
+            1e-14,
+            err_msg=name,
         )
+
+
+def with_status(case, row, status):
+    return case.replace(
+        branch=case.branch.assign(BR_STATUS=case.branch["BR_STATUS"].mask(case.branch.index == row, status))
+    )
 
 
 def edited(old, new):
@@ -140,17 +158,27 @@ def test_ratings_are_currents_if_the_header_says_so(read):
     assert read(edited("33, 0, 0", "33, 1, 0")).branch["RATE_IS_CURRENT"].tolist() == [0, 0] + [1] * 9
 
 
+def test_a_load_of_constant_admittance_is_a_shunt(read):
+    change = read(edited("20.0,5.0,0.0,0.0,0.0,0.0", "20.0,5.0,0.0,0.0,2.0,-4.0")).bus - read(RAW).bus
+    assert change.loc[1, ["GS", "BS", "PD", "QD"]].tolist() == pytest.approx([2, -4, 0, 0])
+
+
 @pytest.mark.parametrize(
-    ("old", "new", "shunt"),
+    ("old", "new", "row", "at_buses"),
     [
-        ("20.0,5.0,0.0,0.0,0.0,0.0", "20.0,5.0,0.0,0.0,2.0,-4.0", [2, -4]),
-        ("1,1,1,0.0,0.0,2,'A'", "1,1,1,0.002,-0.01,2,'A'", [0.2, -1]),
-        ("3,3,1,0.0,0.0,2,'D'", "3,3,1,0.002,-0.01,2,'D'", [0.2, -1]),
+        ("0.001,0.02,0.003,-0.04", "0.002,0.05,0.007,-0.06", 0, [0.001 + 0.03j, 0.004 - 0.02j]),
+        ("0.0,0.1,0.0,0.0,0,1", "0.0,0.3,0.01,0.0,0,1", 1, [0.2j, 0.01]),  # open in the file
+        ("1,1,1,0.0,0.0,2,'A'", "1,1,1,0.002,-0.01,2,'A'", 2, [0, 0.002 - 0.01j]),
+        ("1,3,1,0.0,0.0,2,'C'", "1,3,1,0.002,-0.01,2,'C'", 4, [0, 0.002 - 0.01j]),  # open in the file
+        ("3,3,1,0.0,0.0,2,'D'", "3,3,1,0.002,-0.01,2,'D'", 5, [0, 0.002 - 0.01j]),
     ],
 )
-def test_constant_admittances_are_shunts(read, old, new, shunt):
-    change = read(edited(old, new)).bus - read(RAW).bus
-    assert change.loc[1, ["GS", "BS", "PD", "QD"]].tolist() == pytest.approx([*shunt, 0, 0])
+def test_a_branchs_shunts_are_at_its_buses_only_while_it_is_closed(read, old, new, row, at_buses):
+    cases = read(RAW), read(edited(old, new))
+    for status in (0, 1):
+        before, after = (admittance(with_status(case, row, status)) for case in cases)
+        expected = np.diag(np.pad(at_buses, (0, len(before) - 2)))
+        np.testing.assert_allclose(after - before, status * expected, atol=1e-12)
 
 
 def test_a_second_tap_scales_the_impedance(read):

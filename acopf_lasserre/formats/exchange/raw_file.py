@@ -7,7 +7,7 @@ import numpy as np
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import reading
 from acopf_lasserre.formats.case_file import CaseFile
-from acopf_lasserre.formats.exchange.elements import Element, Elements, mpc_of, parse_elements
+from acopf_lasserre.formats.exchange.elements import Elements, mpc_of, parse_elements
 from acopf_lasserre.formats.exchange.raw_checks import check_raw
 from acopf_lasserre.formats.exchange.raw_layouts import DEFAULTS
 from acopf_lasserre.formats.exchange.raw_plain import lines_of, plain_text
@@ -16,7 +16,6 @@ from acopf_lasserre.formats.matpower.mpc import case_from_mpc
 from acopf_lasserre.grid.case import Case
 
 _START = re.compile(r"\s*(@!IC|0\s*,\s*[\d.]+\s*(,\s*[23]\d\b|/\s*PSS))")
-_NO_SHUNTS = {"g_fr": 0.0, "b_fr": 0.0, "g_to": 0.0, "b_to": 0.0}
 
 
 def is_raw_file(file: CaseFile) -> bool:
@@ -29,8 +28,6 @@ def read_raw_file(file: CaseFile) -> Case:
         check_raw(raw)
         elements = parse_elements(plain_text(raw), "psse", "PSS/E RAW")
         line_count = len(lines_of(raw))
-        for transformer in elements.branches[line_count:]:
-            _move_magnetising_to_bus(elements, transformer)
         _add_stars(elements)
         mpc = mpc_of(elements)
         mpc["bus_name"] = _bus_names(raw, len(elements.buses))
@@ -46,18 +43,6 @@ def read_raw_file(file: CaseFile) -> Case:
 def _bus_names(raw: RawFile, count: int) -> list[str]:
     names = [bus.fields.get("NAME", "") for bus in raw.sections["bus"]]
     return names + [f"star point {k + 1}" for k in range(count - len(names))]
-
-
-def _move_magnetising_to_bus(elements: Elements, transformer: Element) -> None:
-    """powerio refers it to the far side of the tap, where MATPOWER has no column for it."""
-    admittance = complex(transformer["g_fr"], transformer["b_fr"]) / (transformer["tap"] or 1) ** 2
-    _add_shunt(elements, transformer["from_id"], admittance, transformer["in_service"])
-    transformer.update(_NO_SHUNTS)
-
-
-def _add_shunt(elements: Elements, bus: int, admittance: complex, in_service: bool) -> None:
-    power = elements.base_mva * admittance
-    elements.shunts.append({"bus": bus, "g": power.real, "b": power.imag, "in_service": in_service})
 
 
 def _add_stars(elements: Elements) -> None:
@@ -77,8 +62,9 @@ def _add_stars(elements: Elements) -> None:
 
         z12, z23, z31 = (complex(pair["r"], pair["x"]) for pair in transformer["z"])
         arms = (z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z31 + z23 - z12) / 2
-        for winding, z, is_on in zip(windings, arms, statuses, strict=True):
+        # The magnetising admittance is at the first winding's bus, and a branch's shunt lies behind its tap.
+        magnetising = complex(transformer["mag_g"], transformer["mag_b"]) * windings[0]["tap"] ** 2
+        for winding, z, y, is_on in zip(windings, arms, (magnetising, 0j, 0j), statuses, strict=True):
             arm = {"from_id": winding["bus"], "to_id": star, "r": z.real, "x": z.imag, "in_service": is_on}
-            elements.branches.append(winding | arm | _NO_SHUNTS | {"angmin": -360.0, "angmax": 360.0})
-        magnetising = complex(transformer["mag_g"], transformer["mag_b"])
-        _add_shunt(elements, windings[0]["bus"], magnetising, statuses[0])
+            shunts = {"g_fr": y.real, "b_fr": y.imag, "g_to": 0.0, "b_to": 0.0}
+            elements.branches.append(winding | arm | shunts | {"angmin": -360.0, "angmax": 360.0})

@@ -60,19 +60,16 @@ def _load(load: Record) -> Line:
 
 def _shunts(raw: RawFile) -> Iterator[Line]:
     """Every constant admittance at a bus, in MW and Mvar at 1 per unit."""
-    base_mva = raw.header["SBASE"]
     sources = (
-        (raw.sections["bus"], "I", "GL", "BL", 1),
-        (raw.sections["fixed shunt"], "I", "GL", "BL", 1),
-        (raw.sections["switched shunt"], "I", "GL", "BINIT", 1),
-        (raw.sections["load"], "I", "YP", "YQ", 1),
-        (raw.sections["branch"], "I", "GI", "BI", base_mva),
-        (raw.sections["branch"], "J", "GJ", "BJ", base_mva),
+        ("bus", "GL", "BL"),
+        ("fixed shunt", "GL", "BL"),
+        ("switched shunt", "GL", "BINIT"),
+        ("load", "YP", "YQ"),
     )
-    for records, bus, g, b, scale in sources:
-        for record in records:
+    for section, g, b in sources:
+        for record in raw.sections[section]:
             if record[g] or record[b]:
-                yield abs(record[bus]), _NO_NAME, record["STAT"], scale * record[g], scale * record[b]
+                yield abs(record["I"]), _NO_NAME, record["STAT"], record[g], record[b]
 
 
 def _generator(gen: Record, base_mva: float) -> Line:
@@ -84,7 +81,7 @@ def _generator(gen: Record, base_mva: float) -> Line:
 def _branch(branch: Record) -> Line:
     ends = abs(branch["I"]), abs(branch["J"])  # a minus marks the metered end
     is_closed = int(branch["STAT"] != 0)
-    return *ends, _NO_NAME, *_numbers(branch, "R X B RATEA RATEB RATEC"), 0, 0, 0, 0, is_closed
+    return *ends, _NO_NAME, *_numbers(branch, "R X B RATEA RATEB RATEC GI BI GJ BJ"), is_closed
 
 
 def _transformer(transformer: Record, base_mva: float, base_kv: dict[float, float]) -> Iterator[Line]:
