@@ -157,9 +157,42 @@ def test_a_column_of_words_is_announced(read_folder):
         assert read_folder(TEXTS | {"gen": FRAMES["gen"].assign(Fuel="gas").to_csv()}) == EXPECTED
 
 
-def test_another_table_is_announced(read_folder):
-    with pytest.warns(al.CaseWarning, match="'loads' is none of MATPOWER's tables"):
-        assert read_folder(TEXTS | {"loads": "1,2\n"}) == EXPECTED
+@pytest.mark.parametrize("name", ["weather", "bus_results", "load notes", "timeline", "General"])
+def test_another_table_is_announced(read_folder, name):
+    with pytest.warns(al.CaseWarning, match=f"'{name}' is none of MATPOWER's tables"):
+        assert read_folder(TEXTS | {name: "1,2\n"}) == EXPECTED
+
+
+@pytest.mark.parametrize("name", ["gencosts", "Generator Costs", "GenCosts", "mpc.gencost", "gencost_data"])
+def test_other_spellings_of_a_table(read_folder, name):
+    assert (
+        read_folder({name if table == "gencost" else table: text for table, text in TEXTS.items()})
+        == EXPECTED
+    )
+
+
+def test_plurals_behind_a_prefix(read_folder):
+    plurals = {"bus": "buses", "branch": "branches", "gen": "generators", "gencost": "gencosts"}
+    assert read_folder({f"3bus_{plurals.get(name, name)}": text for name, text in TEXTS.items()}) == EXPECTED
+
+
+@pytest.mark.parametrize("name", ["dclines", "DC lines"])
+def test_dc_lines_in_the_plural_are_read(read_folder, name):
+    row = [1, 2, 1, 10, 10, 0, 0, 1, 1, 0, 30, -5, 5, -5, 5, 0, 0]
+    in_folder = read_folder(TEXTS | {name: ",".join(map(str, row))})
+    tables = {table: EXPECTED.tables[table] for table in ("bus", "gen", "branch")}
+    in_dict = al.load_case({"baseMVA": 100, **tables, name: pd.DataFrame([row])})
+    assert in_folder.dcline.to_numpy().tolist() == in_dict.dcline.to_numpy().tolist() == [row]
+
+
+@pytest.mark.parametrize(
+    "name", ["loads", "dclien", "gencots", "HVDC", "NewLines", "gen2", "storages", "softlim"]
+)
+def test_a_table_that_seems_a_part_of_the_problem_is_refused(read_folder, name):
+    with pytest.raises(al.CaseError, match=f"the table '{name}' (looks like a part of|changes) the problem"):
+        read_folder(TEXTS | {name: "1,2\n"})
+    with pytest.raises(al.CaseError, match=f"the table '{name}'"):
+        al.load_case({"baseMVA": 100, **EXPECTED.tables, name: pd.DataFrame([[1, 2]])})
 
 
 def test_damaged_tables_give_a_case_or_a_case_error(read_folder):

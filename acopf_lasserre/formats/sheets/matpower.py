@@ -5,24 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from acopf_lasserre.errors import CaseError, warn
-from acopf_lasserre.formats.matpower.mpc import UNMODELLED_FIELDS
+from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.sheets.cells import Sheet, is_number, key_of, number_of, sheet_of_frame
+from acopf_lasserre.formats.sheets.names import OTHER_FIELDS, SETTINGS, names_by_field
 from acopf_lasserre.formats.sheets.table import read_table, text_of
-from acopf_lasserre.grid.columns import LAYOUTS, split_names
-
-_SETTINGS = ("info", "case", "baseMVA")  # the sheets that may hold the base power
-_FIELDS = {key_of(field): field for field in (*LAYOUTS, *_SETTINGS, "bus_name")}
-_FIELDS |= {"BUSES": "bus", "BRANCHES": "branch", "GENERATOR": "gen", "GENERATORS": "gen", "GENS": "gen"}
-_DESCRIPTIONS = split_names("VERSION GENNAME BRANCHNAME GENFUEL GENTYPE AREAS README NOTES")
-_PART_OF_PROBLEM = {
-    key_of(field) for field in (*UNMODELLED_FIELDS, "A", "l", "u", "branch_currents", "reserves")
-}
+from acopf_lasserre.grid.columns import LAYOUTS
 
 
 def mpc_from_sheets(source: str, names: Iterable[str], read: Callable[[str], Sheet]) -> dict[str, Any]:
     """`read` gives the sheet of a name. Only those that a case needs are read."""
-    sheets = {field: read(name) for field, name in _names_by_field(source, list(names)).items()}
+    sheets = {field: read(name) for field, name in names_by_field(source, list(names)).items()}
     for table in ("bus", "gen", "branch"):
         if table not in sheets:
             raise CaseError(f"not a MATPOWER case: it has no table named {table}")
@@ -42,10 +34,14 @@ def with_standard_frames(mpc: Mapping[str, Any]) -> Mapping[str, Any]:
     if frames and len(frames) == len(mpc):
         return mpc_from_sheets("case", frames, lambda name: sheet_of_frame(name, frames[name]))
     standard = dict(mpc)
-    for name in LAYOUTS:
-        if name in frames and not _is_standard(name, frames[name]):
-            standard[name], names = read_table(name, sheet_of_frame(name, frames[name]), frozenset())
-            if name == "bus" and mpc.get("bus_name") is None:
+    given = [name for name in mpc if name in LAYOUTS or (name in frames and name not in OTHER_FIELDS)]
+    for table, name in names_by_field("case", given).items():
+        if table not in LAYOUTS or name not in frames:
+            continue
+        standard[table] = standard.pop(name)
+        if not _is_standard(table, frames[name]):
+            standard[table], names = read_table(table, sheet_of_frame(name, frames[name]), frozenset())
+            if table == "bus" and mpc.get("bus_name") is None:
                 standard["bus_name"] = names
     return standard
 
@@ -57,40 +53,9 @@ def _is_standard(table: str, frame: pd.DataFrame) -> bool:
     return has_known_columns and all(dtype.kind in "biufc" for dtype in frame.dtypes)
 
 
-def _names_by_field(source: str, names: list[str]) -> dict[str, str]:
-    prefix, suffix = _affixes([key_of(name) for name in names])
-    found: dict[str, str] = {}
-    for name in names:
-        key = key_of(name).removeprefix(prefix).removesuffix(suffix)
-        if key in _PART_OF_PROBLEM or key.startswith("RESERVES"):
-            raise CaseError(f"the table {name!r} changes the problem, and is not read from sheets")
-        if key not in _FIELDS:
-            if key not in _DESCRIPTIONS:
-                warn(source, f"{name!r} is none of MATPOWER's tables, and is left out")
-        elif found.setdefault(_FIELDS[key], name) != name:
-            raise CaseError(f"both {found[_FIELDS[key]]!r} and {name!r} hold the table {_FIELDS[key]}")
-    return found
-
-
-def _affixes(keys: list[str]) -> tuple[str, str]:
-    """What stands around each table's name, as in case9_bus or bus_data."""
-    around = [(before, after) for before, word, after in (key.rpartition("BRANCH") for key in keys) if word]
-    fitting = [
-        (before, after)
-        for before, after in around
-        if {f"{before}{t}{after}" for t in ("BUS", "GEN")} <= {*keys}
-    ]
-    if not fitting or ("", "") in fitting:
-        return "", ""
-    fitting = [(before, after) for before, after in fitting if not after.startswith("NAME")] or fitting
-    if len(fitting) > 1:
-        raise CaseError("it holds the tables of several cases; give each its own folder or workbook")
-    return fitting[0]
-
-
 def _base_power(sheets: Mapping[str, Sheet], marks: frozenset[str]) -> float:
     """The number beside or below a cell baseMVA, or the only one in a sheet of that name."""
-    for field in (field for field in _SETTINGS if field in sheets):
+    for field in (field for field in SETTINGS if field in sheets):
         sheet = sheets[field]
         cells = {
             (k, position): cell for k, row in enumerate(sheet.rows) for position, cell in enumerate(row.cells)
