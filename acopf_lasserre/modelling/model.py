@@ -387,7 +387,7 @@ def with_flow_limit(statement: Statement, flow_limit: str | None) -> Statement:
     """As `Case.with_flow_limit`."""
     if flow_limit is None:
         return statement
-    if not statement.is_plain:
+    if not statement.is_case:
         raise CaseError("a model keeps its own flow limits: use Model(case.with_flow_limit(...))")
     cases = {ONLY_NETWORK: statement.first_case.with_flow_limit(flow_limit)}
     return replace(statement, cases=cases)

@@ -158,12 +158,21 @@ class Statement:
         return objectives.MINIMISED.name
 
     @property
-    def is_plain(self) -> bool:
-        """Whether this is just a case, with its cost or its losses to minimise."""
-        has_additions = (
-            self.networks or self.variables or self.injections or self.constraints or self.statuses
+    def is_case(self) -> bool:
+        """Whether this is just a case, reserves included, with its cost or its losses to minimise."""
+        if self.networks or self.injections or self.statuses:
+            return False
+        bare = Statement(self.cases)
+        is_bare = (
+            self.variables.keys() == bare.variables.keys()
+            and self.constraints.keys() == bare.constraints.keys()
         )
-        return not has_additions and self.objective_name in objectives.OBJECTIVES
+        return is_bare and self.objective_name in objectives.OBJECTIVES
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is just a case, and one without reserves."""
+        return not self.variables and not self.constraints and self.is_case
 
     def in_own_sense(self, minimum: float) -> float:
         """A value of `minimised` as one of `goal`."""

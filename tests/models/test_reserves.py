@@ -32,6 +32,17 @@ def test_reserves_are_held_at_least_cost(result):
     assert result.gen["p_mw"][1] == pytest.approx(75, abs=1e-4)
 
 
+def test_flow_limit_applies_to_a_case_with_reserves(case):
+    rated = case.replace(branch=case.branch.assign(RATE_A=500.0))
+    result = al.solve(rated, flow_limit="current", max_rounds=1)
+    assert result.case == rated.with_flow_limit("current")
+    assert result.objective == pytest.approx(3106.872, abs=1e-3)  # no rating binds
+    model = al.Model(rated)
+    model.variable("own", 0, 1)
+    with pytest.raises(al.CaseError, match="a model keeps its own flow limits"):
+        al.solve(model, flow_limit="current")
+
+
 def test_the_price_of_a_zone_is_what_one_more_mw_costs(case, result):
     dearer = al.solve(with_reserves(case, req=40.01)).objective
     price = result.constraints.at["reserve_zone[0]", "mu"]
