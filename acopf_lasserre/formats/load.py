@@ -81,6 +81,16 @@ def load_case(source: CaseSource) -> Case:
 
 def read_source(source: CaseSource) -> Case | SavedModel:
     """As `load_case`, but a saved result may hold a model."""
+    found = read_tables(source)
+    if isinstance(found, Case) and found.source_net is not None:
+        from acopf_lasserre.formats.nets.left_out import refuse_left_out  # slow to import
+
+        refuse_left_out(found.source_net, found.name)
+    return found
+
+
+def read_tables(source: CaseSource) -> Case | SavedModel:
+    """As `read_source`, but a net may lack a part of its case's problem, as one that holds a point may."""
     if isinstance(source, Case):
         return source.replace()
     if _is_net(source):

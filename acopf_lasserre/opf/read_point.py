@@ -13,7 +13,7 @@ from acopf_lasserre.errors import CaseError
 from acopf_lasserre.files import read_bounded
 from acopf_lasserre.formats.case_file import CaseFile
 from acopf_lasserre.formats.json_file import holds_saved_result
-from acopf_lasserre.formats.load import CaseSource, load_case
+from acopf_lasserre.formats.load import CaseSource, read_tables
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.flows import branch_flows
 from acopf_lasserre.grid.in_service import in_service
@@ -44,7 +44,8 @@ def state_of(source: PointSource) -> State:
     if result := as_result(source):
         return _from_result(result)
     assert not isinstance(source, Result)
-    case = load_case(source)
+    case = read_tables(source)
+    assert isinstance(case, Case)  # only a saved result holds a model
     if case.source_net is None:
         return _from_case(case)
     # A `Case` that was edited, or whose net was never solved, speaks through its own columns.
@@ -89,7 +90,7 @@ def _is_saved_result(path: str) -> bool:
         if not Path(path).is_file():
             return False
         return holds_saved_result(CaseFile(Path(path), read_bounded(path, MAX_RESULT_BYTES)))
-    except (OSError, ValueError):  # `load_case` says what is wrong
+    except (OSError, ValueError):  # `read_tables` says what is wrong
         return False
 
 

@@ -10,7 +10,7 @@ from acopf_lasserre.formats.nets.copies import copy_of
 from acopf_lasserre.formats.nets.results import clear_results, write_results
 from acopf_lasserre.formats.nets.statuses import set_in_service, switch_branches, turn_off, write_set_points
 from acopf_lasserre.formats.nets.steps import write_positions
-from acopf_lasserre.formats.nets.to_net import build_net, matches_source
+from acopf_lasserre.formats.nets.to_net import build_net, copy_of_source, matches_source
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.positions import stepped_controls
 from acopf_lasserre.result.tables import case_at_settings
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 def solved_net(result: Result) -> pandapowerNet:
     """A new net for the result's case, with the results in it."""
     if matches_source(result.case):
-        net = copy_of(result.case.source_net)
+        net = copy_of_source(result.case)
         if result.objective is not None and result._network in result._point.statement.statuses:
             _fill_decided(net, result)
         else:

@@ -43,7 +43,7 @@ def with_whole_ends(case: Case, candidates: Collection[Label]) -> Case:
     found = converted(_with_status(closed, cut, in_service=False), case.name)
     if unsupplied_buses(found):
         found = converted(_with_status(closed, candidates, in_service=True), case.name)
-    limits_current = case.branch.get("RATE_IS_CURRENT", 0.0)  # which no net states
+    limits_current = case.branch.get("RATE_IS_CURRENT", 0.0)  # which `flow_limit` may have changed
     return found.replace(branch=found.branch.assign(RATE_IS_CURRENT=limits_current))
 
 

@@ -90,7 +90,7 @@ def _polynomial(coefficients: list[float]) -> list[float]:
 
 
 def _piecewise_linear(entry: dict[str, Any]) -> list[float]:
-    """The net has segments (from, to, slope); the first one's line passes through 0."""
+    """The net has segments (from, to, slope); the first one's line passes through `offset_eur`, or else 0."""
     where = f"{entry['et']} {entry['element']}"
     start, end, slope = np.array(entry["points"], dtype=float).reshape(-1, 3).T
     if not len(start) or (start[1:] != end[:-1]).any() or (end <= start).any():
@@ -100,7 +100,8 @@ def _piecewise_linear(entry: dict[str, Any]) -> list[float]:
     if (np.diff(slope) < 0).any() and entry["et"] in (*_CONSUMERS, "dcline"):
         raise CaseError(f"{where}: a piecewise-linear cost with falling slopes is not modelled")
     power = np.r_[start[0], end]
-    cost = np.cumsum(np.r_[start[0] * slope[0], (end - start) * slope])
+    offset = 0.0 if pd.isna(entry.get("offset_eur")) else float(entry["offset_eur"])
+    cost = np.cumsum(np.r_[offset + start[0] * slope[0], (end - start) * slope])
     if entry["et"] in _CONSUMERS:
         power, cost = -power[::-1], cost[::-1]
     points = np.column_stack([power, cost]).ravel().tolist()

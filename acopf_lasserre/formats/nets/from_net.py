@@ -12,6 +12,7 @@ from acopf_lasserre.formats.nets.buses import bus_names, bus_table, coordinates
 from acopf_lasserre.formats.nets.checks import check_net
 from acopf_lasserre.formats.nets.copies import copy_of
 from acopf_lasserre.formats.nets.costs import cost_tables
+from acopf_lasserre.formats.nets.extra_columns import with_branch_limits
 from acopf_lasserre.formats.nets.internals import Matrices
 from acopf_lasserre.formats.nets.omissions import omissions
 from acopf_lasserre.formats.nets.steps import with_banks, with_tap_changers
@@ -58,7 +59,8 @@ def _case_fields(net: pandapowerNet) -> dict[str, Any]:
     dcline = _dcline_table(net, matrices, injections)
     gencost, dclinecost = cost_tables(net, gen.index.tolist(), dcline)
     base_mva = _base_power(net, bus, gen, first)
-    branch = rebased(with_couplers(_branch_table(matrices), couplers), base_mva / net.sn_mva)
+    branch = with_branch_limits(net, _branch_table(matrices))
+    branch = rebased(with_couplers(branch, couplers), base_mva / net.sn_mva)
     bus, branch = with_banks(net, bus, branch)
     return {
         "base_mva": base_mva,

@@ -5,6 +5,7 @@ import pandapower as pp
 from pandapower.auxiliary import pandapowerNet
 
 from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
+from acopf_lasserre.formats.nets.extra_columns import write_branch_limits
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.network import Branches
 from acopf_lasserre.grid.table_view import UNLIMITED_RATING_MVA, TableView
@@ -26,6 +27,7 @@ def add_branches(net: pandapowerNet, case: Case, live: Branches, couplers: Table
     if len(trafos):
         _add_trafos(net, trafos, is_on[trafos.row])
     _add_impedances(net, every.where(is_impedance), live.admittance[is_impedance[live.row]])
+    write_branch_limits(net, every)
     if len(couplers):
         pp.create_switches(net, *_ends(couplers), et="b", index=couplers.row)
         _add_charging(net, "switch", couplers, np.ones(len(couplers)), np.ones(len(couplers), bool))

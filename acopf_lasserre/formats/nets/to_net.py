@@ -15,6 +15,7 @@ from acopf_lasserre.formats.nets.copies import copy_of, empty_net
 from acopf_lasserre.formats.nets.costs import POLYNOMIAL_COLUMNS
 from acopf_lasserre.formats.nets.from_net import converted
 from acopf_lasserre.formats.nets.internals import Label
+from acopf_lasserre.formats.nets.left_out import left_out_of_built, left_out_of_copy, record_left_out
 from acopf_lasserre.formats.nets.to_branches import add_branches
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
@@ -28,7 +29,13 @@ _LIMITS = {"min_p_mw": "PMIN", "max_p_mw": "PMAX", "min_q_mvar": "QMIN", "max_q_
 
 def net_of(case: Case) -> pandapowerNet:
     """A copy of the source net if that still describes the case, or else a new net."""
-    return copy_of(case.source_net) if matches_source(case) else build_net(case)[0]
+    return copy_of_source(case) if matches_source(case) else build_net(case)[0]
+
+
+def copy_of_source(case: Case) -> pandapowerNet:
+    net = copy_of(case.source_net)
+    record_left_out(net, left_out_of_copy(case))
+    return net
 
 
 def matches_source(case: Case) -> bool:
@@ -82,6 +89,7 @@ def build_net(case: Case) -> tuple[pandapowerNet, list[Label]]:
             _add_costs(net, label, costs[row :: len(labels)])
     for row, cost in enumerate(case.dclinecost.to_numpy(dtype=float)):
         _add_costs(net, ("dcline", row), cost[None])
+    record_left_out(net, left_out_of_built(net, case, network))
     return net, labels
 
 
@@ -199,7 +207,9 @@ def _add_costs(net: pandapowerNet, label: Label, rows: np.ndarray) -> None:
         if model == CostModel.PW_LINEAR:
             x, y = data[: 2 * count].reshape(-1, 2).T
             segments = np.column_stack([x[:-1], x[1:], np.diff(y) / np.diff(x)]).tolist()
-            pp.create_pwl_cost(net, index, element, segments, power_type=power, check=False)
+            added = pp.create_pwl_cost(net, index, element, segments, power_type=power, check=False)
+            if offset := y[0] - x[0] * segments[0][2]:
+                net.pwl_cost.loc[added, "offset_eur"] = offset
         elif data[:count][:-3].any():
             warnings.warn(
                 f"{element} {index}: pandapower has no cost above degree 2; it is left out", stacklevel=2

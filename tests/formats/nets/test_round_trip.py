@@ -1,0 +1,86 @@
+"""A case's net states the case's problem, or is refused as a problem."""
+
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+import acopf_lasserre as al
+from acopf_lasserre.opf.read_point import state_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+DATA = Path(__file__).parents[2] / "data"
+CASE9 = al.load_case("case9")
+LIMITS = ["ANGMIN", "ANGMAX", "RATE_A", "RATE_IS_CURRENT"]
+
+
+def with_branches(**columns):
+    return CASE9.replace(branch=CASE9.branch.assign(**columns))
+
+
+def with_dcline(least_mw=0, loss=0):
+    return CASE9.replace(dcline=[[4, 7, 1, 10, 10, 0, 0, 1, 1, least_mw, 30, -5, 5, -5, 5, 0, loss]])
+
+
+def test_angle_limits_ratings_and_cost_offsets_come_back_from_a_file(tmp_path):
+    rows = np.arange(9)
+    case = with_branches(
+        ANGMIN=-10.0 - rows,
+        ANGMAX=20.0 + rows,
+        RATE_IS_CURRENT=rows % 2,
+        TAP=np.where(rows == 0, 1.02, 0),
+        BR_X_ASYM=np.where(rows == 8, 0.01, 0),
+    ).replace(
+        gencost=[[1, 0, 0, 3, 10, 500 + k, 100, 1400, 300, 5400] for k in range(3)],
+        dcline=with_dcline().dcline,
+    )
+    pp.to_json(case.to_pandapower(), str(tmp_path / "net.json"))
+    back = al.load_case(tmp_path / "net.json")
+    np.testing.assert_allclose(back.branch.droplevel(0).sort_index()[LIMITS], case.branch[LIMITS])
+    np.testing.assert_allclose(back.gencost, case.gencost)
+    np.testing.assert_allclose(back.dcline[["PMIN", "PMAX", "LOSS1"]], [[0, 30, 0]], atol=1e-9)
+
+
+def test_a_line_that_is_added_has_no_such_limits_and_bad_cells_are_refused():
+    net = with_branches(ANGMAX=20.0).to_pandapower()
+    added = pp.create_line(net, 4, 7, 10, "490-AL1/64-ST1A 380.0")
+    assert al.load_case(net).branch.loc[("line", added), ["ANGMAX", "RATE_IS_CURRENT"]].tolist() == [360, 1]
+    net.line.loc[3, "flow_limit"] = "aparent"
+    with pytest.raises(al.CaseError, match="line 3: its flow_limit must be"):
+        al.load_case(net)
+
+
+LOSSY = {
+    "reserves": DATA / "reserves.m",
+    "user constraints": CASE9.replace(user_constraints=pd.DataFrame({"PG1": [1.0], "U": [0.5]})),
+    "PQ curves": DATA / "inputs" / "b_pq_curve.m",
+    "constant power factors": DATA / "inputs" / "b_dispatchable_load.m",
+    "costs above degree 2": DATA / "inputs" / "a_cubic.m",
+    "further reference buses": DATA / "inputs" / "a_two_references.m",
+    "lower limits on DC lines": with_dcline(least_mw=5),
+    "losses of DC lines": with_dcline(loss=0.05),
+    "ratings of transformers": with_branches(TAP=1.02),
+    "ratings of couplers": with_branches(BR_X=[0, *CASE9.branch["BR_X"][1:]]),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*no cost above degree 2")
+@pytest.mark.parametrize("feature", LOSSY)
+def test_a_net_that_lacks_a_part_of_its_case_is_not_solved(feature):
+    net = al.load_case(LOSSY[feature]).to_pandapower()
+    with pytest.raises(al.CaseError, match=f"{feature}.*Solve the case itself"):
+        al.solve(net)
+
+
+def test_such_a_net_serves_for_power_flows_and_as_a_point(tmp_path):
+    net = LOSSY["user constraints"].to_pandapower()
+    pp.runpp(net, numba=False)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    np.testing.assert_allclose(abs(state_of(tmp_path / "net.json").voltage), net.res_bus["vm_pu"])
+    for use in (lambda: al.runopp(net), lambda: al.check(net, net), lambda: al.Model(tmp_path / "net.json")):
+        with pytest.raises(al.CaseError, match="user constraints"):
+            use()
+    del net["left_out"]
+    assert al.load_case(net).user_constraints.empty
