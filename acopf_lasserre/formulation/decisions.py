@@ -74,24 +74,36 @@ class Decisions:
         rows = tuple(row for row in network.rows if row.form is not ALWAYS_POSITIVE)
         rows += tuple(self.unit_order.rows(domain))
         network = replace(network, rows=rows)
-        if self.arcs and has_branch_flows(orientations := Orientations(self.arcs, domain), network):
-            return replace(branch_flow_problem(orientations, network), domain=domain)
+        if self.arcs:
+            orientations = Orientations(self.arcs, self._with_zero_factors(domain))
+            if has_branch_flows(orientations, network):
+                return replace(branch_flow_problem(orientations, network), domain=domain)
         return replace(problem_of(network), domain=domain)
 
     def box(self, domain: Domain) -> Box:
         """The limits of the dispatch in a domain."""
+        domain = self._with_zero_factors(domain)
         lower, upper = (ends.copy() for ends in self.choices.whole_box)
         integers, steps = self.choices.integers, self.choices.steps
         lower[integers] = np.array(domain.lower[: len(integers)]) * steps
         upper[integers] = np.array(domain.upper[: len(integers)]) * steps
+        zeros = [k for k in self._zero_factors(domain) if k not in self.of_integer]
+        lower[zeros] = upper[zeros] = 0.0
+        return Box(lower, upper)
+
+    def _zero_factors(self, domain: Domain) -> Iterator[int]:
+        """The positions in the dispatch of the factors that the domain has chosen to be zero."""
         for decision, factors in self.factors.items():
             if domain.lower[decision] == domain.upper[decision]:
-                zero = factors[domain.lower[decision]]
-                if (
-                    lower[zero] <= 0 <= upper[zero]
-                ):  # else an integer has left 0, and the row still forbids it
-                    lower[zero] = upper[zero] = 0.0
-        return Box(lower, upper)
+                yield factors[domain.lower[decision]]
+
+    def _with_zero_factors(self, domain: Domain) -> Domain:
+        """The integers among those are decided too. If one has left 0, its product's row stays in force."""
+        integers = [self.of_integer[k] for k in self._zero_factors(domain) if k in self.of_integer]
+        for decision in integers:
+            if domain.lower[decision] <= 0 <= domain.upper[decision]:
+                domain = domain.within(decision, 0, 0)
+        return domain
 
 
 def stated_constraints(decisions: Decisions, domain: Domain) -> Iterator[DecisionConstraint]:

@@ -93,14 +93,20 @@ class Steps:
         return replace(self, ratios=tuple(ratios), shunts=tuple(shunts))
 
 
+def largest_gains(network: Network) -> Floats:
+    """At each end of each branch, the most |V_branch / V_bus| that any position gives."""
+    gains = np.ones(network.branches.ends.shape)
+    for ratio in Steps.of(network).ratios:
+        gains[ratio.branch, ratio.end] /= ratio.modulus[ratio.remaining(network.dispatch)].min()
+    return gains
+
+
 def with_largest_admittances(network: Network) -> Network:
     """For bounds on currents: each admittance and shunt is the largest modulus that any position gives it."""
     steps = Steps.of(network)
     if not steps.controls:
         return network
-    gains = np.ones(network.branches.ends.shape)
-    for ratio in steps.ratios:
-        gains[ratio.branch, ratio.end] /= ratio.modulus[ratio.remaining(network.dispatch)].min()
+    gains = largest_gains(network)
     admittance = np.abs(network.branches.admittance) * gains[:, :, None] * gains[:, None, :]
     shunt = np.abs(network.buses.shunt)
     for bank in steps.shunts:

@@ -14,19 +14,14 @@ import numpy as np
 
 from acopf_lasserre.arrays import Floats
 from acopf_lasserre.grid import objectives
-from acopf_lasserre.grid.feasibility import Limits, Violations, limits_at, total_cost
+from acopf_lasserre.grid.feasibility import FEASIBILITY_TOLERANCE, Limits, Violations, limits_at, total_cost
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.switches import Topology
 from acopf_lasserre.modelling.angles import angles_in
-from acopf_lasserre.modelling.controls import (
-    CROSS_REAL,
-    shifts_in,
-)
+from acopf_lasserre.modelling.controls import CROSS_REAL, shifts_in
 from acopf_lasserre.modelling.expression import VARIABLE, Quantity, Relation, Sense
 from acopf_lasserre.modelling.own_limits import OwnLimit, OwnLimits, topology_limits
-from acopf_lasserre.modelling.quantities import (
-    Place,
-)
+from acopf_lasserre.modelling.quantities import Place
 from acopf_lasserre.modelling.stack import Part
 from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.modelling.tolerance import Scales, scales_of
@@ -80,10 +75,15 @@ class Inverse:
             return Violations(limits, self.statement.minimised.value(as_given))
 
     def rounded(self, point: OperatingPoint) -> OperatingPoint:
-        """The point with each integer variable at the nearest whole number."""
-        dispatch = point.dispatch.copy()
+        """The point with each integer variable at the nearest whole number.
+
+        A control's position is rounded only within the tolerance, since its case checks that it is whole.
+        """
+        whole = np.round(point.dispatch)
+        is_near = np.abs(point.dispatch - whole) <= FEASIBILITY_TOLERANCE
+        dispatch = np.where((self.network.dispatch.steps > 0) & is_near, whole, point.dispatch)
         for _, position, unit in (self.places[integer] for integer in self.statement.integers):
-            dispatch[position] = np.round(dispatch[position] * unit) / unit
+            dispatch[position] = np.round(point.dispatch[position] * unit) / unit
         return replace(point, dispatch=dispatch)
 
     def _integrality(self, reading: "Reading") -> Iterator[OwnLimit]:

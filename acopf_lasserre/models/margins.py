@@ -16,6 +16,7 @@ from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import hosts
 from acopf_lasserre.grid.network import Network
+from acopf_lasserre.grid.steps import Steps, largest_gains, with_largest_admittances
 from acopf_lasserre.modelling.model import Model
 from acopf_lasserre.models.common import as_list, buses_in_words, check_amount
 
@@ -67,7 +68,7 @@ def largest_load_factor(case: Case) -> float:
     dispatch = network.dispatch
     supplied = abs(dispatch.injection) @ np.maximum(-dispatch.lower, dispatch.upper)
     has_load = scaled != 0
-    most_load = np.abs(fixed) + supplied + network.max_drawn
+    most_load = np.abs(fixed) + supplied + with_largest_admittances(network).max_drawn
     limits = list(most_load[has_load] / np.abs(scaled[has_load]))
     if scaled.real.sum() > 0:
         spare = _capacity(network).sum() - fixed.real.sum() - _least_losses(network)
@@ -92,8 +93,12 @@ def _least_losses(network: Network) -> float:
     buses, branches = network.buses, network.branches
     hermitian = (branches.admittance + branches.admittance.conj().transpose(0, 2, 1)) / 2
     least_eigenvalue = np.linalg.eigvalsh(hermitian)[:, 0].clip(max=0)
-    of_branches = least_eigenvalue @ (buses.vmax[branches.ends] ** 2).sum(axis=1)
-    return float(of_branches + buses.shunt.real.clip(max=0) @ buses.vmax**2)
+    highest_voltage = largest_gains(network) * buses.vmax[branches.ends]
+    of_branches = least_eigenvalue @ (highest_voltage**2).sum(axis=1)
+    least_conductance = buses.shunt.real.copy()
+    for bank in Steps.of(network).shunts:
+        least_conductance[bank.bus] += bank.changes.real.min()
+    return float(of_branches + least_conductance.clip(max=0) @ buses.vmax**2)
 
 
 def hosting_capacity(case: CaseSource, buses: int | Iterable[int], *, max_mw: float) -> Model:

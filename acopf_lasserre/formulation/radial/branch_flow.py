@@ -74,7 +74,7 @@ def branch_flow_problem(within: Orientations, network: Network) -> BranchFlowPro
         variables=tuple(flows.variables),
         objective=Polynomial.total([*flows.dispatch.costs, flows.polynomial_of(network.extra_cost)]),
         constraints=tuple(constraints),
-        cones=(*form.arc_cones(), *form.power_limits()),
+        cones=(*form.arc_cones(), *form.power_limits(), *flows.dispatch.cones),
         use=flows.use,
         power=flows.delivery.power,
     )

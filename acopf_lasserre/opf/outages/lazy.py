@@ -23,7 +23,7 @@ from acopf_lasserre.opf.outages.fatal import FatalOutages
 from acopf_lasserre.opf.outages.groups import Outage, Study
 from acopf_lasserre.opf.outcome import Outcome, with_bracket
 from acopf_lasserre.opf.run import Options, Report, Run, reason_of
-from acopf_lasserre.opf.ties import members_in
+from acopf_lasserre.opf.ties import Member, members_in
 from acopf_lasserre.opf.transfer import Located, checked, start_from, transferred
 from acopf_lasserre.result.records import RoundRecord
 from acopf_lasserre.status import StopReason
@@ -41,11 +41,11 @@ class LazyOutages:
         self._options = options
         self._budget = options.budget
         self._report = report
-        self._study = Study(whole.statement, members_in(whole.statement.goal))
+        first = Member(next(iter(whole.statement.cases)))  # it carries the objective's constant
+        self._study = Study(whole.statement, {first, *members_in(whole.statement.goal)})
         self._active: list[Outage] = []
-        self._waiting = deque(
-            self._study.outages
-        )  # checked in a circle, so each change gets fresh ones first
+        # These are checked in a circle, so that each change gets fresh ones first.
+        self._waiting = deque(self._study.outages)
         self._guesses: list[Located] = []  # where the next search starts
         self._best: OperatingPoint | None = None  # of the whole
         self._proving = Outcome(whole.statement, StopReason.STALLED)  # the search with the best bound
