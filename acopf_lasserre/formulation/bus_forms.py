@@ -94,7 +94,7 @@ class Injections(Monomials):
 
     def power(self, rotation: complex) -> RoundedArray:
         """Re(rotation · injection), for one of `ROTATIONS`."""
-        return _rotated(self.coefficients, rotation).real
+        return self.coefficients.rotated(rotation).real
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +135,8 @@ class VoltageProducts(Monomials):
 
         With c_k = rotation · conj(y_k), this is Σ (c_k V conj V_k + conj(c_k) V_k conj V) / 2.
         """
-        c_a = _rotated(self.y_a.conjugate(), rotation)
-        c_b = _rotated(self.y_b.conjugate(), rotation)
+        c_a = self.y_a.conjugate().rotated(rotation)
+        c_b = self.y_b.conjugate().rotated(rotation)
         across = _halved(c_b).where(self.a_is_own, _halved(c_a).conjugate().where(self.b_is_own))
         return c_a.real.where(self.a_is_own & self.b_is_own, across)
 
@@ -154,10 +154,6 @@ class VoltageProducts(Monomials):
         real = a.real * b.real + a.imag * b.imag
         imaginary = a.imag * b.real - a.real * b.imag
         return replace(self.y_a * self.y_b.conjugate(), value=real + 1j * imaginary)
-
-
-def _rotated(numbers: RoundedArray, rotation: complex) -> RoundedArray:
-    return RoundedArray(numbers.value * rotation, numbers.error)
 
 
 def _halved(numbers: RoundedArray) -> RoundedArray:

@@ -188,7 +188,7 @@ def _merged_outputs(network: Network) -> list[list[int]]:
     dispatch = network.dispatch
     coupled = set(network.couplings.matrix.indices.tolist())
     coupled |= {index for form in network.forms for monomial in form.monomials for index in monomial}
-    coupled |= set(np.flatnonzero(0 if dispatch.step is None else dispatch.step).tolist())
+    coupled |= set(np.flatnonzero(dispatch.steps).tolist())
     groups: dict[object, list[int]] = {}
     for index, injection in enumerate(sparse_rows(sparse.csr_array(dispatch.injection.T))):
         cost = dispatch.costs[index]

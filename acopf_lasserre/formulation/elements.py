@@ -123,9 +123,9 @@ def elements_of(network: Network) -> Elements:
 
 def shunts_of(buses: Buses) -> RoundedArray:
     shunts = RoundedArray.of_data(buses.shunt)
-    return (
-        shunts if buses.shunt_error is None else RoundedArray(shunts.value, shunts.error + buses.shunt_error)
-    )
+    if buses.shunt_error is None:
+        return shunts
+    return RoundedArray(shunts.value, shunts.error + buses.shunt_error)
 
 
 def _admittances(branches: Branches) -> RoundedArray:

@@ -42,11 +42,8 @@ class SwitchRules:
         """
         if not self._decision_of:
             return
-        is_left = np.ones(len(self._network.branches.row), np.bool_)
-        is_left[[branch for branch, decision in self._decision_of.items() if domain.upper[decision] < 1]] = (
-            False
-        )
-        left = np.flatnonzero(is_left)
+        opened = [branch for branch, decision in self._decision_of.items() if domain.upper[decision] < 1]
+        left = np.delete(np.arange(len(self._network.branches.row)), opened)
         labels, pieces = loop_labels(len(self._network.buses.row), self._network.outer_ends[left])
         if pieces > self._pieces:
             yield DecisionConstraint("connected", {}, -1.0)

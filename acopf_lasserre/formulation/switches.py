@@ -121,12 +121,11 @@ class OnOffForm:
         for limit in chain(flow_limits(undecided.rated_ends), angle_limits(undecided.sectors), cuts):
             assert isinstance(limit.key, Key) and not isinstance(limit.key.element, str | None)
             branch, key = self._by_element[limit.key.element.in_role("")], limit.key.prefixed("on")
+            while_on = branch.times_z(limit.polynomial)
             if limit.kind is Kind.MODULUS:
-                self.cones.append(Cone(str(key), branch.z, branch.z, branch.times_z(limit.polynomial)))
+                self.cones.append(Cone(str(key), branch.z, branch.z, while_on))
             else:
-                self.constraints.append(
-                    Constraint(key, limit.kind, branch.times_z(limit.polynomial), limit.span)
-                )
+                self.constraints.append(Constraint(key, limit.kind, while_on, limit.span))
 
 
 class _Branch:
@@ -153,25 +152,23 @@ class _Branch:
             dispatch.variables.append(Variable(name, -most, most, weight=_DEGREE, anchors=buses))
             dispatch.buses.append(start)
         (z,) = self.z.variables
-        dispatch.variables[z - dispatch.first] = replace(
-            dispatch.variables[z - dispatch.first], anchors=buses
-        )
+        at = z - dispatch.first
+        dispatch.variables[at] = replace(dispatch.variables[at], anchors=buses)
 
-        self._z, *self._on_squares, self._real, self._imag = (
-            (real_letter(k),) for k in (z, *range(first, first + 4))
-        )
-        *self._squares, self._forward, self._backward = voltage_products(
-            np.array([start, end, start, end]), np.array([start, end, end, start])
-        )
+        # The monomials of z, of W_on and of W.
+        self._z = (real_letter(z),)
+        w_from, w_to, self._real, self._imag = ((real_letter(first + k),) for k in range(len(radii)))
+        self._on_squares = [w_from, w_to]
+        self._squares = voltage_products(np.array(buses), np.array(buses))
+        self._forward, self._backward = voltage_products(np.array([start, end]), np.array([end, start]))
         self._times_z = {(): self._z, **dict(zip(self._squares, self._on_squares, strict=True))}
 
     def times_z(self, form: Polynomial) -> Polynomial:
         """For a form that is affine in W. Its terms a W_ft + b W_tf give (a + b) Re W_on + j (a - b) Im W_on."""
         terms, errors = dict(form.terms), dict(form.errors)
         a, b = terms.pop(self._forward, 0.0), terms.pop(self._backward, 0.0)
-        error = (
-            errors.pop(self._forward, 0.0) + errors.pop(self._backward, 0.0) + SUM_ERROR * (abs(a) + abs(b))
-        )
+        error = errors.pop(self._forward, 0.0) + errors.pop(self._backward, 0.0)
+        error += SUM_ERROR * (abs(a) + abs(b))
         return Polynomial(
             {self._real: a + b, self._imag: 1j * (a - b), **{self._times_z[m]: c for m, c in terms.items()}},
             {self._real: error, self._imag: error, **{self._times_z[m]: e for m, e in errors.items()}},
@@ -192,14 +189,12 @@ class _Branch:
 
     def diagonal_limits(self) -> Iterator[Constraint]:
         z = self._z
-        for role, w, on, (vmin, vmax) in zip(
-            ENDS, self._squares, self._on_squares, self._limits, strict=True
-        ):
+        by_end = zip(ENDS, self._squares, self._on_squares, self._limits, strict=True)
+        for role, w, on, (vmin, vmax) in by_end:
             end, low, high = self.element.in_role(role), vmin * vmin, vmax * vmax
             if low.value == high.value:  # the bus's own equation then settles the rest of |V|²
-                yield Constraint(
-                    Key("vm_on", end), Kind.ZERO, Polynomial({on: 1.0, z: -low.value}, {z: low.error})
-                )
+                held = Polynomial({on: 1.0, z: -low.value}, {z: low.error})
+                yield Constraint(Key("vm_on", end), Kind.ZERO, held)
                 continue
             span = max(high.value - low.value, LEAST_SPAN)
             for side, sign, limit in (("min", 1.0, low), ("max", -1.0, high)):

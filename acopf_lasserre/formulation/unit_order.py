@@ -69,9 +69,8 @@ class UnitOrder:
 
     def constraints(self, domain: Domain) -> Iterator[DecisionConstraint]:
         for key, first, second in self._comparisons(domain):
-            yield DecisionConstraint(
-                str(key), {self._of_integer[first]: 1.0, self._of_integer[second]: -1.0}, 0.0
-            )
+            weights = {self._of_integer[first]: 1.0, self._of_integer[second]: -1.0}
+            yield DecisionConstraint(str(key), weights, 0.0)
 
     def rows(self, domain: Domain) -> Iterator[SideConstraint]:
         """The same for the relaxation, where neither binary is decided."""
@@ -106,8 +105,7 @@ class UnitOrder:
 
     def _data_of(self, unit: Unit) -> Hashable:
         dispatch, at = self._network.dispatch, list(unit.variables)
-        assert dispatch.step is not None
-        ranges = np.concatenate([dispatch.lower[at], dispatch.upper[at], dispatch.step[at]])
+        ranges = np.concatenate([dispatch.lower[at], dispatch.upper[at], dispatch.steps[at]])
         return len(unit.binaries), unit.limits, tuple(ranges), tuple(dispatch.costs[k] for k in at)
 
     def _are_exchangeable(self, first: Unit, second: Unit) -> bool:

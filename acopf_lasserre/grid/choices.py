@@ -45,10 +45,9 @@ class Choices:
     """
 
     def __init__(self, network: Network) -> None:
-        step = network.dispatch.step
         self.network = network
-        self.integers = np.flatnonzero(0 if step is None else step)
-        self.steps = np.zeros(0) if step is None else step[self.integers]
+        self.integers = np.flatnonzero(network.dispatch.steps)
+        self.steps = network.dispatch.steps[self.integers]
         self.zero_products: dict[int, tuple[int, ...]] = {}
         self.integer_rows: dict[int, list[int]] = {}
         integers = set(self.integers.tolist())

@@ -75,7 +75,7 @@ class AffineArray:
 
     def rotated(self, rotation: complex) -> AffineArray:
         """Times ±1 or ±j, which is exact."""
-        return replace(self, weight=RoundedArray(self.weight.value * rotation, self.weight.error))
+        return replace(self, weight=self.weight.rotated(rotation))
 
     def conjugate(self) -> AffineArray:
         return replace(self, weight=self.weight.conjugate())

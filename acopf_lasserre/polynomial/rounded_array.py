@@ -95,6 +95,15 @@ class RoundedArray:
         """At least the exact real parts."""
         return np.nextafter(self.value.real + SAFETY * self.error, np.inf)
 
+    @property
+    def lower(self) -> Floats:
+        """At most the exact real parts."""
+        return -(-self).upper
+
+    def rotated(self, rotation: complex) -> RoundedArray:
+        """Times ±1 or ±j, which is exact."""
+        return RoundedArray(self.value * rotation, self.error)
+
     def conjugate(self) -> RoundedArray:
         return RoundedArray(self.value.conj(), self.error)
 

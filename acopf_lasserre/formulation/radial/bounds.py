@@ -57,11 +57,11 @@ class ArcBounds:
         terms = abs(injections.coefficients) * abs(injections.lower).maximum(abs(injections.upper))
         injected = terms.sums(injections.owner, self._count)
         with np.errstate(all="ignore"):
-            drawn = np.where(injected.may_be_nonzero, injected.upper / _lower(elements.vmin).clip(min=0), 0.0)
+            drawn = np.where(injected.may_be_nonzero, injected.upper / elements.vmin.lower.clip(min=0), 0.0)
             drawn += (abs(self._shunts).upper + self._largest_into(abs(c).upper)) * vmax
             gain = abs(d).upper.reshape(-1, 2).max(axis=1, initial=1.0).prod()
             by_sum = gain * np.where(self._within.reaches, drawn, 0.0).sum(axis=1)[arcs.head]
-            by_voltages = (vmax[arcs.tail] + abs(a).upper * vmax[arcs.head]) / _lower(abs(b)).clip(min=0)
+            by_voltages = (vmax[arcs.tail] + abs(a).upper * vmax[arcs.head]) / abs(b).lower.clip(min=0)
         return np.where(b.value == 0, 0.0, SAFETY * np.fmin(by_sum, by_voltages))  # 0 if open or ideal
 
     @cached_property
@@ -88,9 +88,9 @@ class ArcBounds:
         found = {}
         for letter, rotation in ROTATIONS.items():
             given_back = self._largest_into(-self._least_consumption(rotation))
-            least = _lower(self._least_demand(rotation) - RoundedArray.exact(given_back))
+            least = (self._least_demand(rotation) - RoundedArray.exact(given_back)).lower
             beyond = _row_sums(is_certain, least) + _row_sums(is_doubtful, least.clip(max=0))
-            found[letter] = np.where(self._arcs.is_ideal, 0.0, _lower(beyond)[head])
+            found[letter] = np.where(self._arcs.is_ideal, 0.0, beyond.lower[head])
         return found
 
     def least_rest(self, is_certain: Bools) -> tuple[Complexes, Floats]:
@@ -108,7 +108,7 @@ class ArcBounds:
             sent = np.where(self._within.is_possible, self._least_flows[letter], 0.0)
             negative = sent.clip(max=0)
             onward = RoundedArray.exact(np.where(is_certain, sent, negative))
-            rest = _lower(self._least_demand(rotation) + onward.sums(tail, self._count))
+            rest = (self._least_demand(rotation) + onward.sums(tail, self._count)).lower
             most_negative = (np.bincount(tail, -negative, self._count) - rest.clip(max=0))[head]
             least_rest += rest.clip(min=0)[head] * rotation.conjugate()
             excess += 2 * most_negative * (self.most_power + most_negative)
@@ -127,12 +127,10 @@ class ArcBounds:
         limit = UP * self.vmax**2
         drop = np.where(arcs.is_ideal, -np.inf, self._least_drop())
         with np.errstate(all="ignore"):
-            gain = UP / _lower(abs(a)).clip(min=0) ** 2
+            gain = UP / abs(a).lower.clip(min=0) ** 2
             rises, gains = (self._by_link(values) for values in (-drop, gain))
-            at_most = (
-                SAFETY * (limit[arcs.is_root].max() + rises.clip(min=0).sum()) * gains.clip(min=1).prod()
-            )
-            limit = np.fmin(limit, at_most)
+            after_all_rises = limit[arcs.is_root].max() + rises.clip(min=0).sum()
+            limit = np.fmin(limit, SAFETY * after_all_rises * gains.clip(min=1).prod())
             at_buses = np.where(arcs.is_root, limit, 0.0)
             for _ in range(self._count):
                 at_heads = np.fmin((at_buses[arcs.tail] - drop) * gain, limit[arcs.head])
@@ -149,8 +147,8 @@ class ArcBounds:
             weight = _part(a.conjugate() * b, rotation)
             least = RoundedArray.exact(self.least_power[letter])
             width = RoundedArray.exact(self.most_power) - least
-            drop += weight * least + RoundedArray.exact(_lower(weight).clip(max=0)) * width
-        return _lower(2.0 * drop)
+            drop += weight * least + RoundedArray.exact(weight.lower.clip(max=0)) * width
+        return (2.0 * drop).lower
 
     def _least_demand(self, rotation: complex) -> RoundedArray:
         """Of Re(rotation · (conj(shunt) |V|² - injection)), at each bus."""
@@ -169,16 +167,17 @@ class ArcBounds:
         largest v and i give and, if δ > 0, at least -(|γ| v)² / 4δ.
         """
         (a, b), (c, d) = self._ports
-        alpha = _lower(_part(a * c.conjugate(), rotation))
-        delta = _lower(_part(b * d.conjugate(), rotation))
-        across = (
-            _rotated(a * d.conjugate() - 1.0, rotation) + _rotated(b * c.conjugate(), rotation).conjugate()
-        )
+        alpha = _part(a * c.conjugate(), rotation).lower
+        delta = _part(b * d.conjugate(), rotation).lower
+        gamma = (a * d.conjugate() - 1.0).rotated(rotation) + (b * c.conjugate()).rotated(
+            rotation
+        ).conjugate()
         v, i = self.vmax[self._arcs.head], self.most_current
-        slope = abs(across).upper * v
+        slope = abs(gamma).upper * v
         with np.errstate(all="ignore"):
             at_vertex = np.where(delta > 0, slope**2 / (4 * DOWN * delta), np.inf)
-        return -UP * (np.minimum(slope * i - delta.clip(max=0) * i**2, at_vertex) - alpha.clip(max=0) * v**2)
+        at_largest = slope * i - delta.clip(max=0) * i**2
+        return -UP * (np.minimum(at_largest, at_vertex) - alpha.clip(max=0) * v**2)
 
     def _by_link(self, values: Floats) -> Floats:
         """The larger for its two arcs, with 0 for one that is not possible."""
@@ -192,17 +191,9 @@ class ArcBounds:
         return largest
 
 
-def _lower(numbers: RoundedArray) -> Floats:
-    return -(-numbers).upper
-
-
-def _rotated(numbers: RoundedArray, rotation: complex) -> RoundedArray:
-    return RoundedArray(numbers.value * rotation, numbers.error)
-
-
 def _part(numbers: RoundedArray, rotation: complex) -> RoundedArray:
     """The real or the imaginary one, for one of `ROTATIONS`."""
-    return _rotated(numbers, rotation).real
+    return numbers.rotated(rotation).real
 
 
 def _row_sums(is_summed: Bools, terms: Floats) -> RoundedArray:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from acopf_lasserre.arrays import Bools, Ints
 from acopf_lasserre.formulation.radial.arcs import NO_SWITCH, Orientations
 from acopf_lasserre.grid.keys import Key
 from acopf_lasserre.polynomial.mixed import DecisionConstraint
@@ -63,8 +64,7 @@ def one_parent(within: Orientations) -> Iterator[DecisionConstraint]:
         np.bincount(arcs.head[chosen], minlength=len(arcs.is_root))
         for chosen in (within.is_certain, within.is_possible)
     )
-    is_slack = ((least == 0) & (most > 1)) | ((least == 1) & (most == 1))
-    for bus in np.flatnonzero(~is_slack & ~arcs.is_root).tolist():
+    for bus in np.flatnonzero(_narrows(least, most) & ~arcs.is_root).tolist():
         into = dict.fromkeys(arcs.decisions[arcs.head == bus].tolist(), 1.0)
         yield from _equation(Key("parent", arcs.network.bus_elements[bus]), into, -1.0)
 
@@ -77,14 +77,20 @@ def one_direction(within: Orientations) -> Iterator[DecisionConstraint]:
     arcs = within.arcs
     least = within.is_certain.reshape(-1, 2).sum(axis=1) + ~within.may_close
     most = within.is_possible.reshape(-1, 2).sum(axis=1) + ~within.is_closed
-    is_slack = ((least == 0) & (most > 1)) | ((least == 1) & (most == 1))
-    for link in np.flatnonzero(~is_slack).tolist():
+    for link in np.flatnonzero(_narrows(least, most)).tolist():
         key, switch = arcs.key("direction", 2 * link), arcs.switch.item(link)
         both = dict.fromkeys(arcs.decisions[2 * link : 2 * link + 2].tolist(), 1.0)
         if switch == NO_SWITCH:
             yield from _equation(key, both, -1.0)
         else:
             yield from _equation(key, both | {switch: -1.0}, 0.0)
+
+
+def _narrows(least: Ints, most: Ints) -> Bools:
+    """Whether asking for exactly one shrinks the domain of binaries whose sum is from `least` to `most`."""
+    has_choice = (least == 0) & (most > 1)
+    is_met = (least == 1) & (most == 1)
+    return np.logical_not(has_choice | is_met)
 
 
 def _equation(key: Key, weights: dict[int, float], constant: float) -> Iterator[DecisionConstraint]:

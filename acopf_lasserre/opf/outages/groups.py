@@ -34,12 +34,12 @@ class Study:
         groups = tied_groups(statement, without=core)
         loose = [member for group in groups if group[0].is_variable for member in group]
         self.core = scope_of([*core, *loose])
-        self.outages = [Outage(scope_of(group)) for group in groups if not group[0].is_variable]
-
-        of_networks = (group for group in groups if not group[0].is_variable)
-        outage_of = {
-            m: outage for group, outage in zip(of_networks, self.outages, strict=True) for m in group
-        }
+        self.outages: list[Outage] = []
+        outage_of: dict[Member, Outage] = {}
+        for group in groups:
+            if not group[0].is_variable:
+                self.outages.append(Outage(scope_of(group)))
+                outage_of |= dict.fromkeys(group, self.outages[-1])
         for name, relation in with_checkpoints(statement.constraints.items()):
             for outage in {outage_of[m] for m in members_in(relation.left) if m in outage_of}:
                 outage.constraints.append(name)
