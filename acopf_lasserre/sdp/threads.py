@@ -92,7 +92,9 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def _blas_counts() -> list[int]:
-    return [library.num_threads for library in _blas().lib_controllers if library.num_threads]
+    """A BLAS built without threads, as SCS's is, says nothing of what the caller allows."""
+    threaded = (library for library in _blas().info() if library.get("threading_layer") != "disabled")
+    return [library["num_threads"] for library in threaded if library["num_threads"]]
 
 
 @cache

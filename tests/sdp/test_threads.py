@@ -2,6 +2,8 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from importlib import import_module
 
 import psutil
 import pytest
@@ -14,7 +16,17 @@ from acopf_lasserre.sdp.threads import blas_threads
 
 
 def blas_counts():
-    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+    """Of each BLAS that was built with threads."""
+    libraries = (library for library in threadpool_info() if library["user_api"] == "blas")
+    return {library["num_threads"] for library in libraries if library.get("threading_layer") != "disabled"}
+
+
+@pytest.fixture(autouse=True)
+def every_blas():
+    """The limits are set on all that are loaded by now, with that of SCS, which has no threads."""
+    with suppress(ImportError):
+        import_module("scs")
+    threads._blas.cache_clear()
 
 
 needs_blas_control = pytest.mark.skipif(not blas_counts(), reason="this BLAS has no limit to set")
