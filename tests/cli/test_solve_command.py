@@ -44,7 +44,7 @@ def test_summary_goes_to_stdout_and_progress_to_stderr(capsys):
 def test_json_holds_the_point_and_the_rounds(capsys):
     result, err = solve_to_json(capsys, "case5", "--quiet")
     assert err == ""
-    assert (result["format"], result["case"]) == (2, "case5")
+    assert (result["format"], result["case"]) == (3, "case5")
     assert (result["status"], result["stop_reason"]) == ("optimal", "gap")
     assert result["objective"] == pytest.approx(17551.89185, rel=1e-6)
     assert result["lower_bound"] <= result["objective"]
@@ -86,13 +86,13 @@ def test_running_out_of_time_is_a_result(capsys):
 
 
 def test_reading_the_case_counts_towards_the_time_limit(capsys, monkeypatch):
-    read, clock = model.load_case, time.perf_counter
+    read, clock = model.read_source, time.perf_counter
 
     def slow(source):
         monkeypatch.setattr(time, "perf_counter", lambda: clock() + 100)
         return read(source)
 
-    monkeypatch.setattr(model, "load_case", slow)
+    monkeypatch.setattr(model, "read_source", slow)
     result, _ = solve_to_json(capsys, PJM, "--time-limit", "60")
     assert (result["stop_reason"], result["settings"]["time_limit"]) == ("time_limit", 60)
 

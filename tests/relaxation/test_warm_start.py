@@ -7,7 +7,7 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.cli.main import main
-from acopf_lasserre.hierarchy import loop
+from acopf_lasserre.hierarchy import lifting
 from acopf_lasserre.relaxation.build import Relaxer
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.levels import Levels
@@ -61,7 +61,7 @@ def test_the_new_moments_of_an_exact_relaxation_are_feasible():
     "options", [{"solver": "clarabel"}, {"warm_start": False}, {"solver": "admm", "warm_start": False}]
 )
 def test_no_start_is_computed_unless_it_is_used(monkeypatch, options):
-    monkeypatch.setattr(loop, "lifted_start", lambda *_: pytest.fail("a start was computed"))
+    monkeypatch.setattr(lifting, "lifted_start", lambda *_: pytest.fail("a start was computed"))
     assert len(al.solve("pglib_opf_case3_lmbd", gap=1e-3, **options).records) > 1
 
 
