@@ -1,9 +1,7 @@
 """One statement's search, a round at a time, so that several can take turns."""
 
-import gc
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from acopf_lasserre.branching.confirm import Bound, confirmed_bound
@@ -18,6 +16,7 @@ from acopf_lasserre.modelling.inverse import Inverse
 from acopf_lasserre.opf.assembly import round_record
 from acopf_lasserre.opf.conflicts import conflicts_of
 from acopf_lasserre.opf.explanation import edge_explanation
+from acopf_lasserre.opf.garbage import collecting_only_new_objects
 from acopf_lasserre.opf.outcome import Outcome
 from acopf_lasserre.opf.search import Search
 from acopf_lasserre.relaxation.iterate import Iterate
@@ -119,7 +118,7 @@ class Run:
 
     def to_end(self, report: Report) -> Outcome:
         try:
-            with _collecting_only_new_objects():
+            with collecting_only_new_objects():
                 while record := self.advance():
                     report(record)
         finally:
@@ -169,16 +168,3 @@ def _storable_bound(iterate: Iterate) -> Bound:
     if bound.proof:
         check_proof(bound.proof)
     return bound
-
-
-@contextmanager
-def _collecting_only_new_objects() -> Iterator[None]:
-    """Every few subproblems, the garbage collector would otherwise walk all objects of the loaded libraries."""
-    if gc.get_freeze_count():  # the caller's own
-        yield
-        return
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
