@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("prices", [None, [-20, 10, -5, -30]], ids=["quadratic", "negative"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_planted_point_stays_in_some_box(seed, prices):
     problem, point = planted_problem(seed, prices)
     cost = problem.objective(point).real

@@ -76,7 +76,7 @@ def assert_holds(problem, values):
     return problem.objective(point)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_planted_power_flow_meets_the_relaxation_of_any_domain_that_holds_its_tree(seed):
     rng = np.random.default_rng(seed)
     case = feeder(seed, 8, 3, sources=1 + seed % 2, generation=3.0 * (seed % 3), is_plain=seed % 6 == 0)

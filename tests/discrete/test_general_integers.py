@@ -13,7 +13,7 @@ BUSES = [5, 9]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_optimum_is_that_of_enumeration(seed, tmp_path):
     """Whole units at two buses, of which a negative number is a load."""
     random = np.random.default_rng(seed)

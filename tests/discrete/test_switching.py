@@ -19,6 +19,7 @@ from acopf_lasserre.grid.network import Form
 from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import statement_of
 from acopf_lasserre.polynomial.domain import Domain
+from tests.nets import empty_net
 
 PJM = "pglib_opf_case5_pjm"
 
@@ -58,10 +59,13 @@ def triangle(seed):
 
 
 def enumerated(case):
-    """The least cost of each connected topology, or infinity."""
+    """The least cost of each connected topology of a `triangle`, or infinity."""
     costs = {}
     for closed in product((0, 1), repeat=len(case.branch)):
-        if is_connected(case, closed):
+        twins_swapped = (closed[-1], *closed[1:-1], closed[0])
+        if twins_swapped in costs:
+            costs[closed] = costs[twins_swapped]
+        elif is_connected(case, closed):
             result = al.solve(case.replace(branch=case.branch.assign(BR_STATUS=closed)))
             assert result.status in ("optimal", "infeasible")
             costs[closed] = result.objective or np.inf
@@ -225,7 +229,7 @@ def test_a_branch_that_cannot_be_switched_is_named():
 def test_a_net_offers_only_what_it_has_a_status_for():
     import pandapower as pp
 
-    net = pp.create_empty_network()
+    net = empty_net()
     high, medium, low, far = (pp.create_bus(net, kv) for kv in (110, 20, 10, 20))
     pp.create_ext_grid(net, high)
     pp.create_transformer3w(net, high, medium, low, "63/25/38 MVA 110/20/10 kV")

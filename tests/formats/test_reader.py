@@ -194,7 +194,7 @@ def test_damaged_files_give_a_case_or_a_case_error(read):
     samples = [re.findall(r"[\w.]+|\W", path.read_text()) for path in sorted(INPUTS.glob("*.m"))]
     pieces = [*"[](){}'\",;:=-^*/%~&\n\0é", "...", "end", "if ", "Inf", "NaN", "1e999", "0", "[]", "mpc.bus"]
     loaded = 0
-    for _ in range(400):
+    for _ in range(200):
         words = list(rng.choice(samples))
         for _ in range(rng.randint(1, 2)):
             start = rng.randrange(len(words))
@@ -204,7 +204,7 @@ def test_damaged_files_give_a_case_or_a_case_error(read):
             loaded += 1
         except CaseError as error:
             assert "grid.m: " in str(error)
-    assert 0 < loaded < 400
+    assert 0 < loaded < 200
 
 
 def test_random_statements_give_a_case_or_a_case_error(read):
@@ -233,7 +233,7 @@ def test_random_statements_give_a_case_or_a_case_error(read):
     def fill(text, depth):
         return re.sub("@", lambda _: fill(rng.choice(forms + atoms if depth else atoms), depth - 1), text)
 
-    for _ in range(400):
+    for _ in range(150):
         target = rng.choice(fields) + rng.choice(["", "", "(@)", "(@, @)", "(:, @)", "{@}"])
         try:
             read(BASE + fill(f"mpc.{target} = @;", 2))

@@ -80,7 +80,7 @@ FORMS = [  # each is at most 0, of the third unit's output p, a flow, a variable
 ]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(2 * len(FORMS)))
 def test_the_point_meets_a_constraint_whatever_its_coefficients(seed):
     random = np.random.default_rng(seed)
     form = FORMS[seed % len(FORMS)]

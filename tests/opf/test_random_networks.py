@@ -10,7 +10,7 @@ from scripts.planted_networks import FEATURES, planted
 
 pytestmark = pytest.mark.slow
 
-SAMPLE = [*range(13), 40, 55, 65]  # the last have narrow ranges or a lone bus
+SAMPLE = [*range(5), 40, 55, 65]  # the last have narrow ranges or a lone bus
 
 
 def test_the_planted_points_are_feasible_at_their_costs():

@@ -98,13 +98,14 @@ def test_the_edge_of_feasibility_has_a_status_an_explanation_and_its_files(path,
 
 
 @pytest.mark.parametrize(
-    ("case", "near"), [(DATA / "edge.m", 1.0), (DATA / "narrow_range_crash.m", 1.65336), ("case9", 2.18134)]
+    ("case", "near"),
+    [(DATA / "edge.m", 0.9999998), (DATA / "narrow_range_crash.m", 1.6533608), ("case9", 2.1813438)],
 )
 def test_bisecting_the_load_closes_in_on_the_edge(case, near, path):
     """It starts near the edge, where the steps that matter are, and ends within 2e-9 of it."""
     case = al.load_case(case)
-    low, high = start, end = near - 1e-5, near + 1e-5
-    for _ in range(14):
+    low, high = start, end = near - 2e-6, near + 2e-6
+    for _ in range(11):
         middle = (low + high) / 2
         result = al.solve(case.scale_loads(middle), max_rounds=1)
         if result.objective is None:

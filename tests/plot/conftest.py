@@ -32,17 +32,27 @@ def congested():
     return al.solve(al.load_case("case30").scale_loads(1.1))
 
 
-@pytest.fixture(scope="session")
-def large(case9):
-    """1354 buses without a solve: the file's own voltages, with a price of a hundredth of the bus number."""
-    case = al.load_case("case1354pegase")
+def unsolved(name, case9, mismatch_mva):
+    """A result without a solve: the file's own voltages, with a price of a hundredth of the bus number."""
+    case = al.load_case(name)
     network = network_of(case)
     voltage = case.bus["VM"].to_numpy() * np.exp(1j * np.radians(case.bus["VA"].to_numpy()))
     prices = case.bus["BUS_I"].to_numpy() / 100 + 0j
     point = OperatingPoint(voltage, np.ones(len(network.dispatch.names)), case9.objective, prices)
-    record = replace(case9.records[0], lower_bound=5000.0, gap=0.056, mismatch_mva={367: 150.0, 3: 1.0})
+    record = replace(case9.records[0], lower_bound=5000.0, gap=0.056, mismatch_mva=mismatch_mva)
     tables = operating_tables(case, network, point)
     return replace(case9, case=case, tables=tables, records=(record,), status=al.Status.FEASIBLE)
+
+
+@pytest.fixture(scope="session")
+def large(case9):
+    return unsolved("case1354pegase", case9, {367: 150.0, 3: 1.0})
+
+
+@pytest.fixture(scope="session")
+def loaded(case9):
+    """Some branches are loaded to over 90%."""
+    return unsolved("case60nordic", case9, {3: 1.0})
 
 
 @pytest.fixture(scope="session")

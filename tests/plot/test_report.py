@@ -87,9 +87,9 @@ def test_the_five_most_loaded_branches_are_found(show, large):
     assert re.findall(r"\((\d+-\d+)\)", find(page, ".ranking").text)[:5] == expected
 
 
-def test_a_filter_keeps_its_column_through_sorting_and_colouring(show, large, tmp_path):
-    page = show(large)
-    loading = large.branch["loading_percent"]
+def test_a_filter_keeps_its_column_through_sorting_and_colouring(show, loaded, tmp_path):
+    page = show(loaded)
+    loading = loaded.branch["loading_percent"]
     expected = sorted(loading[loading > 90])
     assert 1 < len(expected) < 100
 

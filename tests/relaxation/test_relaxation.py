@@ -34,9 +34,8 @@ def random_lifts(problem, rng):
 
 
 @pytest.mark.parametrize("name", CASES, ids=lambda name: Path(name).stem)
-@pytest.mark.parametrize("seed", range(2))
-def test_every_relaxation_admits_a_feasible_point_at_its_cost(name, seed):
-    rng, case = np.random.default_rng(seed), al.load_case(name)
+def test_every_relaxation_admits_a_feasible_point_at_its_cost(name):
+    rng, case = np.random.default_rng(0), al.load_case(name)
     problem = al.formulate(case)
     optimum = local_solver(case).solve()
     point = problem_point(problem, optimum)

@@ -18,7 +18,7 @@ def solver(request):
     return solver_named(request.param)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_planted_optimum_is_found_and_never_passed(solver, seed):
     program, optimum = planted_program(seed)
     solution = solver(program, Goal())

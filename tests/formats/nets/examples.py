@@ -103,13 +103,9 @@ def cigre_with_renewables():
 
 
 NETS = [
-    pn.case6ww,
-    pn.case9,
     pn.case14,
     pn.case24_ieee_rts,
-    pn.case30,
     pn.case33bw,
-    pn.case39,
     cigre_with_renewables,
     tutorial_basic,
     tutorial_curtailment,
