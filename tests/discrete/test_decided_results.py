@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pytest
 
 import acopf_lasserre as al
@@ -10,6 +9,7 @@ from acopf_lasserre.modelling.lowering import lower
 from acopf_lasserre.modelling.model import statement_of
 from acopf_lasserre.opf.match_point import starting_point
 from acopf_lasserre.result.summary import facts_of
+from tests.nets import net9
 
 
 def decided(source, closed, on):
@@ -64,7 +64,7 @@ def test_a_power_flow_on_the_net_returns_to_the_point(result):
 
 @pytest.mark.parametrize("switched_ends", [0, 1, 2])
 def test_a_source_net_gets_its_own_switches_opened(switched_ends):
-    net = pn.case9()
+    net = net9()
     net.line.loc[7, "in_service"] = False
     for end in ("from_bus", "to_bus")[:switched_ends]:
         pp.create_switch(net, net.line[end][4], 4, "l")

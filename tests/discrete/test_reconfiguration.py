@@ -9,6 +9,7 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre import models
 from tests.discrete.feeders import BASE, PowerFlow, feeder, trees
+from tests.nets import empty_net
 
 
 def feasible_flows(case):
@@ -147,7 +148,7 @@ def test_an_edited_tree_is_rejected(tmp_path):
 
 def ring(open_lines):
     """Five cables in a ring behind a transformer. Line 4 has one switch, line 0 none, and the others two."""
-    net = pp.create_empty_network()
+    net = empty_net()
     grid = pp.create_bus(net, 110)
     buses = pp.create_buses(net, 5, 20, min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_ext_grid(net, grid, vm_pu=1.02)

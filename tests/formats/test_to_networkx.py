@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import networkx as nx
-import pandapower.networks
 import pytest
 
 import acopf_lasserre as al
+from tests.nets import net9
 
 pytestmark = pytest.mark.slow
 
@@ -33,5 +33,5 @@ def test_each_branch_in_service_is_one_edge_with_its_flow(name):
 
 
 def test_a_net_keeps_its_labels():
-    graph = al.load_case(pandapower.networks.case9()).to_networkx()
+    graph = al.load_case(net9()).to_networkx()
     assert ("branch", ("line", 0)) in graph[0][3]

@@ -2,14 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.local.solver import LocalSolver
 from acopf_lasserre.opf.check import check
 from tests.lowered import local_solver
-from tests.nets import empty_net
+from tests.nets import empty_net, net9
 
 pytestmark = pytest.mark.slow
 
@@ -98,7 +97,7 @@ def test_generators_on_one_bus_keep_their_own_outputs():
 
 
 def test_pandapowers_own_solution_fits_the_matpower_case():
-    net = pn.case9()
+    net = net9()
     pp.runopp(net, numba=False)
     assert check("case9", net).objective == pytest.approx(net.res_cost, rel=1e-4)
 

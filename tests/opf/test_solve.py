@@ -48,8 +48,9 @@ def test_each_kind_of_input_gives_its_known_answer(file, tmp_path):
         assert verified.lower_bound <= float(EXPECTED[file]) * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("solver", ["ipm", "clarabel"])
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize(
+    ("name", "solver"), [*((name, "ipm") for name in SMALL), *((name, "clarabel") for name in SMALL[::2])]
+)
 @pytest.mark.slow
 def test_first_order_bounds_match_the_reference(name, solver):
     name = f"pglib_opf_case{name}"

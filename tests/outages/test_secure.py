@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from pandapower.networks import case9 as net9
 from pypower.api import ppoption, runpf
 
 import acopf_lasserre as al
@@ -17,6 +16,7 @@ from acopf_lasserre.budget import Budget
 from acopf_lasserre.modelling.model import statement_of
 from acopf_lasserre.modelling.statement import Structure
 from acopf_lasserre.models import secure
+from tests.nets import net9
 
 TRIANGLE = Path(__file__).parents[1] / "data" / "emergency_rating.m"
 

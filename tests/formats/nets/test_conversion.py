@@ -6,7 +6,6 @@ import sys
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 
@@ -15,6 +14,7 @@ from acopf_lasserre.formats.matpower.writer import write_case
 from acopf_lasserre.grid.build_network import loss_network_of
 from acopf_lasserre.grid.in_service import without_couplers
 from tests.formats.nets import examples
+from tests.nets import net9
 
 pytestmark = [
     pytest.mark.slow,
@@ -129,7 +129,7 @@ def test_a_power_flow_on_a_results_net_returns_to_it():
 
 
 def test_the_writer_takes_only_what_matpower_can_express(tmp_path):
-    net = pn.case9()
+    net = net9()
     with pytest.raises(al.CaseError, match="limit on current"):
         write_case(al.load_case(net), tmp_path / "net.m")
     del net.line["max_loading_percent"]
