@@ -37,7 +37,7 @@ class Lifting:
         """The node's next lifts, or why it has none."""
         if node.lifts is None:
             assert node.lifted is not None
-            node.lifts = self.planner.next_lifts(node.lifted)
+            node.lifts = self.planner.next_lifts(node.lifted, Bracket.of(self._boxes).gap)
         return node.lifts
 
     def improve(self, node: OpenNode, tally: Tally) -> None:

@@ -1,5 +1,7 @@
 """The lifts of the next round: what the rule asks for, as far as the time and the memory allow."""
 
+import math
+
 from acopf_lasserre.budget import Budget
 from acopf_lasserre.hierarchy.rule_check import checked_lifts
 from acopf_lasserre.hierarchy.rules import Rule, escalation
@@ -15,6 +17,7 @@ LAST_ROUND_STEP = 2.5  # times the usual step, for a round within those shares
 FIRST_ROUND_SHARE = 0.4  # of the time, in which round 1 must fit
 FIRST_WIDTHS = (4, 3, 2)  # round 1 takes the first that fits; () is whole
 WIDENED_SHARE = 0.5  # of the violation: the blocks that have it are widened
+LEAST_STEP = 0.25  # times the usual step, after a near miss
 LEAST_TIMED_WORK = 0.03  # a smaller round says nothing of the pace
 SLOWEST_PACE = 300.0  # slower means compiling, or a solver that can be stopped
 LAST_ROUND_SHARES = (0.3, 0.6)  # of the time left
@@ -37,16 +40,22 @@ class Planner:
         self._rule = rule
         self._budget = budget
         self._pace = USUAL_PACE
+        self._last_gap = math.inf
         if budget.max_rounds != 1:
             self._fit_first_round()
 
-    def next_lifts(self, iterate: Iterate) -> tuple[Lift, ...] | StopReason:
-        """The lifts of the round after this one, or why there is none."""
+    def next_lifts(
+        self,
+        iterate: Iterate,
+        gap: float = math.inf,
+    ) -> tuple[Lift, ...] | StopReason:
+        """After a round that left this relative gap."""
         has_widened = self._widen(iterate)
-        asked = self._asked(iterate) or escalation(iterate, self._budget)
+        step = self._step_factor(gap)
+        asked = self._asked(iterate.with_step(step)) or escalation(iterate, self._budget)
         if not (asked or has_widened):
             return StopReason.ORDER_LIMIT
-        if self._would_be_last(iterate, asked):
+        if step == 1 and self._would_be_last(iterate, asked):
             asked = self._asked(iterate.with_step(LAST_ROUND_STEP)) or asked
         return self._trimmed(iterate.lifts, asked)
 
@@ -66,6 +75,14 @@ class Planner:
         violated = violated_variables(iterate, WIDENED_SHARE)
         self.relaxer.widths.widen(violated, widths)
         return bool(violated)
+
+    def _step_factor(self, gap: float) -> float:
+        """Below 1 after a near miss: if the last step cut the gap tenfold, a half cuts it by 3."""
+        before, self._last_gap = self._last_gap, gap
+        if not 0 < self._budget.gap < gap < before < math.inf:
+            return 1.0
+        needed = math.log(gap / self._budget.gap) / math.log(before / gap)
+        return min(LEAST_STEP + 2 * needed, 1.0)
 
     def measure_pace(self, iterate: Iterate, seconds: float) -> None:
         work = iterate.relaxation.effort.work

@@ -123,7 +123,8 @@ class MismatchRule:
 
     def _cut_lifts(self, iterate: Iterate, scores: Floats) -> list[Lift]:
         """First-order lifts of the worst buses, twice as many each round."""
-        count = FIRST_CUT_BUSES * 2 ** (iterate.number - 1)
+        growth = 2.0 ** min(iterate.number - 2, 30) * (1 + min(iterate.step_factor, 1))
+        count = round(FIRST_CUT_BUSES * growth)
         worst_first = np.argsort(-scores, kind="stable").tolist()
         return [Lift(self._problem.neighbourhoods[bus], 1) for bus in worst_first[:count]]
 
