@@ -1,7 +1,7 @@
 """Limits of branches that pandapower lacks, as columns of a net that only this package reads.
 
-`min_angle_degree` and `max_angle_degree` are ANGMIN and ANGMAX. `flow_limit` is "apparent" where
-the rating limits apparent power. A blank cell states nothing.
+`min_angle_degree` and `max_angle_degree` are the ANGMIN and ANGMAX of a line, trafo or impedance.
+`flow_limit` is "apparent" where the rating of any branch limits apparent power. A blank cell states nothing.
 """
 
 import numpy as np
@@ -29,21 +29,54 @@ def write_branch_limits(net: pandapowerNet, every: TableView) -> None:
             )
 
 
+def write_flow_limits(net: pandapowerNet, branch: pd.DataFrame) -> None:
+    """Into the net that `branch` was read from, wherever the two differ."""
+    is_apparent = _is_apparent(branch).groupby(level=[0, 1]).all()
+    for element in is_apparent.index.unique(0).difference(["shunt"]):  # a bank's coupler has no rating
+        wanted = is_apparent.loc[element]
+        kind = _stated(net[element], net[element].index, "flow_limit").astype(object)
+        changed = wanted[wanted != kind[wanted.index].isin(["apparent"])]
+        if len(changed):
+            kind[changed.index] = np.where(changed, "apparent", "current")
+            net[element]["flow_limit"] = kind
+
+
+def has_mixed_windings(branch: pd.DataFrame) -> bool:
+    """Whether the windings of a `trafo3w` limit different quantities, which its one cell cannot state."""
+    return bool((_is_apparent(branch).groupby(level=[0, 1]).nunique() > 1).any())
+
+
 def with_branch_limits(net: pandapowerNet, branch: pd.DataFrame) -> pd.DataFrame:
     """The net's branch table, with what these columns state."""
     branch = branch.copy()
-    for element in _ELEMENTS:
-        if net[element].columns.intersection([*_ANGLE_LIMITS, "flow_limit"]).empty:
-            continue
-        is_own = branch.index.get_level_values("element") == element
-        indices = branch.index.get_level_values("index")[is_own]
-        stated = net[element].reindex(index=indices, columns=[*_ANGLE_LIMITS, "flow_limit"])
+    elements, indices = _owners(branch)
+    for element in elements.unique():
+        table, is_own = net[element], elements == element
         for name, (column, no_limit) in _ANGLE_LIMITS.items():
-            degrees = pd.to_numeric(stated[name], errors="coerce")
-            refuse(element, degrees.isna() & stated[name].notna(), f"its {name} is not a number")
-            branch.loc[is_own, column] = degrees.fillna(no_limit).to_numpy(float)
-        kind = stated["flow_limit"]
-        is_known = kind.isna() | kind.isin(["", "current", "apparent"])
-        refuse(element, ~is_known, "its flow_limit must be 'current' or 'apparent'")
-        branch.loc[is_own, "RATE_IS_CURRENT"] = (~kind.isin(["apparent"])).to_numpy(float)
+            if element in _ELEMENTS and name in table:
+                cells = _stated(table, indices[is_own], name)
+                degrees = pd.to_numeric(cells, errors="coerce")
+                refuse(element, degrees.isna() & cells.notna(), f"its {name} is not a number")
+                branch.loc[is_own, column] = degrees.fillna(no_limit).to_numpy(float)
+        if "flow_limit" in table:
+            kind = _stated(table, indices[is_own], "flow_limit")
+            is_known = kind.isna() | kind.isin(["", "current", "apparent"])
+            refuse(element, ~is_known, "its flow_limit must be 'current' or 'apparent'")
+            branch.loc[is_own, "RATE_IS_CURRENT"] = (~kind.isin(["apparent"])).to_numpy(float)
     return branch
+
+
+def _owners(branch: pd.DataFrame) -> list[pd.Index]:
+    """For each branch, the net's table and its index there. A winding "trafo3w_hv" is in `trafo3w`."""
+    tables = pd.Index([element.partition("_")[0] for element, _ in branch.index], dtype=object)
+    return [tables, pd.Index([index for _, index in branch.index], dtype=np.int64)]
+
+
+def _is_apparent(branch: pd.DataFrame) -> pd.Series:
+    """By table and index of the net."""
+    limits_current = branch.reindex(columns=["RATE_IS_CURRENT"], fill_value=0.0).to_numpy().ravel()
+    return pd.Series(limits_current == 0, pd.MultiIndex.from_arrays(_owners(branch)))
+
+
+def _stated(table: pd.DataFrame, indices: pd.Index, column: str) -> pd.Series:
+    return table.reindex(index=indices, columns=[column])[column]

@@ -11,6 +11,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from acopf_lasserre.errors import CaseError
+from acopf_lasserre.formats.nets.extra_columns import has_mixed_windings
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, CostModel
 from acopf_lasserre.grid.in_service import InService, in_service
@@ -39,14 +40,18 @@ def refuse_left_out(net: pandapowerNet, name: str) -> None:
         )
 
 
-def left_out_of_copy(case: Case) -> list[str]:
+def left_out_of_copy(case: Case) -> Iterator[str]:
     """What a case can have beside the tables that its source net gives."""
-    return ["reserves"] if case.reserves else []
+    if case.reserves:
+        yield "reserves"
+    if has_mixed_windings(case.branch):
+        yield "ratings of both current and apparent power on one trafo3w"
 
 
 def left_out_of_built(net: pandapowerNet, case: Case, network: Network) -> Iterator[str]:
     live = in_service(case)
-    yield from left_out_of_copy(case)
+    if case.reserves:
+        yield "reserves"
     if len(live.user_constraints):
         yield "user constraints"
     yield from (_COUPLINGS[key.family] for key in network.couplings.keys if key.family in _COUPLINGS)

@@ -13,6 +13,7 @@ from pandapower.auxiliary import pandapowerNet
 from acopf_lasserre.errors import CaseError
 from acopf_lasserre.formats.nets.copies import copy_of, empty_net
 from acopf_lasserre.formats.nets.costs import POLYNOMIAL_COLUMNS
+from acopf_lasserre.formats.nets.extra_columns import write_flow_limits
 from acopf_lasserre.formats.nets.from_net import converted
 from acopf_lasserre.formats.nets.internals import Label
 from acopf_lasserre.formats.nets.left_out import left_out_of_built, left_out_of_copy, record_left_out
@@ -34,6 +35,7 @@ def net_of(case: Case) -> pandapowerNet:
 
 def copy_of_source(case: Case) -> pandapowerNet:
     net = copy_of(case.source_net)
+    write_flow_limits(net, case.branch)
     record_left_out(net, left_out_of_copy(case))
     return net
 
@@ -60,7 +62,7 @@ def _compared(case: Case) -> Iterable[pd.DataFrame]:
 
 
 def _are_close(ours: pd.DataFrame, theirs: pd.DataFrame) -> bool:
-    """The columns left out here leave no trace in a net's tables."""
+    """Apart from the kind of rating, which a copy is given, and from which part of a demand is load."""
     ours, theirs = (
         table.drop(columns=["RATE_IS_CURRENT", *FIXED_INJECTIONS], errors="ignore")
         for table in (ours, theirs)

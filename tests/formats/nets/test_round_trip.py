@@ -9,6 +9,7 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.opf.read_point import state_of
+from tests.nets import empty_net, net9
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 DATA = Path(__file__).parents[2] / "data"
@@ -50,6 +51,42 @@ def test_a_line_that_is_added_has_no_such_limits_and_bad_cells_are_refused():
     net.line.loc[3, "flow_limit"] = "aparent"
     with pytest.raises(al.CaseError, match="line 3: its flow_limit must be"):
         al.load_case(net)
+
+
+@pytest.fixture(scope="module")
+def every_branch():
+    net = net9()
+    low = pp.create_buses(net, 4, [20, 10, 20, 345], min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_transformer3w(net, 4, low[0], low[1], "63/25/38 MVA 110/20/10 kV", max_loading_percent=100)
+    pp.create_transformer(net, 4, low[2], "25 MVA 110/20 kV", max_loading_percent=100)
+    pp.create_switch(net, 4, low[3], "b", z_ohm=1)
+    pp.create_impedance(net, 3, 5, 0.01, 0.1, sn_mva=100)
+    pp.create_xward(net, 6, 1, 1, 0, 0, 1, 10, 1)
+    return al.load_case(net)
+
+
+def test_a_copy_of_the_source_net_has_the_changed_flow_limit(every_branch, tmp_path):
+    pp.to_json(every_branch.with_flow_limit("apparent").to_pandapower(), str(tmp_path / "net.json"))
+    apparent = al.load_case(tmp_path / "net.json")
+    assert apparent.branch.index.equals(every_branch.branch.index)
+    assert not apparent.branch["RATE_IS_CURRENT"].any()
+    assert al.load_case(apparent.with_flow_limit("current").to_pandapower()).branch["RATE_IS_CURRENT"].all()
+    assert "flow_limit" not in every_branch.source_net.line
+
+
+def test_an_unchanged_copy_gains_no_column():
+    net = empty_net()
+    pp.create_ext_grid(net, pp.create_bus(net, 20))
+    assert pp.to_json(al.load_case(net).to_pandapower()) == pp.to_json(net)
+    pp.create_shunts(net, [0, 0], 1.0, controllable=True)
+    assert al.load_case(net).to_pandapower().shunt.equals(net.shunt)
+
+
+def test_a_trafo3w_has_one_flow_limit(every_branch):
+    branch = every_branch.branch.copy()
+    branch.loc[("trafo3w_mv", 0), "RATE_IS_CURRENT"] = 0.0
+    with pytest.raises(al.CaseError, match="current and apparent power on one trafo3w"):
+        al.load_case(every_branch.replace(branch=branch).to_pandapower())
 
 
 LOSSY = {
