@@ -278,7 +278,11 @@ class Result(Bracketed):
         write_checked(self._point.statement, self._certificate, path)
 
     def to_pandapower(self) -> pandapowerNet:
-        """A new net like `case.to_pandapower()`, with this result in its `res_*` tables."""
+        """A new net like `case.to_pandapower()`, with this result in its `res_*` tables.
+
+        A model's injections are taken off the loads. The net lacks the model's constraints and objective:
+        it names them in its table `left_out`, and is then refused as a problem.
+        """
         from acopf_lasserre.result.to_pandapower import solved_net
 
         return solved_net(self._with_net_loads("to_pandapower"))

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from acopf_lasserre.formats.nets.copies import copy_of
+from acopf_lasserre.formats.nets.left_out import record_left_out
 from acopf_lasserre.formats.nets.results import clear_results, write_results
 from acopf_lasserre.formats.nets.statuses import set_in_service, switch_branches, turn_off, write_set_points
 from acopf_lasserre.formats.nets.steps import write_positions
 from acopf_lasserre.formats.nets.to_net import build_net, copy_of_source, matches_source
 from acopf_lasserre.grid.in_service import in_service
+from acopf_lasserre.grid.objectives import OBJECTIVES
 from acopf_lasserre.grid.positions import stepped_controls
+from acopf_lasserre.modelling.expression import VARIABLE
+from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.result.tables import case_at_settings
 
 if TYPE_CHECKING:
@@ -20,6 +24,7 @@ if TYPE_CHECKING:
 
     from acopf_lasserre.formats.nets.internals import Label
     from acopf_lasserre.grid.case import Case
+    from acopf_lasserre.modelling.expression import Expression
     from acopf_lasserre.result.result import Result
 
 
@@ -36,7 +41,28 @@ def solved_net(result: Result) -> pandapowerNet:
     else:
         net, gens = build_net(_at_set_points(result))
         _fill(net, net, result, gens, range(len(result.case.dcline)))
+    record_left_out(net, _left_out_of_model(result))
     return net
+
+
+def _left_out_of_model(result: Result) -> Iterator[str]:
+    """The net holds the model's variables at their values, so it keeps what is stated in those alone."""
+    statement, network = result._point.statement, result._network
+    injections = [entry for entry in statement.injections if entry.network == network]
+
+    def varies(expression: Expression) -> bool:
+        return any(leaf.kind != VARIABLE and leaf.of == network for leaf in expression.leaves)
+
+    if result.objective is None and (injections or network in statement.statuses):
+        yield "the model's injections and decisions"
+    if any(varies(entry.p_mw) or varies(entry.q_mvar) for entry in statement.injections):
+        yield "the model's injections that vary with the point"
+    if statement.objective_name not in OBJECTIVES:
+        yield "the model's objective"
+    of_reserves = Statement({network: statement.cases[network]}).constraints
+    for name, relation in statement.constraints.items():
+        if name not in of_reserves and varies(relation.left):
+            yield f"the model's constraint {name!r}"
 
 
 def fill_source(net: pandapowerNet, result: Result) -> None:

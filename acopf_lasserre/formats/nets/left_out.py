@@ -1,4 +1,4 @@
-"""What a net lacks of the case that it was made from.
+"""What a net lacks of the case or the model that it was made from.
 
 The net keeps a table of it, which is saved with the net. Such a net serves for power flows and
 as a point, but is refused as a problem.
@@ -26,18 +26,22 @@ _COUPLINGS = {
 
 
 def record_left_out(net: pandapowerNet, features: Iterable[str]) -> None:
-    if distinct := list(dict.fromkeys(features)):
+    if distinct := list(dict.fromkeys([*_recorded(net), *features])):
         net[_TABLE] = pd.DataFrame({"feature": distinct}, dtype=object)
 
 
 def refuse_left_out(net: pandapowerNet, name: str) -> None:
-    record = net.get(_TABLE)
-    if isinstance(record, pd.DataFrame) and "feature" in record and len(record):
-        features = ", ".join(map(str, record["feature"]))
+    if features := ", ".join(_recorded(net)):
         raise CaseError(
-            f"{name}: this net lacks a part of the case that it was made from: {features:.500}. "
-            f'Solve the case itself, or accept the net as it is with: del net["{_TABLE}"]'
+            f"{name}: this net lacks a part of the problem that it was made from: {features:.500}. "
+            f'Solve the case or the model itself, or accept the net as it is with: del net["{_TABLE}"]'
         )
+
+
+def _recorded(net: pandapowerNet) -> list[str]:
+    record = net.get(_TABLE)
+    is_record = isinstance(record, pd.DataFrame) and "feature" in record
+    return list(map(str, record["feature"])) if is_record else []
 
 
 def left_out_of_copy(case: Case) -> Iterator[str]:

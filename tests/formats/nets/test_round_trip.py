@@ -78,7 +78,8 @@ def test_an_unchanged_copy_gains_no_column():
     net = empty_net()
     pp.create_ext_grid(net, pp.create_bus(net, 20))
     assert pp.to_json(al.load_case(net).to_pandapower()) == pp.to_json(net)
-    pp.create_shunts(net, [0, 0], 1.0, controllable=True)
+    for q_mvar in (1.0, 2.0):
+        pp.create_shunt(net, 0, q_mvar, controllable=True)
     assert al.load_case(net).to_pandapower().shunt.equals(net.shunt)
 
 
@@ -107,7 +108,7 @@ LOSSY = {
 @pytest.mark.parametrize("feature", LOSSY)
 def test_a_net_that_lacks_a_part_of_its_case_is_not_solved(feature):
     net = al.load_case(LOSSY[feature]).to_pandapower()
-    with pytest.raises(al.CaseError, match=f"{feature}.*Solve the case itself"):
+    with pytest.raises(al.CaseError, match=f"{feature}.*Solve the case or the model itself"):
         al.solve(net)
 
 
@@ -121,3 +122,33 @@ def test_such_a_net_serves_for_power_flows_and_as_a_point(tmp_path):
             use()
     del net["left_out"]
     assert al.load_case(net).user_constraints.empty
+
+
+@pytest.mark.parametrize("source", [lambda: CASE9, net9])
+def test_the_net_of_a_model_names_what_it_lacks(source):
+    model = al.Model(source())
+    model.add(model.gen.p_mw.iloc[0] <= 50, name="cap")
+    model.minimize(model.cost + 10 * model.losses_mw)
+    net = al.solve(model, max_rounds=1).to_pandapower()
+    assert net.res_ext_grid["p_mw"].item() == pytest.approx(50, abs=1e-4)
+    with pytest.raises(al.CaseError, match="the model's objective, the model's constraint 'cap'"):
+        al.solve(net)
+
+
+def test_the_net_of_one_network_lacks_only_what_limits_its_own_point():
+    model = al.Model({"free": CASE9, "droop": CASE9})
+    added = model.variable("added", 0, 20)
+    model.add(added <= 10)
+    model["free"].inject(5, p_mw=added)
+    model["droop"].inject(5, q_mvar=100 * (1 - model["droop"].bus.vm2_pu[5]))
+    result = al.solve(model, max_rounds=1)
+    assert al.load_case(result["free"].to_pandapower()).bus["PD"].sum() == pytest.approx(315 - 10)
+    with pytest.raises(al.CaseError, match="injections that vary"):
+        al.load_case(result["droop"].to_pandapower())
+
+
+def test_without_a_point_the_net_lacks_the_injections():
+    model = al.Model(CASE9)
+    model.inject(5, p_mw=-2000)
+    with pytest.raises(al.CaseError, match="the model's injections"):
+        al.load_case(al.solve(model, max_rounds=1).to_pandapower())
