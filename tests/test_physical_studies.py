@@ -249,8 +249,8 @@ MISTAKES = {
     "the case's differ": lambda: periods(al.load_case(feeder()).scale_loads(2), pd.DataFrame([[1, 2]])),
     "storage 0: min_e_mwh to max_e_mwh": lambda: periods(feeder(max_e_mwh=np.nan), DAY),
     "storage 0: soc_percent gives 1.2 MWh": lambda: periods(feeder(max_e_mwh=1, soc_percent=120), DAY),
-    "moves 4 MWh, but it has 0.5 MWh to give": lambda: fixed_storage(-1, 50),
-    "moves 2 MWh, but it has 1 MWh to fill": lambda: fixed_storage(0.5, np.nan),
+    "0.5 MWh below min_e_mwh in period 0": lambda: fixed_storage(-1, 50),
+    "0.5 MWh above max_e_mwh in period 2": lambda: fixed_storage(0.5, np.nan),
     "initial_mwh is 2": lambda: Storage(5, energy_mwh=1, power_mw=1, efficiency=1, initial_mwh=2),
 }
 

@@ -15,7 +15,7 @@ from acopf_lasserre.modelling.statement import Statement, Structure
 from acopf_lasserre.models.common import as_list, check_amount, limit_change
 from acopf_lasserre.models.period_cases import LoadFactors, PeriodSource, period_cases
 from acopf_lasserre.models.profiles import Profiles
-from acopf_lasserre.models.storage import Storage, add_battery, add_net_storage, check_fixed_storage
+from acopf_lasserre.models.storage import Storage, add_battery, add_net_storage
 
 
 @progress.shown_in_notebook()
@@ -32,6 +32,7 @@ def periods(
 
     A net's controllable storage k keeps the variable "energy_mwh[storage k]" between `min_e_mwh` and
     `max_e_mwh`. It is lossless, and begins and ends at `soc_percent`, or at a free level if that is blank.
+    One that is not controllable follows its `p_mw` from that level, and must stay within the same limits.
 
     Args:
         case: Anything that `load_case` takes, or a list of such cases with one for each period.
@@ -54,7 +55,6 @@ def periods(
     if not (isinstance(hours, Real) and 0 < hours < math.inf):
         raise ValueError(f"hours must be a positive number, such as 0.25, not {reprlib.repr(hours)}")
     cases, labels = period_cases(case, load_factors, profiles)
-    check_fixed_storage(cases, hours, has_profile=("storage", "p_mw") in (profiles or {}))
     named = {str(period): own for period, own in enumerate(cases)}
     structure = Structure(labels=dict(zip(named, labels, strict=False)), periods=True)
     model = Model(Statement(named, structure=structure, hours=float(hours)))

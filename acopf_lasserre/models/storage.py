@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from acopf_lasserre.errors import CaseError, warn
+from acopf_lasserre.errors import CaseError
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.in_service import in_service
 from acopf_lasserre.grid.tables import has_labels, is_connected
@@ -18,6 +18,8 @@ from acopf_lasserre.modelling.expression import Expression
 from acopf_lasserre.modelling.model import Model
 from acopf_lasserre.modelling.names import label_text
 from acopf_lasserre.models.common import check_amount
+
+_SCHEDULE_TOLERANCE = 1e-6  # of the capacity, so that a solved schedule can be replayed
 
 
 @dataclass(frozen=True)
@@ -72,43 +74,41 @@ def add_battery(model: Model, battery: Storage, number: int, hours: float) -> No
 
 
 def add_net_storage(model: Model, cases: Sequence[Case], hours: float) -> None:
-    """A net's controllable storage units are generators of its case, and lose nothing.
+    """A net's storage units lose nothing. Those that are controllable are generators of its case.
 
     A unit keeps its energy through a period in which it is out of service.
     """
     running = [_dispatched_storage(case) for case in cases]
-    for label in dict.fromkeys(chain.from_iterable(running)):
+    fixed = [_fixed_powers(case) for case in cases]
+    dispatched = dict.fromkeys(chain.from_iterable(running))
+    for label in dispatched:
         gains = [
-            -hours * model[period].gen.p_mw[label] if label in labels else 0
-            for period, labels in zip(model.networks, running, strict=True)
+            hours * (-model[period].gen.p_mw[label] if label in labels else powers.get(label[1], 0))
+            for period, labels, powers in zip(model.networks, running, fixed, strict=True)
         ]
         ranges = [_range_in_net(case, label[1]) for case in cases]
         _keep_energy(model, label_text(label), gains, ranges, _initial_in_net(cases[0], label[1]))
+    for index in dict.fromkeys(chain.from_iterable(fixed)):
+        schedule = {period: hours * powers[index] for period, powers in enumerate(fixed) if index in powers}
+        if ("storage", index) not in dispatched and any(schedule.values()):
+            _check_schedule(cases, index, schedule)
 
 
-def check_fixed_storage(cases: Sequence[Case], hours: float, *, has_profile: bool) -> None:
-    """A unit that is not controllable needs the energy or the room for its power.
-
-    A power that varies, or has a profile, is the user's schedule. It may be a stretch of a longer one,
-    which `soc_percent` does not describe, so it runs as given, with a warning if no level can make it fit.
-    """
-    powers = pd.DataFrame([_fixed_powers(case) for case in cases]).fillna(0.0)
-    for index, power in powers.loc[:, powers.any()].items():
-        case = cases[int(np.flatnonzero(power)[0])]
-        least, most = _range_in_net(case, index)
-        moved = float(np.ptp(np.cumsum([0, *power]))) * hours
-        if has_profile or power.nunique() > 1:
-            if _exceeds(moved, most - least):
-                swing = f"swings by {moved:g} MWh, though it holds only {most - least:g} MWh"
-                warn(case.name, f"storage {index}: its p_mw is taken as given, and {swing}")
-            continue
-        initial = _initial_in_net(case, index)
-        lowest_start, highest_start = (least, most) if initial is None else (initial, initial)
-        room, verb = (most - lowest_start, "fill") if power[0] > 0 else (highest_start - least, "give")
-        if _exceeds(moved, room):
+def _check_schedule(cases: Sequence[Case], index: int, gains: dict[int, float]) -> None:
+    """Follow the range of energies that a unit can hold, as it gains these MWh by period."""
+    first = cases[min(gains)]
+    initial = _initial_in_net(first, index)
+    lowest, highest = _range_in_net(first, index) if initial is None else (initial, initial)
+    for period, gain in gains.items():
+        least, most = _range_in_net(cases[period], index)
+        lowest = max(lowest + gain, least)
+        highest = min(highest + gain, most)
+        if lowest - highest > _SCHEDULE_TOLERANCE * abs(most):
+            breach = "above max_e_mwh" if lowest > most else "below min_e_mwh"
             raise CaseError(
-                f"{case.name}: storage {index}: its fixed p_mw moves {moved:g} MWh, but it has "
-                f"{room:g} MWh to {verb}; make it controllable, or change p_mw"
+                f"{cases[period].name}: storage {index}: its fixed p_mw takes it {lowest - highest:g} MWh "
+                f"{breach} in period {period}; change p_mw or soc_percent, make it controllable, "
+                "or leave max_e_mwh blank for a unit without energy limits"
             )
 
 

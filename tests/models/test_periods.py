@@ -159,14 +159,47 @@ def test_a_battery_moves_its_energy_over_the_hours():
     assert result.by_network["injected_mw"].tolist() == pytest.approx([18, -20 / 0.9], abs=1e-3)
 
 
-def test_storage_on_a_schedule_runs_as_given(feeder):
+def on_schedule(feeder, p_mw, most_mwh=(0.2, 0.2, 0.2), **cells):
     net = copy.deepcopy(feeder)
-    net.storage[["controllable", "soc_percent"]] = False, 0.0
-    schedule = table({0: [-0.4, 0.7, 0.0]})
-    first = periods(net, profiles={("storage", "p_mw"): schedule}, hours=0.25)[0].case
-    assert first.bus["PD"][2] == pytest.approx(3 - 0.4)
-    with pytest.warns(al.CaseWarning, match="swings by 0.7 MWh, though it holds only 0.2 MWh"):
-        periods(net, profiles={("storage", "p_mw"): schedule})
+    net.storage = net.storage.assign(controllable=False, **cells)
+    profiles = {("storage", "p_mw"): table({0: p_mw})}
+    if "max_e_mwh" not in cells:
+        profiles["storage", "max_e_mwh"] = table({0: most_mwh})
+    return periods(net, profiles=profiles, hours=0.25)
+
+
+@pytest.mark.parametrize(
+    ("p_mw", "cells"),
+    [
+        ([-0.4, 0.7, 0.1], {}),  # from 0.1 MWh to 0, 0.175 and 0.2
+        ([-0.7, 0.8, 0.0], {"soc_percent": np.nan}),  # from 0.175 MWh
+        ([-2.0, -2.0, 0.0], {"max_e_mwh": np.nan}),
+    ],
+)
+def test_storage_follows_a_schedule_that_fits(feeder, p_mw, cells):
+    assert on_schedule(feeder, p_mw, **cells)[0].case.bus["PD"][2] == pytest.approx(3 + p_mw[0])
+
+
+@pytest.mark.parametrize(
+    ("p_mw", "cells", "breach"),
+    [
+        ([-0.4, 0.7, 0.0], {"soc_percent": 0.0}, "0.1 MWh below min_e_mwh in period 0"),
+        ([0.2, 0.4, -0.8], {}, "0.05 MWh above max_e_mwh in period 1"),
+        ([-0.4, 0.7, 0.3], {"soc_percent": np.nan}, "0.05 MWh above max_e_mwh in period 2"),
+        ([0.2, 0.0, 0.0], {"most_mwh": [0.2, 0.2, 0.1]}, "0.05 MWh above max_e_mwh in period 2"),
+    ],
+)
+def test_a_schedule_that_makes_or_loses_energy_is_refused(feeder, p_mw, cells, breach):
+    with pytest.raises(al.CaseError, match=f"storage 0: its fixed p_mw takes it {breach}"):
+        on_schedule(feeder, p_mw, **cells)
+
+
+def test_storage_wins_back_what_it_gives_while_it_is_not_controllable(feeder):
+    held = copy.deepcopy(feeder)
+    held.storage = held.storage.assign(controllable=False, p_mw=-0.3)
+    result = al.solve(periods([held, feeder], hours=0.25), max_rounds=1)
+    assert result[0].variables["energy_mwh[storage 0]"] == pytest.approx(0.1 - 0.3 / 4, abs=1e-6)
+    assert result[1].gen["p_mw"]["storage", 0] == pytest.approx(-0.3, abs=1e-5)
 
 
 LOADS = DAY["load", "p_mw"]
