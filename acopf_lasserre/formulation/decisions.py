@@ -11,10 +11,12 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
+from acopf_lasserre.certificate.decisions import propagated
 from acopf_lasserre.formulation.problem import problem_of
 from acopf_lasserre.formulation.radial.arcs import Arcs, Orientations, radial_switches
 from acopf_lasserre.formulation.radial.branch_flow import branch_flow_problem, has_branch_flows
@@ -65,6 +67,11 @@ class Decisions:
         self.curved_rows = [row for row in rows if not linear[row]]
         self.switch_rules = SwitchRules(network, self.of_integer)
         self.unit_order = UnitOrder(network, self.of_integer)
+
+    @cached_property
+    def root(self) -> Domain:
+        """What the constraints on the decisions leave of the whole domain."""
+        return propagated(self.domain, self)[0]
 
     def constraints_on(self, domain: Domain) -> Iterable[DecisionConstraint]:
         return chain.from_iterable(family(self, domain) for family in DECISION_CONSTRAINTS)

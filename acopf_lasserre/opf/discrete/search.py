@@ -96,8 +96,7 @@ class DecisionSearch:
             self._root.run(None)
             self._offer(self._root)
         if self._integers and is_advised:
-            domain, _ = propagated(self._decisions.domain, self._decisions)
-            self._try(self._nearest(domain, values, self._integers), None)
+            self._try(self._nearest(self._decisions.root, values, self._integers), None)
 
     def _try(self, setting: Domain | None, iterate: Iterate | None) -> None:
         if setting is not None and setting not in self._points and not self.is_pruned(setting):
@@ -132,7 +131,7 @@ class DecisionSearch:
 
     def _settings_near(self, point: OperatingPoint) -> Iterator[Domain]:
         """Each exchange, with whatever else the constraints then force to change."""
-        root, _ = propagated(self._decisions.domain, self._decisions)
+        root = self._decisions.root
         values = self._values_at(point)
         for change in self._guide.exchanges(values, point):
             if all(root.lower[k] <= value <= root.upper[k] for k, value in change.items()):
