@@ -13,7 +13,7 @@ from pydantic import Discriminator, StrictBool, Tag
 from acopf_lasserre.certificate.decisions import DecisionTree
 from acopf_lasserre.certificate.deductions import Tree
 from acopf_lasserre.certificate.json_types import ComplexArray, FloatArray, Number, array_document
-from acopf_lasserre.certificate.proof import Part, Proof
+from acopf_lasserre.certificate.proof import OPTIONAL, Proof
 from acopf_lasserre.certificate.shapes import ANY_LENGTH, check_proof, check_shape
 from acopf_lasserre.certificate.sums import SumOfBounds, kind_of_mixed_proof
 from acopf_lasserre.errors import CertificateError
@@ -86,10 +86,8 @@ def _is_gzip(path: str | os.PathLike[str]) -> bool:
 
 def _document(value: Any) -> Any:
     if is_dataclass(value):
-        names = [field.name for field in fields(value)]
-        if isinstance(value, Part) and not value.cones:  # as most parts have none
-            names = [name for name in names if name not in ("cones", "cone_roots")]
-        return {name: _document(getattr(value, name)) for name in names}
+        entries = ((field, _document(getattr(value, field.name))) for field in fields(value))
+        return {field.name: entry for field, entry in entries if entry or field.metadata != OPTIONAL}
     if isinstance(value, np.ndarray):
         return array_document(value)
     if isinstance(value, tuple):

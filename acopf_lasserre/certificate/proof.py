@@ -5,11 +5,12 @@ coordinates of one chart, which are numbered after them. `polynomial.letters` sa
 monomial is spelt.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from acopf_lasserre.certificate.json_types import ComplexArray, FloatArray, IntArray, Integer, Many
 
 UNIT_FACTOR = -1  # the number of the factor that is the constant 1
+OPTIONAL = {"optional": True}  # marks a field that is not written while it is empty
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,8 @@ class Part:
     equations: Many[str]
     monomials: IntArray
     coefficients: ComplexArray
-    cones: Many[str] = ()
-    cone_roots: ComplexArray | None = None
+    cones: Many[str] = field(default=(), metadata=OPTIONAL)
+    cone_roots: ComplexArray | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True, eq=False)
