@@ -5,6 +5,8 @@ A net's element is named by its kind and index, as "line 0". Any other goes by i
 row position from 0.
 """
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from acopf_lasserre.grid.case import Case
@@ -38,6 +40,12 @@ def with_name(text: str, name: str) -> str:
     """A name that is a mere number would only be mistaken for the label."""
     name = " ".join(name.split())
     return f"{text} {name!r}" if name and not name.isdigit() else text
+
+
+def listed(names: Sequence[object], most: int = 10) -> str:
+    """Such as "4, 5 and 7 more"."""
+    shown = ", ".join(map(str, names[:most]))
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
 def element_row(case: Case, table: str, index: int) -> pd.Series:

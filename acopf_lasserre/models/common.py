@@ -8,9 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from acopf_lasserre.grid.element_names import listed
 from acopf_lasserre.modelling.model import Model
-
-_SHOWN_BUSES = 10
 
 
 def check_amount(value: object, name: str) -> None:
@@ -29,8 +28,7 @@ def as_list(given: Any, name: str) -> list[Any]:
 def buses_in_words(numbers: Sequence[int]) -> str:
     """Such as "bus 4" or "buses 4, 5"."""
     noun = "bus" if len(numbers) == 1 else "buses"
-    more = f" and {len(numbers) - _SHOWN_BUSES} more" if len(numbers) > _SHOWN_BUSES else ""
-    return f"{noun} {', '.join(map(str, numbers[:_SHOWN_BUSES]))}{more}"
+    return f"{noun} {listed(numbers)}"
 
 
 def limit_change(model: Model, change: pd.Series, most: float, stem: str, network: str) -> None:

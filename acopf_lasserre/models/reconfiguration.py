@@ -10,7 +10,7 @@ from acopf_lasserre.formats.load import CaseSource, load_case
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import BusType
 from acopf_lasserre.grid.controls import is_free
-from acopf_lasserre.grid.element_names import element_name
+from acopf_lasserre.grid.element_names import element_name, listed
 from acopf_lasserre.grid.in_service import InService, in_service
 from acopf_lasserre.grid.positions import stepped_in
 from acopf_lasserre.grid.switches import Topology
@@ -20,7 +20,6 @@ from acopf_lasserre.modelling.statuses import rows_labelled
 from acopf_lasserre.models.common import buses_in_words
 
 _SOURCE = -1  # a node that joins the references
-_SHOWN_BRANCHES = 10
 
 
 def reconfiguration(case: CaseSource, branches: Any = None) -> Model:
@@ -50,9 +49,8 @@ def reconfiguration(case: CaseSource, branches: Any = None) -> Model:
         case = with_whole_ends(case, set(labels))
         if stranded := unsupplied_buses(case):
             raise _unreachable(case, stranded)
-    model = Model(
-        Statement({ONLY_NETWORK: case}, statuses={ONLY_NETWORK: Statuses(topology=Topology.RADIAL)})
-    )
+    radial = Statuses(topology=Topology.RADIAL)
+    model = Model(Statement({ONLY_NETWORK: case}, statuses={ONLY_NETWORK: radial}))
     model.switch(labels)
     _check_can_be_radial(case, rows_labelled(case, "branch", labels))
     model.minimize(model.losses_mw)
@@ -101,9 +99,7 @@ def _check_can_be_radial(case: Case, rows: list[int]) -> None:
         references = sorted(numbers.item(max(start, end)) for start, end, row in loop if row == _SOURCE)
         fault = f"join the reference {buses_in_words(references)}" if references else "form a loop"
         names = [element_name(case, "branch", row) for *_, row in loop if row != _SOURCE]
-        more = f" and {len(names) - _SHOWN_BRANCHES} more" if len(names) > _SHOWN_BRANCHES else ""
-        shown = ", ".join(names[:_SHOWN_BRANCHES]) + more
-        raise CaseError(f"{case.name} cannot be radial: branches that may not open {fault}: {shown}")
+        raise CaseError(f"{case.name} cannot be radial: branches that may not open {fault}: {listed(names)}")
 
 
 def _unreachable(case: Case, buses: list[int]) -> CaseError:

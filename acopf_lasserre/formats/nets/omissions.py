@@ -6,6 +6,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from acopf_lasserre.formats.nets.checks import flag
+from acopf_lasserre.grid.element_names import listed
 
 _SHOWN = 5  # indices in one message
 _INJECTIONS = ("load", "motor", "ward", "xward", "storage", "sgen", "gen")
@@ -17,7 +18,7 @@ def omissions(net: pandapowerNet, supplied: pd.Index) -> Iterator[str]:
     for element, is_affected, cause in kinds:
         indices = net[element].index[is_affected & net[element]["in_service"].astype(bool)]
         if len(indices):
-            yield f"{element} {_listed(indices)}: {cause}"
+            yield f"{element} {listed(indices.tolist(), _SHOWN)}: {cause}"
 
 
 _Kind = tuple[str, pd.Series, str]  # the element, its affected rows, and the cause
@@ -53,8 +54,3 @@ def _idle_costs(net: pandapowerNet) -> Iterator[_Kind]:
         for costs in (net.poly_cost, net.pwl_cost):
             is_priced = table.index.isin(costs["element"][costs["et"] == element])
             yield element, is_fixed & is_priced, "not controllable, so the cost is left out"
-
-
-def _listed(indices: pd.Index) -> str:
-    shown = ", ".join(map(str, indices[:_SHOWN]))
-    return f"{shown} and {len(indices) - _SHOWN} more" if len(indices) > _SHOWN else shown
