@@ -104,9 +104,8 @@ class EvenSteps(Stepped):
         setting, present = self.setting_at(position), as_decimal(self._setting_in(self.cells))
         if self.control == "TAP":
             return Ratio(float(setting / present), 0.0)
-        return (
-            Ratio(1.0, float(setting - present)) if self.control == "SHIFT" else 1j * float(setting - present)
-        )
+        change = float(setting - present)
+        return Ratio(1.0, change) if self.control == "SHIFT" else 1j * change
 
     def cells_at(self, position: float) -> Cells:
         return {self.control: float(self.setting_at(position)) if math.isfinite(position) else math.nan}

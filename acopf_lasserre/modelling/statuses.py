@@ -76,9 +76,9 @@ def check_statuses(statement: Statement, network: str) -> None:
 
 def is_part(case: Case, rows: TableView) -> Bools:
     """A net has no status for one winding of a trafo3w, or for the source or the branch of an xward."""
-    kinds = (
-        rows.table.index[rows.row].get_level_values(0) if case.source_net is not None else [""] * len(rows)
-    )
+    if case.source_net is None:
+        return np.zeros(len(rows), np.bool_)
+    kinds = rows.table.index[rows.row].get_level_values(0)
     return np.array([str(kind).startswith(("trafo3w", "xward")) for kind in kinds], np.bool_)
 
 

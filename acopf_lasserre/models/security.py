@@ -113,9 +113,8 @@ def _redispatch_limits(case: Case, given: Any, references: list[int]) -> Floats:
         return np.full(len(case.gen), float(given))
     most_mw = np.full(len(case.gen), np.nan)
     labels = [label for label, _ in given.items()]
-    for row, (label, limit) in zip(
-        rows_named(case, "gen", labels, "redispatch_mw"), given.items(), strict=True
-    ):
+    rows = rows_named(case, "gen", labels, "redispatch_mw")
+    for row, (label, limit) in zip(rows, given.items(), strict=True):
         if not pd.isna(limit) and limit != np.inf:
             check_amount(limit, f"redispatch_mw of generator {label!r}")
         most_mw[row] = np.nan if pd.isna(limit) else limit

@@ -76,9 +76,8 @@ def commitment(
         raise ValueError(
             f"{cases[0].name} has no unit to commit: name the generators that can be off in `units`"
         )
-    up, down = (
-        _times(given, name, cases, labels) for name, given in (("min_up", min_up), ("min_down", min_down))
-    )
+    up = _times(min_up, "min_up", cases, labels)
+    down = _times(min_down, "min_down", cases, labels)
 
     on = [_committed(model, period, labels) for period in model.networks]
     schedules = {label: _Schedule(model, cases, label, [own[label] for own in on]) for label in labels}

@@ -13,7 +13,7 @@ from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift
 
-_LEAST_DOUBT = 1e-12  # a value that only looks whole may still switch a big M
+LEAST_DOUBT = 1e-12  # a value that only looks whole may still switch a big M
 _NO_OVERLAP = 1e-7  # of a factor's range
 
 Change = dict[int, int]  # new values, by decision
@@ -44,7 +44,7 @@ class Adviser:
         means, variances = dispatch_moments(iterate, self.decisions, positions.tolist())
         values = means / steps
         fractions = values % 1
-        return Relaxed(values, 4 * (fractions * (1 - fractions) + variances / steps**2) + _LEAST_DOUBT)
+        return Relaxed(values, 4 * (fractions * (1 - fractions) + variances / steps**2) + LEAST_DOUBT)
 
     def prerequisites(self, problem: Problem) -> list[int]:
         """Other advisers' decisions that must be made before a split of its own can raise a bound."""

@@ -19,13 +19,12 @@ from acopf_lasserre.formulation.decisions import Decisions
 from acopf_lasserre.formulation.step_voltages import Scaled, Transformed
 from acopf_lasserre.grid.network import Network, OperatingPoint
 from acopf_lasserre.grid.steps import SteppedRatio, SteppedShunt, Steps
-from acopf_lasserre.opf.discrete.adviser import Adviser, Change
+from acopf_lasserre.opf.discrete.adviser import LEAST_DOUBT, Adviser, Change
 from acopf_lasserre.polynomial.letters import conjugate_letter, plain_letter
 from acopf_lasserre.polynomial.problem import Problem
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift
 
-_LEAST_DOUBT = 1e-12
 _LEAST_MERIT = 1e-7  # of the bound; less is the solver's error
 
 
@@ -84,7 +83,7 @@ class StepAdviser(Adviser):
     def relaxed(self, iterate: Iterate) -> Relaxed:
         """Where a model uses a position, its variable may disagree with τ, which counts as doubt."""
         stated, stated_doubts = super().relaxed(iterate)
-        values, doubts = stated.copy(), np.full(len(stated), _LEAST_DOUBT)
+        values, doubts = stated.copy(), np.full(len(stated), LEAST_DOUBT)
         if isinstance(problem := iterate.problem, OpfProblem):
             for scaled in problem.steps.scaled:
                 for control, (steps, variance) in _positions(scaled, iterate).items():

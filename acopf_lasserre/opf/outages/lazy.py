@@ -213,7 +213,7 @@ class LazyOutages:
 
     def _outcome(self, reason: StopReason) -> Outcome:
         best, proving, statement = self._best, self._proving, self._whole.statement
-        known = dict.fromkeys(statement.cases, False) if best else self._fatal.fatal if self._fatal else {}
+        surveyed = self._fatal.fatal if self._fatal else {}
         return replace(
             proving,
             statement=statement,
@@ -223,5 +223,5 @@ class LazyOutages:
             proof=SumOfBounds(proving.summands) if proving.proof else None,
             explanation=proving.explanation if best else "",
             check_seconds=self._check_seconds,
-            fatal=known,
+            fatal=dict.fromkeys(statement.cases, False) if best else surveyed,
         )
