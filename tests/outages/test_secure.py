@@ -209,7 +209,7 @@ def test_a_fatal_outage_is_named_proved_and_saved(tmp_path):
     result = al.solve(model)
     result.save(tmp_path / "result.json")
     assert result.status == "infeasible"
-    assert "'gen outage 0'" in result.explanation
+    assert not result.explanation and "gen outage 0: gen 0 (bus 1)" in result._repr_html_()
     for table in (result.by_network, al.load_result(tmp_path / "result.json").by_network):
         assert table["fatal"].tolist() == [False, False, True, False]
     assert verified(tmp_path / "result.json", certificate_of(result, tmp_path), tmp_path).infeasible

@@ -1,6 +1,7 @@
 """Which outages are fatal alone: those with which the base case has no feasible point."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from acopf_lasserre import progress
@@ -75,7 +76,7 @@ class FatalOutages:
             statement=self._statement,
             stop_reason=StopReason.INFEASIBLE,
             proof=SumOfBounds(tuple(summand for outcome in outcomes for summand in outcome.summands)),
-            explanation=f"{self._in_words(outcomes[0])} {outcomes[0].explanation}".strip(),
+            explanation=" ".join([*self._sentences(outcomes[0]), outcomes[0].explanation]).strip(),
             check_seconds=sum(outcome.check_seconds for outcome in outcomes),
             fatal=self.fatal,
         )
@@ -109,16 +110,16 @@ class FatalOutages:
             self.record = self.record or record
             self.note_refuted(networks, run.outcome)
 
-    def _in_words(self, refuted: Outcome) -> str:
-        base = self._statement.structure.base
+    def _sentences(self, refuted: Outcome) -> Iterator[str]:
+        """What the list of fatal outages, which the answer has, leaves unsaid."""
         fatal = [name for name in self._statement.cases if self.fatal.get(name)]
         unsettled = [name for name in self._statement.cases if name not in self.fatal]
-        if fatal == [base]:
-            return "The base case is infeasible without any outage."
-        if fatal:
-            words = f"Fatal alone: {networks_in_words(fatal)}."
-        else:
-            words = f"No point is feasible in {networks_in_words(refuted.statement.networks)} together."
+        if fatal == [self._statement.structure.base]:
+            yield "The base case is infeasible without any outage."
+            return
+        if not fatal:
+            yield f"No point is feasible in {networks_in_words(refuted.statement.networks)} together."
         if unsettled:
-            return f"{words} It is open whether there are fatal ones among {networks_in_words(unsettled)}."
-        return words if fatal else f"{words} No outage is fatal alone."
+            yield f"It is open whether there are fatal ones among {networks_in_words(unsettled)}."
+        elif not fatal:
+            yield "No outage is fatal alone."
