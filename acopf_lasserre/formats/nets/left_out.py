@@ -1,4 +1,4 @@
-"""What a net lacks of the case that it was made from.
+"""What a net lacks of the case or the model that it was made from.
 
 The net keeps a table of it, which is saved with the net. Such a net serves for power flows and
 as a point, but is refused as a problem.
@@ -11,6 +11,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from acopf_lasserre.errors import CaseError
+from acopf_lasserre.formats.nets.extra_columns import has_mixed_windings
 from acopf_lasserre.grid.case import Case
 from acopf_lasserre.grid.columns import ADMITTANCE_EXTENSIONS, CostModel
 from acopf_lasserre.grid.in_service import InService, in_service
@@ -25,28 +26,36 @@ _COUPLINGS = {
 
 
 def record_left_out(net: pandapowerNet, features: Iterable[str]) -> None:
-    if distinct := list(dict.fromkeys(features)):
+    if distinct := list(dict.fromkeys([*_recorded(net), *features])):
         net[_TABLE] = pd.DataFrame({"feature": distinct}, dtype=object)
 
 
 def refuse_left_out(net: pandapowerNet, name: str) -> None:
-    record = net.get(_TABLE)
-    if isinstance(record, pd.DataFrame) and "feature" in record and len(record):
-        features = ", ".join(map(str, record["feature"]))
+    if features := ", ".join(_recorded(net)):
         raise CaseError(
-            f"{name}: this net lacks a part of the case that it was made from: {features:.500}. "
-            f'Solve the case itself, or accept the net as it is with: del net["{_TABLE}"]'
+            f"{name}: this net lacks a part of the problem that it was made from: {features:.500}. "
+            f'Solve the case or the model itself, or accept the net as it is with: del net["{_TABLE}"]'
         )
 
 
-def left_out_of_copy(case: Case) -> list[str]:
+def _recorded(net: pandapowerNet) -> list[str]:
+    record = net.get(_TABLE)
+    is_record = isinstance(record, pd.DataFrame) and "feature" in record
+    return list(map(str, record["feature"])) if is_record else []
+
+
+def left_out_of_copy(case: Case) -> Iterator[str]:
     """What a case can have beside the tables that its source net gives."""
-    return ["reserves"] if case.reserves else []
+    if case.reserves:
+        yield "reserves"
+    if has_mixed_windings(case.branch):
+        yield "ratings of both current and apparent power on one trafo3w"
 
 
 def left_out_of_built(net: pandapowerNet, case: Case, network: Network) -> Iterator[str]:
     live = in_service(case)
-    yield from left_out_of_copy(case)
+    if case.reserves:
+        yield "reserves"
     if len(live.user_constraints):
         yield "user constraints"
     yield from (_COUPLINGS[key.family] for key in network.couplings.keys if key.family in _COUPLINGS)

@@ -9,6 +9,7 @@ import pytest
 
 import acopf_lasserre as al
 from acopf_lasserre.opf.read_point import state_of
+from tests.nets import empty_net, net9
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 DATA = Path(__file__).parents[2] / "data"
@@ -52,6 +53,43 @@ def test_a_line_that_is_added_has_no_such_limits_and_bad_cells_are_refused():
         al.load_case(net)
 
 
+@pytest.fixture(scope="module")
+def every_branch():
+    net = net9()
+    low = pp.create_buses(net, 4, [20, 10, 20, 345], min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_transformer3w(net, 4, low[0], low[1], "63/25/38 MVA 110/20/10 kV", max_loading_percent=100)
+    pp.create_transformer(net, 4, low[2], "25 MVA 110/20 kV", max_loading_percent=100)
+    pp.create_switch(net, 4, low[3], "b", z_ohm=1)
+    pp.create_impedance(net, 3, 5, 0.01, 0.1, sn_mva=100)
+    pp.create_xward(net, 6, 1, 1, 0, 0, 1, 10, 1)
+    return al.load_case(net)
+
+
+def test_a_copy_of_the_source_net_has_the_changed_flow_limit(every_branch, tmp_path):
+    pp.to_json(every_branch.with_flow_limit("apparent").to_pandapower(), str(tmp_path / "net.json"))
+    apparent = al.load_case(tmp_path / "net.json")
+    assert apparent.branch.index.equals(every_branch.branch.index)
+    assert not apparent.branch["RATE_IS_CURRENT"].any()
+    assert al.load_case(apparent.with_flow_limit("current").to_pandapower()).branch["RATE_IS_CURRENT"].all()
+    assert "flow_limit" not in every_branch.source_net.line
+
+
+def test_an_unchanged_copy_gains_no_column():
+    net = empty_net()
+    pp.create_ext_grid(net, pp.create_bus(net, 20))
+    assert pp.to_json(al.load_case(net).to_pandapower()) == pp.to_json(net)
+    for q_mvar in (1.0, 2.0):
+        pp.create_shunt(net, 0, q_mvar, controllable=True)
+    assert al.load_case(net).to_pandapower().shunt.equals(net.shunt)
+
+
+def test_a_trafo3w_has_one_flow_limit(every_branch):
+    branch = every_branch.branch.copy()
+    branch.loc[("trafo3w_mv", 0), "RATE_IS_CURRENT"] = 0.0
+    with pytest.raises(al.CaseError, match="current and apparent power on one trafo3w"):
+        al.load_case(every_branch.replace(branch=branch).to_pandapower())
+
+
 LOSSY = {
     "reserves": DATA / "reserves.m",
     "user constraints": CASE9.replace(user_constraints=pd.DataFrame({"PG1": [1.0], "U": [0.5]})),
@@ -70,7 +108,7 @@ LOSSY = {
 @pytest.mark.parametrize("feature", LOSSY)
 def test_a_net_that_lacks_a_part_of_its_case_is_not_solved(feature):
     net = al.load_case(LOSSY[feature]).to_pandapower()
-    with pytest.raises(al.CaseError, match=f"{feature}.*Solve the case itself"):
+    with pytest.raises(al.CaseError, match=f"{feature}.*Solve the case or the model itself"):
         al.solve(net)
 
 
@@ -84,3 +122,33 @@ def test_such_a_net_serves_for_power_flows_and_as_a_point(tmp_path):
             use()
     del net["left_out"]
     assert al.load_case(net).user_constraints.empty
+
+
+@pytest.mark.parametrize("source", [lambda: CASE9, net9])
+def test_the_net_of_a_model_names_what_it_lacks(source):
+    model = al.Model(source())
+    model.add(model.gen.p_mw.iloc[0] <= 50, name="cap")
+    model.minimize(model.cost + 10 * model.losses_mw)
+    net = al.solve(model, max_rounds=1).to_pandapower()
+    assert net.res_ext_grid["p_mw"].item() == pytest.approx(50, abs=1e-4)
+    with pytest.raises(al.CaseError, match="the model's objective, the model's constraint 'cap'"):
+        al.solve(net)
+
+
+def test_the_net_of_one_network_lacks_only_what_limits_its_own_point():
+    model = al.Model({"free": CASE9, "droop": CASE9})
+    added = model.variable("added", 0, 20)
+    model.add(added <= 10)
+    model["free"].inject(5, p_mw=added)
+    model["droop"].inject(5, q_mvar=100 * (1 - model["droop"].bus.vm2_pu[5]))
+    result = al.solve(model, max_rounds=1)
+    assert al.load_case(result["free"].to_pandapower()).bus["PD"].sum() == pytest.approx(315 - 10)
+    with pytest.raises(al.CaseError, match="injections that vary"):
+        al.load_case(result["droop"].to_pandapower())
+
+
+def test_without_a_point_the_net_lacks_the_injections():
+    model = al.Model(CASE9)
+    model.inject(5, p_mw=-2000)
+    with pytest.raises(al.CaseError, match="the model's injections"):
+        al.load_case(al.solve(model, max_rounds=1).to_pandapower())
