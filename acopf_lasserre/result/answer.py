@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import pandas as pd
 
 from acopf_lasserre.grid.element_names import element_name
 from acopf_lasserre.modelling.expression import qualified
 from acopf_lasserre.result.limits import ranked_limits
 from acopf_lasserre.result.margin import margin_lines, margin_variables
-from acopf_lasserre.result.naming import describe_limit
+from acopf_lasserre.result.naming import Description, describe_limit
 from acopf_lasserre.result.networks import limits_that_matter
 from acopf_lasserre.result.positions import position_lines
 from acopf_lasserre.result.result import Result
@@ -47,23 +49,35 @@ def answer_of(result: Result) -> list[Finding]:
     """It is read from the stated model and the point alone, so a reopened result gives the same."""
     findings = _of_outages(result)
     if result.objective is not None:
-        findings += [
-            Finding("margin", margin_lines(result), "injections"),
-            Finding("schedule", schedule_lines(result) if _spans_periods(result) else [], "gen"),
-            Finding("curtailed", _curtailed(result), "gen"),
-            Finding("open branches", _out_of_service(result, "branch"), "branch"),
-            Finding("newly closed", _newly_closed(result), "branch"),
-            Finding("units off", _out_of_service(result, "gen"), "gen"),
-            Finding("steps", _steps(result), "branch and result.bus"),
-        ]
-    is_study = result._model_point is not None or any(f.label == "curtailed" and f.lines for f in findings)
-    if result.objective is not None and is_study:
+        findings += _of_point(result)
+    return [finding for finding in findings if finding.lines]
+
+
+def gains_of(result: Result) -> pd.Series:
+    """The `mu` of the model's own constraints, with 0 for what is only the solver's noise."""
+    mu = result.constraints["mu"]
+    return mu.mask(mu.abs() <= _LEAST_MU * result._objective_size, 0.0)
+
+
+def _of_point(result: Result) -> list[Finding]:
+    """What is open or off comes before the schedule, which can be long."""
+    curtailed = _curtailed(result)
+    findings = [
+        Finding("margin", margin_lines(result), "injections"),
+        Finding("open branches", _out_of_service(result, "branch"), "branch"),
+        Finding("newly closed", _newly_closed(result), "branch"),
+        Finding("units off", _out_of_service(result, "gen"), "gen"),
+        Finding("schedule", schedule_lines(result) if _spans_periods(result) else [], "gen"),
+        Finding("curtailed", curtailed, "gen"),
+        Finding("steps", _steps(result), "branch and result.bus"),
+    ]
+    if result._model_point is not None or curtailed:
         findings += [
             Finding("variables", _variables(result), "variables"),
             Finding("binding", _binding_constraints(result), "constraints"),
             Finding("limited by", _exhausted_ranges(result) + _costly_limits(result), "binding"),
         ]
-    return [finding for finding in findings if finding.lines]
+    return findings
 
 
 def _spans_periods(result: Result) -> bool:
@@ -176,11 +190,9 @@ def _variables(result: Result) -> list[str]:
 def _binding_constraints(result: Result) -> list[str]:
     """The model's own inequalities that cost something, the dearest first."""
     constraints = result.constraints
-    mu = constraints["mu"][constraints["binding"] & (constraints["sense"] != "==")]
-    costly = mu[mu.isna() | (mu > _LEAST_MU * result._objective_size)]
-    return [
-        f"{name}, mu = {mu:.6g}" for name, mu in costly.sort_values(ascending=False, kind="stable").items()
-    ]
+    gains = gains_of(result)[constraints["binding"] & (constraints["sense"] != "==")]
+    costly = gains[gains.isna() | (gains > 0)].sort_values(ascending=False, kind="stable")
+    return [f"{name}, mu = {mu:.6g}" for name, mu in costly.items()]
 
 
 def _exhausted_ranges(result: Result) -> list[str]:
@@ -196,19 +208,21 @@ def _exhausted_ranges(result: Result) -> list[str]:
 
 def _costly_limits(result: Result) -> list[str]:
     """The cases' own limits, the dearest first."""
-    statement = result._point.statement
-    found: list[tuple[Any, ...]] = []
-    for name in result._names:
-        limits = ranked_limits(result, name).query("worth > 0")
-        found += [(name, *row) for row in limits[["worth", "element", "index", "limit"]].to_numpy()]
-    networks_of, values_of = defaultdict(set), defaultdict(set)
-    for name, _, *limit in sorted(found, key=lambda entry: -entry[1]):
-        description = describe_limit(statement.cases[name], *limit)
-        networks_of[description.words].add(name)
-        values_of[description.words].add(str(description))
-    # A limit that changes from one network to the next goes without its value.
-    texts = {words: next(iter(own)) if len(own) == 1 else words for words, own in values_of.items()}
-    in_order = {
-        texts[words]: [name for name in result._names if name in own] for words, own in networks_of.items()
-    }
-    return _with_networks(result, in_order)
+    by_words: dict[str, dict[str, str]] = defaultdict(dict)
+    for network, limit in _limits_by_worth(result):
+        by_words[limit.words].setdefault(network, str(limit))  # of a branch's two ends, the dearer
+    networks_of = {}
+    for words, by_network in by_words.items():
+        text, *others = set(by_network.values())
+        # A limit that changes from one network to the next goes without its value.
+        networks_of[words if others else text] = [name for name in result._names if name in by_network]
+    return _with_networks(result, networks_of)
+
+
+def _limits_by_worth(result: Result) -> Iterator[tuple[str, Description]]:
+    """Each limit that costs something, with its network."""
+    tables = [ranked_limits(result, name).assign(network=name) for name in result._names]
+    rows = [row for table in tables for row in table.to_dict("records") if row["worth"] > 0]
+    for row in sorted(rows, key=lambda row: -row["worth"]):
+        case = result._point.statement.cases[row["network"]]
+        yield row["network"], describe_limit(case, row["element"], row["index"], row["limit"])

@@ -26,10 +26,9 @@ _CARD = """<div class="card tex2jax_ignore mathjax_ignore">
 <table>
 {rows}
 </table>{overview}</div>"""
-_FACT = (
-    '<tr><th style="text-align: left">{label}</th>'
-    '<td style="text-align: left; white-space: pre-line">{text}</td></tr>'
-)
+_FACT = '<tr><th style="text-align: left">{label}</th><td style="text-align: left">{lines}</td></tr>'
+_LINE = '<div style="padding-left: 1em; text-indent: -1em">{}</div>'  # a wrapped line stays one item
+_CELL = '<td style="white-space: nowrap">'  # a number or a date would break at its minus sign
 _BUS_LIST_WIDTH = 48
 WORDED_COLUMNS = ("step", "new blocks at buses")
 
@@ -38,7 +37,8 @@ def result_html(result: Result) -> str:
     """The verdict, a study's answer, the figures, the networks and the rounds."""
     rows = []
     for label, text in facts_of(result).items():
-        rows.append(_FACT.format(label=escape(label), text=escape(text)))
+        lines = "".join(_LINE.format(escape(line)) for line in text.split("\n"))
+        rows.append(_FACT.format(label=escape(label), lines=lines))
     card = _CARD.format(
         name=escape(name_of(result)),
         status=result.status,
@@ -51,7 +51,11 @@ def result_html(result: Result) -> str:
 
 def _overview_html(result: Result) -> str:
     table, rest = brief_overview(result)
-    return table.to_html(index=False, border=0) + (f"<p>{rest}</p>" if rest else "")
+    return _table_html(table) + (f"<p>{rest}</p>" if rest else "")
+
+
+def _table_html(table: pd.DataFrame) -> str:
+    return table.to_html(index=False, border=0).replace("<td>", _CELL)
 
 
 def rounds_table(records: Sequence[RoundRecord], objective: Objective) -> pd.DataFrame:
@@ -60,9 +64,7 @@ def rounds_table(records: Sequence[RoundRecord], objective: Objective) -> pd.Dat
 
 
 def _rounds_html(records: Sequence[RoundRecord], objective: Objective) -> str:
-    if not records:
-        return ""
-    return rounds_table(records, objective).to_html(index=False, border=0)
+    return _table_html(rounds_table(records, objective)) if records else ""
 
 
 def notebook_progress(objective: Objective = COST) -> Callable[[RoundRecord], None] | None:

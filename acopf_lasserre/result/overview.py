@@ -21,7 +21,7 @@ _QUANTITIES = {
     "lam_p_min": "lowest price",
     "lam_p_max": "highest price",
 }
-NUMERIC_COLUMNS = tuple(_QUANTITIES.values())
+NUMERIC_COLUMNS = ("units off", *_QUANTITIES.values())
 
 
 def overview_of(result: Result) -> pd.DataFrame:
@@ -42,10 +42,18 @@ def overview_of(result: Result) -> pd.DataFrame:
         table = result.by_network.assign(curtailed_mw=curtailed_mw(result))
         if not statement.structure.periods:
             columns["binds"] = [_VERDICTS[binds] for binds in table["binds"]]
+        if any(units_off := [_units_off(result, name) for name in networks]):
+            columns["units off"] = list(map(str, units_off))
     for name, heading in _QUANTITIES.items():
         if name in table and table[name].fillna(0.0).any():
             columns[heading] = format_column(table[name].tolist(), _DIGITS)
     return pd.DataFrame(columns, table.index)
+
+
+def _units_off(result: Result, network: str) -> int:
+    """Of those whose status is a decision."""
+    is_on = result._point.tables[network].gen["in_service"]
+    return sum(not is_on[row] for row in result._point.statement.statuses_in(network).gen)
 
 
 def brief_overview(result: Result) -> tuple[pd.DataFrame, str]:

@@ -58,6 +58,8 @@ def is_scheduled(variable: str) -> bool:
 
 def series_text(values: Sequence[float]) -> str:
     """Every value if they are few, and else their range."""
+    least = _LEAST_SHARE * max(map(abs, values))
+    values = [0.0 if abs(value) < least else value for value in values]
     texts = [format_amount(value, digits=4) for value in values]
     if len(set(texts)) == 1:
         return f"always {texts[0]}"

@@ -3,10 +3,14 @@
 import math
 
 from acopf_lasserre.grid.objectives import COST, EVERY_OBJECTIVE, MINIMISED, Objective
+from acopf_lasserre.modelling import expression
+from acopf_lasserre.modelling.expression import Expression, Quantity
+from acopf_lasserre.modelling.statement import Statement
 from acopf_lasserre.result.answer import answer_of
 from acopf_lasserre.result.naming import describe_constraint
+from acopf_lasserre.result.networks import buses_in
 from acopf_lasserre.result.result import Result
-from acopf_lasserre.result.study import network_noun, network_title
+from acopf_lasserre.result.study import listed_networks, network_noun, network_title
 from acopf_lasserre.result.wording import (
     EARLY_STOPS,
     MEANINGS,
@@ -38,7 +42,16 @@ def objective_of(result: Result) -> Objective:
     """What the solve minimised. A saved result that names no known objective is shown as a cost."""
     if result.maximises:
         return MINIMISED  # the same words
+    if _is_cost_of_base(result._point.statement):
+        return COST
     return EVERY_OBJECTIVE.get(str(result.settings.get("objective")), COST)
+
+
+def _is_cost_of_base(statement: Statement) -> bool:
+    """An outage study's objective is stored as the model's own, since it leaves out the outages' costs."""
+    if (base := statement.structure.base) is None:
+        return False
+    return statement.goal.terms == Expression.of(Quantity(expression.COST, base)).terms
 
 
 def meaning_of(result: Result) -> str:
@@ -55,8 +68,15 @@ def facts_of(result: Result) -> dict[str, str]:
 
 def figures_of(result: Result) -> dict[str, str]:
     """The figures behind the status, by label. One that is a list has a line per item."""
-    note = {"note": result.explanation} if result.explanation else {}
-    return note | _bounds(result) | _unserved(result) | _effort(result) | _conflicts(result)
+    return _note(result) | _conflicts(result) | _bounds(result) | _unserved(result) | _effort(result)
+
+
+def _note(result: Result) -> dict[str, str]:
+    """Once every outage is settled, the explanation of fatal ones only repeats the answer."""
+    fatal, base = result._point.fatal, result._point.statement.structure.base
+    is_settled = bool(result.networks) and all(name in fatal for name in result.networks)
+    is_answered = is_settled and any(fatal[name] for name in result.networks if name != base)
+    return {"note": result.explanation} if result.explanation and not is_answered else {}
 
 
 def _bounds(result: Result) -> dict[str, str]:
@@ -106,14 +126,22 @@ def _unserved(result: Result) -> dict[str, str]:
 def _effort(result: Result) -> dict[str, str]:
     facts = {}
     if result.records and result.records[-1].orders:
-        lifted = sorted(result.records[-1].orders)
-        facts["buses lifted"] = format_buses(lifted, _BUS_LIST_WIDTH)
+        facts["buses lifted"] = _lifted(result)
     facts["rounds"] = f"{len(result.records)} in {result.seconds:.1f} s"
     if round(result.check_seconds, 1):
         facts["rounds"] += f", of which {result.check_seconds:.1f} s checked the proof"
     if result.stop_reason in EARLY_STOPS:
         facts["stopped"] = EARLY_STOPS[result.stop_reason]
     return facts
+
+
+def _lifted(result: Result) -> str:
+    """Among several networks they are counted, and each network's own picture shows them."""
+    lifted = result.records[-1].orders
+    if not result.networks:
+        return format_buses(sorted(lifted), _BUS_LIST_WIDTH)
+    networks = [name for name in result.networks if buses_in(name, lifted)]
+    return f"{counted(len(lifted), 'bus', 'buses')} in {listed_networks(result._point.statement, networks)}"
 
 
 def _conflicts(result: Result) -> dict[str, str]:

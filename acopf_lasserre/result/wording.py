@@ -102,8 +102,9 @@ def format_gap(gap: float | None) -> str:
 def format_buses(buses: Sequence[int | str], width: int) -> str:
     """As many bus numbers as fit in `width` characters, and how many more there are."""
     text = MISSING
+    separator = ", " if any(" " in str(bus) for bus in buses[:width]) else " "  # as in "outage 2:5"
     for count in range(min(len(buses), width), 0, -1):
-        text = " ".join(map(str, buses[:count]))
+        text = separator.join(map(str, buses[:count]))
         if count < len(buses):
             text += f" and {len(buses) - count} more"
         if len(text) <= width:
@@ -118,7 +119,9 @@ def format_step(record: "RoundRecord") -> str:
         return f"{ranges} tightened" if record.tightened else "tightening"
     if record.action == "branch":
         return f"branched, {counted(record.open_boxes, 'box', 'boxes')} open"
-    return "first order" if record.number == 1 else "blocks added"
+    if record.number == 1:
+        return "first order"
+    return "blocks added" if record.added_blocks or record.added_buses else "solved again"
 
 
 def printable(text: str) -> str:

@@ -251,7 +251,7 @@ def test_a_saved_study_is_solved_again_with_what_it_skipped(tmp_path):
     again = al.solve(tmp_path / "result.json")
     assert (again.status, again.networks) == ("optimal", ("base",))
     assert again.skipped_outages == ("outage 0", "outage 1")
-    assert "outage 0, which strands load\noutage 1, which strands load" in again._repr_html_()
+    assert all(f"outage {label}, which strands load" in again._repr_html_() for label in (0, 1))
 
 
 def stopping_at(monkeypatch, words):

@@ -1,5 +1,6 @@
 """A study's summary leads with its answer, which a reopened result gives too."""
 
+from dataclasses import replace
 from html import unescape
 
 import pandas as pd
@@ -11,6 +12,7 @@ from acopf_lasserre.cli.progress import print_summary
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.result.answer import Finding
 from acopf_lasserre.result.overview import overview_of
+from acopf_lasserre.result.schedule import series_text
 from acopf_lasserre.result.summary import facts_of, name_of
 from acopf_lasserre.result.wording import format_amount
 
@@ -65,6 +67,16 @@ def test_outages_are_named_with_what_they_lose(outages):
     assert facts_of(outages["outage 2"])["lost"] == "branch 2 (5-6)"
 
 
+def test_an_outage_study_minimises_a_cost(outages):
+    assert facts_of(outages)["cost"].startswith("5296.6")
+
+
+def test_the_lifted_buses_of_several_networks_are_counted(day):
+    lifted = replace(day, records=(replace(day.records[0], orders={"1:4": 2, "1:5": 2}),))
+    assert facts_of(lifted)["buses lifted"] == "2 buses in period 1"
+    assert facts_of(lifted["1"])["buses lifted"] == "4 5"
+
+
 def test_a_margin_says_when_its_own_range_stops_it(hosting):
     facts = facts_of(hosting)
     assert facts["margin"] == "40 MW of new generation\n20 MW at bus 5\n20 MW at bus 7"
@@ -112,6 +124,7 @@ def test_only_noise_is_shown_as_zero():
         "1234568",
     ]
     assert format_amount(2.8e-8, size=1e-6) == "2.8e-08"
+    assert series_text([5.4e-5, 0.002, 4]) == "0, 0.002, 4"
 
 
 def test_a_fault_in_a_row_gives_the_label_too():

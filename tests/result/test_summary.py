@@ -11,6 +11,7 @@ from acopf_lasserre.cli.progress import print_summary
 from acopf_lasserre.cli.terminal import Terminal
 from acopf_lasserre.result.result import Conflict
 from acopf_lasserre.result.summary import facts_of, meaning_of
+from acopf_lasserre.result.wording import format_step
 
 SAMPLE = Path(__file__).parents[1] / "data" / "formats" / "result_1.json"
 
@@ -67,9 +68,9 @@ def test_each_conflict_has_its_own_line(stopped, capsys):
     )
     print_summary(result, Terminal())
     assert capsys.readouterr().out.splitlines()[1:] == [
-        "  rounds        0 in 1.3 s",
         "  proof uses    flow, 75.0%",
         "                bus 3 at its upper voltage limit (1.1 p.u.), 25.0%",
+        "  rounds        0 in 1.3 s",
     ]
 
 
@@ -80,3 +81,9 @@ def test_every_presenter_shows_every_fact(stopped, capsys, tmp_path):
     for shown in (capsys.readouterr().out, stopped._repr_html_(), report):
         for text in ("a feasible point, not proved optimal", *facts_of(stopped).values()):
             assert text in shown
+
+
+def test_only_a_round_with_new_blocks_says_so(stopped):
+    later = replace(stopped.records[0], number=2, added_buses=(), added_blocks=0)
+    assert format_step(later) == "solved again"
+    assert format_step(replace(later, added_buses=(3,), added_blocks=2)) == "blocks added"

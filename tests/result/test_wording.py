@@ -18,7 +18,12 @@ def test_gaps_are_shown_in_percent(gap, text):
 
 @pytest.mark.parametrize(
     ("buses", "text"),
-    [([], "-"), (range(1, 10), "1 2 3 4 5 6 7 8 9"), (range(101, 201), "101 102 and 98 more")],
+    [
+        ([], "-"),
+        (range(1, 10), "1 2 3 4 5 6 7 8 9"),
+        (range(101, 201), "101 102 and 98 more"),
+        (["base:2", "outage 2:2"], "base:2, outage 2:2"),
+    ],
 )
 def test_a_bus_list_fits_its_width(buses, text):
     assert format_buses(buses, width=20) == text
