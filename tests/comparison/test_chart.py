@@ -49,6 +49,13 @@ def test_a_sweep_is_drawn_against_its_factor(table):
     assert second.get_title("left") == "overloaded"
 
 
+def test_a_narrow_chart_keeps_the_cases_apart_and_explains_empty_rows(table):
+    gaps, _ = draw_comparison(table.assign(case="pglib_opf_case30_as__api"), 3.5).axes
+    assert gaps.get_yticklabels()[0].get_text().startswith("case30")
+    remarks = {text.get_position()[1]: text.get_text() for text in gaps.texts}
+    assert remarks == {2: "no point found", 3: "proved infeasible", 4: "proved infeasible"}
+
+
 @pytest.mark.parametrize("width", [None, 3.5])
 @pytest.mark.parametrize("draw", [draw_sweep, draw_comparison])
 def test_the_pictures_fit(table, draw, width):

@@ -3,6 +3,7 @@
 import math
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,7 @@ _NARROW = 6.0
 _LETTERS_PER_INCH = 4.5  # of a case's name, per inch of the figure
 _CELL = (5.6, 4.2)  # inches for one case
 _NARROWEST_CELL = 3.4
+_REMARK: dict[str, Any] = {"fontsize": FONT_SIZE - 2, "bbox": {"color": "white", "pad": 1}}
 _NO_POINT = {
     Status.INFEASIBLE: ("proved infeasible", "x", "#cc0000"),
     Status.UNKNOWN: ("no point found", "d", GREY),
@@ -64,7 +66,7 @@ def draw_comparison(table: pd.DataFrame, width: float | None = None) -> Figure:
     gaps, times = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     _draw_gaps(gaps, table)
     _draw_times(times, table)
-    labels = [literal(shortened(name, int(_LETTERS_PER_INCH * width))) for name in table["case"]]
+    labels = [_case_label(name, int(_LETTERS_PER_INCH * width)) for name in table["case"]]
     gaps.set_yticks(np.arange(len(table)), labels)
     gaps.set_ylim(max(len(table), 1) - 0.5, -0.5)  # the first case on top
     for axes in (gaps, times):
@@ -78,12 +80,20 @@ def draw_comparison(table: pd.DataFrame, width: float | None = None) -> Figure:
     return figure
 
 
+def _case_label(name: str, length: int) -> str:
+    """A name that is too long first loses what all of PGLib's share."""
+    return literal(name if len(name) <= length else shortened(name.removeprefix("pglib_opf_"), length))
+
+
+def _baseline_cost(table: pd.DataFrame) -> pd.Series:
+    """NaN where the baseline's point is infeasible, and so has no saving."""
+    return table["baseline_objective"].where(table["saving"].notna())
+
+
 def _draw_gaps(axes: Axes, table: pd.DataFrame) -> None:
     settings = table.attrs["settings"]
-    # A baseline's infeasible point has no saving, and no gap.
-    baseline_cost = table["baseline_objective"].where(table["saving"].notna())
     for cost, bound, label, marker, colour in (
-        (baseline_cost, table["lower_bound"], settings["baseline"], "s", ORANGE),
+        (_baseline_cost(table), table["lower_bound"], settings["baseline"], "s", ORANGE),
         (table["objective"], table["first_order_bound"], "first order", "x", GREEN),
         (table["objective"], table["lower_bound"], "acopf_lasserre", ".", BLUE),
     ):
@@ -91,12 +101,14 @@ def _draw_gaps(axes: Axes, table: pd.DataFrame) -> None:
         if gap.notna().any():
             percent = 100 * gap.clip(lower=_SMALLEST_GAP)
             axes.plot(percent, np.arange(len(table)), marker, color=colour, label=label)
-    for row in np.flatnonzero(table["status"] == Status.INFEASIBLE).tolist():
-        across = axes.get_yaxis_transform()
-        axes.text(0.97, row, "infeasible", transform=across, ha="right", va="center", fontsize=FONT_SIZE - 2)
+    across = axes.get_yaxis_transform()
+    for status, (label, _, _) in _NO_POINT.items():
+        for row in np.flatnonzero(table["status"] == status).tolist():
+            axes.text(0.97, row, label, transform=across, ha="right", va="center", **_REMARK)
     target = 100 * max(settings["gap"], _SMALLEST_GAP)
     axes.axvline(target, color=GREY, ls="--", label="target gap")
     axes.set(xscale="log", xlabel="gap to the bound (%)")
+    axes.xaxis.set_major_locator(LogLocator(numticks=6))
 
 
 def _draw_times(axes: Axes, table: pd.DataFrame) -> None:
@@ -141,8 +153,7 @@ def _turning_point(status: pd.Series) -> str:
 
 def _draw(sweep: pd.DataFrame, settings: dict, upper: Axes, lower: Axes) -> None:
     objective = objective_named(settings.get("objective", "cost"))
-    # A baseline's infeasible point has no saving, and is left out.
-    baseline = sweep["baseline_objective"].where(sweep["saving"].notna())
+    baseline = _baseline_cost(sweep)
     for values, label, colour, look in (
         (baseline, settings["baseline"], INK, {"marker": "o", "ms": 8, "mfc": "none", "ls": "none"}),
         (sweep["objective"], "best feasible point", ORANGE, {"marker": "s", "ms": 4, "lw": 2.2}),
