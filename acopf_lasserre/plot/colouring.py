@@ -207,7 +207,7 @@ def _bus_column(result: Result, diagram: Diagram, column: str, quantity: str, un
     return Colouring(
         quantity=quantity,
         unit=unit,
-        note=f"returned point: {low:.4g} to {high:.4g}",
+        note=f"returned point: {low:.4g} to {high:.4g} {unit}",
         norm=Normalize(low - margin, high + margin),
         cmap=_LEVELS,
         ranking="Furthest from the median",

@@ -54,4 +54,5 @@ def _shade_steps(result: Result, *panels: Axes) -> None:
 
 
 def _steps(ax: Axes, time: Floats, values: Floats, color: str, marker: str, label: str) -> None:
-    ax.plot(time, values, drawstyle="steps-post", color=color, marker=marker, markersize=4, label=label)
+    if not np.isnan(values).all():
+        ax.plot(time, values, drawstyle="steps-post", color=color, marker=marker, markersize=4, label=label)

@@ -128,14 +128,17 @@ def _edges(result: Result) -> pd.DataFrame:
 
 
 def _flows(result: Result, edges: pd.DataFrame) -> pd.Series:
-    """The mean of what enters at one end and leaves at the other."""
-    tables = {"branch": result.tables.branch, "dcline": result.tables.dcline}
-    by_row = pd.concat(
-        {element: (table["p_from_mw"] - table["p_to_mw"]) / 2 for element, table in tables.items()}
-    )
+    by_row = pd.concat({"branch": _carried(result.tables.branch), "dcline": _carried(result.tables.dcline)})
     closed = edges[~edges["is_open"]]
     flows = by_row.reindex(pd.MultiIndex.from_frame(closed[["element", "row"]])).set_axis(closed.index)
-    return flows[flows.abs() > NOISE]
+    return flows.dropna()
+
+
+def _carried(links: pd.DataFrame) -> pd.Series:
+    """The mean of what enters at one end and leaves at the other. NaN for a link that only takes its losses."""
+    at_from, at_to = links["p_from_mw"], links["p_to_mw"]
+    delivers = (at_from < -NOISE) | (at_to < -NOISE)
+    return ((at_from - at_to) / 2).where(delivers)
 
 
 def _nearest(buses: pd.Index, edges: pd.DataFrame) -> pd.Series:

@@ -184,7 +184,7 @@ class Drawing:
         texts = {bus: str(bus) for bus in [*worst, *(buses if has_room_for_all else [])]}
         if named and worst:
             texts[worst[0]] = literal(shortened(self.picture.diagram.name_of(worst[0]), _NAME_LENGTH))
-        widest = max([1.2, *(symbol.size for symbol in self._marks() if symbol.shape != "line")])
+        widest = max([1.2, *(symbol.span for symbol in self._marks() if symbol.shape != "line")])
         corner = self._centre * self._scale - self.room.size / 2
         draw_labels(
             self.ax,

@@ -1,5 +1,6 @@
 """The symbols of a picture, and the buses and edges that carry each."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -38,6 +39,11 @@ class Symbol:
     is_detail: bool = False
     dashes: tuple[float, ...] = ()
 
+    @property
+    def span(self) -> float:
+        """Its width at a bus, in diameters. A diamond is a square on its corner."""
+        return self.size * (math.sqrt(2) if self.shape == "D" else 1)
+
 
 Marks = dict[Symbol, list[int]]  # bus numbers, or for a line, places in `Diagram.edges`
 
@@ -49,10 +55,10 @@ _LINKS = {
     "dcline": Symbol("dc-lines", "DC line", "line", DARK_GREY, dashes=(4, 2)),
 }
 _OPEN = Symbol("open-branches", "open branch", "line", ORANGE, size=1.5, dashes=(2, 2.5))
-_OFF = Symbol("off-units", "unit off", "X", ORANGE, size=1.0, is_filled=True)
+_OFF = Symbol("off-units", "unit off", "X", ORANGE, size=1.4, is_filled=True)
 _LOST = {
     "branch": Symbol("lost-branch", "", "line", ORANGE, size=3.2, dashes=(1.2, 0.9)),
-    "gen": Symbol("lost-unit", "", "X", ORANGE, size=1.3, is_filled=True),
+    "gen": Symbol("lost-unit", "", "X", ORANGE, size=1.8, is_filled=True),
 }
 _LOST_HALO = Symbol("lost-halo", "", "line", "#fbe0d0", size=10)
 _BRANCH_LIMIT = Symbol("binding-branches", "branch at a limit", "line", INK, size=2.4)

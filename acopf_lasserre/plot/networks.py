@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Collection
 from functools import partial
 from itertools import cycle
 from typing import Any
@@ -32,13 +31,13 @@ from acopf_lasserre.result.wording import without_noise
 
 _MOST_FAMILIES = 4  # of variables, each in a panel
 _UNITS = {"mw": "MW", "mvar": "Mvar", "mva": "MVA", "mwh": "MWh", "pu": "p.u."}  # by a name's ending
+_START = re.compile(r".*:start\[.*\]")  # of a committed unit
 _MOST_TICKS = 12
 _LABEL_LENGTH = 28
 
 
 def plot_networks(result: Result, *, managed: bool = True) -> Figure:
     """A panel for the dispatch, one for the prices, and one for each family of variables."""
-    parts = {name: result[name] for name in result.networks} or {result.case.name: result}
     families = _families(_variables(result))
     shown = dict(list(families.items())[:_MOST_FAMILIES])
     title = f"{heading_name(name_of(result))}: {result.status}"
@@ -46,7 +45,7 @@ def plot_networks(result: Result, *, managed: bool = True) -> Figure:
         title += f"; {len(shown)} of {len(families)} kinds of variable"
     figure = new_figure((6.8, 4.2 + 1.0 * len(shown)), managed=managed)
     heights = [2.0, 1.3, *[1.0] * len(shown)]
-    stack_panels(figure.add_subplot(), title, heights, partial(_draw, result, parts, shown))
+    stack_panels(figure.add_subplot(), title, heights, partial(_draw, result, shown))
     return figure
 
 
@@ -54,6 +53,8 @@ def _variables(result: Result) -> pd.DataFrame:
     """A row per network, with its own variables and those of none. The dispatch shows the units' statuses."""
     statement = result._point.statement
     told = {name for own in statement.statuses.values() for name in own.gen.values()}
+    if told:
+        told.update(filter(_START.fullmatch, statement.variables))
     values = {
         name: without_noise(value, statement.variables[name].size)
         for name, value in result._point.variables.items()
@@ -65,20 +66,21 @@ def _variables(result: Result) -> pd.DataFrame:
     return pd.DataFrame([shared | variables_in(network, values) for network in result._names])
 
 
-def _draw(whole: Result, parts: dict[str, Result], families: dict[str, pd.DataFrame], *panels: Axes) -> None:
+def _draw(result: Result, families: dict[str, pd.DataFrame], *panels: Axes) -> None:
     dispatch, prices, *others = panels
-    results = list(parts.values())
+    statement = result._point.statement
+    linestyle = "-" if statement.structure.periods else "none"  # only periods follow one another
     dispatch.set_ylabel("output (MW)")
-    prices.set_ylabel(f"price ({objective_of(results[0]).amount} per MW)")
-    if results[0].objective is None:
+    prices.set_ylabel(f"price ({objective_of(result).amount} per MW)")
+    if result.objective is None:
         say(dispatch, "no feasible point")
         prices.set_yticks([])
     else:
-        _draw_dispatch(dispatch, whole)
-        _draw_prices(prices, results)
+        _draw_dispatch(dispatch, result)
+        _draw_prices(prices, result, linestyle)
     for panel, (family, values) in zip(others, families.items(), strict=True):
-        _draw_variables(panel, family, values)
-    _name_networks(panels[-1], parts, network_noun(whole._point.statement))
+        _draw_variables(panel, family, values, linestyle)
+    _name_networks(panels[-1], result.networks or (result.case.name,), network_noun(statement))
 
 
 def _draw_dispatch(ax: Axes, result: Result) -> None:
@@ -105,12 +107,12 @@ def _draw_dispatch(ax: Axes, result: Result) -> None:
     ax.use_sticky_edges = False
 
 
-def _draw_prices(ax: Axes, results: list[Result]) -> None:
-    prices = pd.DataFrame([result.tables.bus["lam_p"].describe() for result in results])
-    places = np.arange(len(results))
+def _draw_prices(ax: Axes, result: Result, linestyle: str) -> None:
+    prices = pd.DataFrame([result._point.tables[name].bus["lam_p"].describe() for name in result._names])
+    places = np.arange(len(prices))
     label = "prices, lowest to highest"
     ax.vlines(places, prices["min"], prices["max"], color=BLUE, alpha=0.3, linewidth=5, label=label)
-    ax.plot(places, prices["50%"], "o-", color=BLUE, markersize=3.5, linewidth=1, label="median price")
+    ax.plot(places, prices["50%"], "o", color=BLUE, ls=linestyle, ms=3.5, lw=1, label="median price")
     ax.ticklabel_format(axis="y", style="plain", useOffset=False)
 
 
@@ -123,19 +125,18 @@ def _families(variables: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {family: variables[members] for family, members in names.items()}
 
 
-def _draw_variables(ax: Axes, family: str, values: pd.DataFrame) -> None:
+def _draw_variables(ax: Axes, family: str, values: pd.DataFrame, linestyle: str) -> None:
     has_legend = 1 < len(values.columns) <= len(SERIES)
     for (name, series), colour, marker in zip(values.items(), cycle(SERIES), cycle("s^vDPX<")):
         label = _label(str(name)) if has_legend else None
-        ax.plot(series, marker=marker, color=colour, markersize=3.5, linewidth=1, label=label)
+        ax.plot(series, marker=marker, color=colour, ls=linestyle, ms=3.5, lw=1, label=label)
     stem, _, suffix = family.rpartition("_")
     heading = f"{stem} ({_UNITS[suffix]})" if stem and suffix in _UNITS else family
     ax.set_ylabel(_label(heading))
     ax.ticklabel_format(axis="y", style="plain", useOffset=False)
 
 
-def _name_networks(ax: Axes, networks: Collection[str], noun: str) -> None:
-    names = list(networks)
+def _name_networks(ax: Axes, names: tuple[str, ...], noun: str) -> None:
     places = range(0, len(names), math.ceil(len(names) / _MOST_TICKS))
     ax.set_xticks(places, [_label(names[place]) for place in places])
     ax.set(xlim=(-0.6, len(names) - 0.4), xlabel=noun)

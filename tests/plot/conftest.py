@@ -9,7 +9,7 @@ from matplotlib import pyplot
 import acopf_lasserre as al
 from acopf_lasserre.grid.build_network import network_of
 from acopf_lasserre.grid.network import OperatingPoint
-from acopf_lasserre.models import Storage, periods, secure, switching
+from acopf_lasserre.models import Storage, commitment, periods, secure, switching
 from acopf_lasserre.result.tables import operating_tables
 
 
@@ -169,3 +169,11 @@ def fatal():
     case = al.load_case("case9")
     case.branch.loc[1, "RATE_A"] = 80.0
     return al.solve(secure(case, [2, 4], redispatch_mw=300))
+
+
+@pytest.fixture(scope="session")
+def committed():
+    """Generator 1 stops for the second period, whose load is low."""
+    case = al.load_case("case9")
+    case.gencost["STARTUP"] = 100.0
+    return al.solve(commitment(case, [1, 0.3], units=[1]), max_rounds=1)

@@ -8,7 +8,10 @@ from matplotlib import colormaps, pyplot
 
 import acopf_lasserre as al
 from acopf_lasserre.cli.main import main
+from acopf_lasserre.plot.diagram import diagram_of
 from acopf_lasserre.plot.layout import bus_positions
+from acopf_lasserre.result.overview import overview_of
+from acopf_lasserre.result.summary import facts_of
 from tests.figures import assert_fits
 from tests.plot.test_models import marked, texts
 from tests.plot.test_pictures import edges, marks
@@ -44,6 +47,17 @@ def test_a_unit_that_is_off_and_a_constraint_on_lines():
     assert not {"constraints", "binding-constraints"} & {artist.get_gid() for artist in ax.collections}
 
 
+def test_a_commitment_leads_with_the_units_that_are_off(committed):
+    assert next(iter(facts_of(committed).items())) == ("units off", "gen 1 (bus 2) in period 1")
+    assert overview_of(committed)["units off"].tolist() == ["0", "1"]
+    assert len(committed.plot_networks().axes[0].child_axes) == 2  # no panel for the starts
+
+
+def test_a_study_without_a_point_has_none_in_its_legend(fatal):
+    legend = fatal.plot_convergence().get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["proved lower bound"]
+
+
 def test_rounds_without_a_mismatch_show_the_point(opened):
     blank = replace(opened, records=tuple(replace(record, mismatch_mva={}) for record in opened.records))
     assert "voltage magnitude" in texts(blank.plot().figure)
@@ -65,6 +79,13 @@ def test_arrows_point_where_the_power_goes(case9):
     assert tips / np.linalg.norm(tips, axis=1, keepdims=True) == pytest.approx(downstream)
     assert arrows.get_sizes().argmax() == branch["p_from_mw"].abs().argmax()
     assert "active power, up to 134.3 MW" in texts(ax.figure)
+
+
+def test_a_line_that_only_takes_its_losses_has_no_arrow(case9):
+    branch = case9.tables.branch.copy()
+    branch.loc[1, ["p_from_mw", "p_to_mw"]] = 0.0, 0.2
+    idle = replace(case9, tables=replace(case9.tables, branch=branch))
+    assert diagram_of(idle).flows.index.tolist() == [0, *range(2, 9)]
 
 
 def colour_bar(ax):
