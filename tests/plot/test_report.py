@@ -163,6 +163,7 @@ def test_the_cause_of_an_infeasible_case_is_marked(show, congested):
     blamed = dict(each(page, "[data-edges]", "[it.dataset.edges, it.getAttribute('stroke')]"))
     assert min(blamed, key=lambda edge: sum(to_rgb(blamed[edge]))) == "branch:9"
     assert (fill(page, 1), sum(to_rgb(fill(page, 8))) < 1) == ("white", True)
+    assert each(page, ".ranking button", "it.textContent")[-1] == "bus 30"  # before bus 21, on a blamed line
     heaviest = rows(page, "proof")[0]
     assert "(6-8) at its apparent power limit" in heaviest["Constraint"]
     assert heaviest["Limit"].startswith("32 MVA")

@@ -7,6 +7,8 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.models import loadability
 from tests.plot.pages import (
+    PHONE,
+    WIDE,
     activate,
     answer,
     choose,
@@ -114,6 +116,7 @@ def test_a_margin_leads_with_its_size_and_its_cause(show):
 def test_an_infeasible_study_opens_at_its_fatal_outage(show, fatal):
     page = show(fatal)
     assert answer(page)["fatal alone"] == ["outage 2: branch 2 (5-6)"]
+    assert "note" not in each(page, "#facts dt", "it.textContent")
     assert [row["Fatal alone"] for row in rows(page, "overview")] == ["no", "yes", "no"]
     assert "lost: branch 2 (5-6)" in find(page, ".legend").text
     search(page, "branch 2")
@@ -141,3 +144,16 @@ def test_a_switching_study_names_and_draws_its_open_line(show, opened):
 
     find(page, ".flows").click()
     assert each(page, "[data-along]", "it.dataset.along") == [f"branch:{row}" for row in (0, 1, 2, 3, 5)]
+
+
+@pytest.mark.parametrize("screen", [WIDE, PHONE])
+def test_no_control_covers_the_network_or_leaves_the_page(show, fatal, screen):
+    page = show(fatal, screen)
+    colour, network, zoom = each(page, ".colour, .map, .zoom", "it.getBoundingClientRect()")
+    assert colour["right"] <= network["right"]
+    assert zoom["top"] >= network["bottom"]
+
+
+def test_a_wide_screen_shows_every_column_of_the_branches(show, opened):
+    page = show(opened, WIDE | {"width": 1400})
+    assert each(page, "[data-table=branch] .scroller", "it.scrollWidth - it.clientWidth") == [0]

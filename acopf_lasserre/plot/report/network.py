@@ -121,11 +121,9 @@ def _colouring(picture: Picture) -> dict[str, Any]:
 def ranking(picture: Picture) -> list[dict[str, str]]:
     """The most notable buses and edges, each with its `place`, `name` and `value`."""
     colouring, diagram = picture.colouring, picture.diagram
-    found = [
-        (colouring.bus[bus], f"bus:{bus}", f"bus {diagram.name_of(bus)}")
-        for bus in picture.worst
-        if bus in colouring.bus
-    ]
+    # Where edges have values, their ends are notable too, whatever their own values are.
+    buses = colouring.bus.nlargest(WORST).index if len(colouring.edge) else picture.worst
+    found = [(colouring.bus[bus], f"bus:{bus}", f"bus {diagram.name_of(bus)}") for bus in buses]
     largest = colouring.edge.nlargest(WORST)
     for edge, value in zip(largest.index, largest, strict=True):
         element, row = diagram.edges.loc[[edge], ["element", "row"]].to_numpy()[0]

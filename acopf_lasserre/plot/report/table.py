@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
 from acopf_lasserre.result.wording import MISSING, format_column
 
 _DIGITS = 6  # of the largest number in a column
+_LONGEST_UNBROKEN = 20  # characters of a cell
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Column:
     is_numeric: bool = True
     key: str = ""
     total: str = ""
+
+    @cached_property
+    def wraps(self) -> bool:
+        return not self.is_numeric and any(len(cell) > _LONGEST_UNBROKEN for cell in self.cells)
 
 
 @dataclass(frozen=True)

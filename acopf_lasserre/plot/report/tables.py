@@ -13,6 +13,7 @@ from acopf_lasserre.plot.picture import Picture
 from acopf_lasserre.plot.proof import proof_table
 from acopf_lasserre.plot.report.places import bus_places, edge_place, place_of
 from acopf_lasserre.plot.report.table import Column, Table, numbers, summed, words
+from acopf_lasserre.result.answer import gains_of
 from acopf_lasserre.result.limits import ranked_limits
 from acopf_lasserre.result.naming import describe_limit
 from acopf_lasserre.result.result import Result
@@ -119,7 +120,7 @@ def _constraints(result: Result) -> Table:
         words("Sense", own["sense"].map({"<=": "at most", ">=": "at least", "==": "equal to"})),
         numbers("Limit", own["bound"], "z.6g"),
         words("Binding", own["binding"].map(_YES_OR_NO)),
-        numbers(f"Gain if relaxed ({objective_of(result).amount} per unit)", own["mu"].round(7), "z.5g"),
+        numbers(f"Gain if relaxed ({objective_of(result).amount} per unit)", gains_of(result), "z.5g"),
         words("Buses", [format_buses(buses, _BUS_LIST_WIDTH) for buses in own["buses"]]),
     ]
     if result.objective is None:

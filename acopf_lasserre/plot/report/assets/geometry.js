@@ -6,6 +6,11 @@ function distance(a, b) {
   return Math.hypot(a[0] - b[0], a[1] - b[1]);
 }
 
+// In radians.
+function bearing(start, stop) {
+  return Math.atan2(stop[1] - start[1], stop[0] - start[0]);
+}
+
 function distanceToSegment(point, start, stop) {
   const along = [stop[0] - start[0], stop[1] - start[1]];
   const projection = (point[0] - start[0]) * along[0] + (point[1] - start[1]) * along[1];

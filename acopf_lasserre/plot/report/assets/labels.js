@@ -3,9 +3,10 @@
 const FONT_SIZE = 12;
 const ROOM_FOR_NUMBERS = 45; // the side of the square that each bus in view must have
 const ROOM_FOR_NAMES = 100;
+const ALONG_AN_EDGE = Math.cos(Math.PI / 6); // a corner within 30° of an edge is crossed by it
 
 // The notable buses always, all others once there is room, and then their names.
-// A bus has its `number`, its `label` and its `spot` on a screen of [width, height].
+// A bus has its `number`, its `label`, its `spot` on a screen of [width, height], and the `bearings` of its edges.
 function placeLabels(buses, notable, screen, diameter) {
   const visible = buses.filter(({ spot }) => isWithin(spot, screen));
   const room = Math.sqrt((screen[0] * screen[1]) / visible.length);
@@ -18,7 +19,7 @@ function placeLabels(buses, notable, screen, diameter) {
   const labels = [];
   for (const bus of wanted) {
     const texts = room > ROOM_FOR_NAMES ? [bus.label, bus.number] : [bus.number];
-    const choice = texts.flatMap((text) => corners(bus.spot, 0.62 * diameter, text)).find(isFree);
+    const choice = texts.flatMap((text) => corners(bus, 0.62 * diameter, text)).find(isFree);
     if (!choice) continue;
     taken.push(choice.box);
     const [left, top, width] = choice.box;
@@ -33,10 +34,16 @@ function placeLabels(buses, notable, screen, diameter) {
   return labels;
 }
 
-// The four places for a text around a spot, the upper right first.
-function corners([x, y], clearance, text) {
+// The four places for a text around a bus: from the upper right, and those on an edge last.
+function corners({ spot: [x, y], bearings }, clearance, text) {
   const width = 0.66 * FONT_SIZE * text.length;
   const tops = [y - clearance - FONT_SIZE, y + clearance];
   const lefts = [x + clearance, x - clearance - width];
-  return tops.flatMap((top) => lefts.map((left) => ({ text, box: [left, top, width, FONT_SIZE] })));
+  const corner = (left, top) => {
+    const own = Math.atan2(Math.sign(top - y), Math.sign(left - x));
+    const isCrossed = bearings.some((other) => Math.cos(other - own) > ALONG_AN_EDGE);
+    return { text, isCrossed, box: [left, top, width, FONT_SIZE] };
+  };
+  const places = tops.flatMap((top) => lefts.map((left) => corner(left, top)));
+  return places.sort((a, b) => a.isCrossed - b.isCrossed);
 }

@@ -19,6 +19,11 @@ class NetworkMap {
     this.data = data;
     this.buses = new Map(data.buses.map((bus) => [bus.number, bus]));
     this.edges = new Map(data.edges.map((edge) => [edge.place, edge]));
+    this.bearings = new Map(data.buses.map(({ number }) => [number, []]));
+    for (const { buses, path } of data.edges) {
+      this.bearings.get(buses[0])?.push(bearing(path[0], path[1]));
+      this.bearings.get(buses[1])?.push(bearing(path[2], path[1]));
+    }
     this.svg = element.querySelector("svg");
     this.layers = {
       selection: svg("g", { class: "selection" }),
@@ -144,7 +149,7 @@ class NetworkMap {
     const arrow = ([index, size]) => {
       const { place, path } = this.data.edges[index];
       const [start, middle, stop] = size > 0 ? path : path.toReversed();
-      const turn = Math.atan2(stop[1] - start[1], stop[0] - start[0]);
+      const turn = bearing(start, stop);
       return symbolAt(
         middle,
         { ...symbol, size: symbol.size * Math.abs(size), turn },
@@ -236,7 +241,8 @@ class NetworkMap {
       (side, axis) => this.centre[axis] - pan[axis] / this.unit - (pixel * side) / 2,
     );
     const buses = this.data.buses.map(({ number, label, at }) => {
-      return { number, label, spot: at.map((value, axis) => (value - origin[axis]) / pixel) };
+      const spot = at.map((value, axis) => (value - origin[axis]) / pixel);
+      return { number, label, spot, bearings: this.bearings.get(number) };
     });
     const labels = placeLabels(buses, [...this.selected, ...this.worst], screen, diameter);
     this.layers.labels.setAttribute("transform", `translate(${origin}) scale(${pixel})`);
