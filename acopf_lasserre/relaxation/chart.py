@@ -7,8 +7,10 @@ r a reference point and ζ = z / r, a chart takes instead
     u_k = (ζ_child - ζ_parent) / scale_k      along a spanning tree
     u_a = Σ_i s_i (ζ_i - ζ_anchor) / scale_a  for an aggregate, with Σ |s_i| = 1
 
-where each scale is about the largest that its difference can be. Each null form, a linear
-form in z that vanishes at every feasible point, then removes one coordinate.
+where each scale is about the largest that its difference is likely to be. Without a rating,
+the limits alone would give a scale near 2 to a difference near 0.02, and so put the fourth
+moments of a flow in the eighth digit. Each null form, a linear form in z that vanishes at
+every feasible point, then removes one coordinate.
 """
 
 from dataclasses import dataclass
@@ -22,7 +24,9 @@ from acopf_lasserre.relaxation.blocks import free_columns
 from acopf_lasserre.relaxation.lift import Aggregate, Lift
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 
+_USUAL_CURRENT = 10.0  # in a corridor, whatever its limit
 _LEAST_SCALE = 0.05
+_MOST_RADIUS = 10.0  # of a coordinate: the safe bound charges a residual its fourth power
 _NEGLIGIBLE = 1e-15
 _SPAN_TOLERANCE = 1e-12
 _OUTWARD = 1 + 1e-9  # covers the rounding of a radius
@@ -55,10 +59,11 @@ class Chart:
 
 
 class _Coordinate(NamedTuple):
-    """|form @ z| ≤ radius at every feasible point."""
+    """|form @ z| is at most `radius` at every feasible point, and is likely to be below `size`."""
 
     form: Complexes
     radius: float
+    size: float
 
 
 class _Relative:
@@ -76,6 +81,12 @@ class _Relative:
             return 0.0
         ratio = self.reference[a] / self.reference[b]
         return self.scaled.problem.spread(a, b, ratio) / abs(self.reference[a])
+
+    def likely_distance(self, a: int, b: int) -> float:
+        """The same, but no more than a usual current makes across their corridor."""
+        admittance = self.scaled.admittances.get(frozenset((a, b)))
+        distance = self.distance(a, b)
+        return min(distance, _USUAL_CURRENT / admittance) if admittance else distance
 
 
 def chart_of(scaled: ScaledProblem, lift: Lift, reference: Complexes) -> Chart:
@@ -127,11 +138,14 @@ def spanning_tree(distances: Floats) -> tuple[int, list[tuple[int, int]]]:
 def _tree_coordinates(relative: _Relative, variables: list[int]) -> list[_Coordinate]:
     """ζ_root, and then ζ_child - ζ_parent for each edge."""
     forms = [relative.form_of[variable] for variable in variables]
-    distances = np.array([[relative.distance(a, b) for b in variables] for a in variables])
-    root, edges = spanning_tree(distances)
+    likely = np.array([[relative.likely_distance(a, b) for b in variables] for a in variables])
+    root, edges = spanning_tree(likely)
     largest = relative.scaled.upper[variables[root]] / abs(relative.reference[variables[root]])
-    differences = [_Coordinate(forms[a] - forms[b], distances[a, b]) for a, b in edges]
-    return [_Coordinate(forms[root], largest), *differences]
+    differences = [
+        _Coordinate(forms[a] - forms[b], relative.distance(variables[a], variables[b]), likely[a, b])
+        for a, b in edges
+    ]
+    return [_Coordinate(forms[root], largest, size=1.0), *differences]
 
 
 def _aggregate_coordinate(relative: _Relative, aggregate: Aggregate) -> _Coordinate:
@@ -142,14 +156,16 @@ def _aggregate_coordinate(relative: _Relative, aggregate: Aggregate) -> _Coordin
     forms = np.array([relative.form_of[variable] for variable in outer])
     differences = forms - relative.form_of[aggregate.anchor]
     distances = [relative.distance(variable, aggregate.anchor) for variable in outer]
-    return _Coordinate(shares @ differences, np.abs(shares) @ distances)
+    likely = [relative.likely_distance(variable, aggregate.anchor) for variable in outer]
+    return _Coordinate(shares @ differences, np.abs(shares) @ distances, np.abs(shares) @ likely)
 
 
 def _scaled(coordinates: list[_Coordinate]) -> tuple[Complexes, Floats]:
-    """The forms and their radii, with each difference divided by about its radius."""
+    """The forms and their radii, with each divided by about its size."""
     forms = np.array([coordinate.form for coordinate in coordinates])
     radii = np.array([coordinate.radius for coordinate in coordinates])
-    scales = np.append(1.0, np.maximum(radii[1:], _LEAST_SCALE))
+    sizes = np.array([coordinate.size for coordinate in coordinates])
+    scales = np.maximum(sizes, np.maximum(radii / _MOST_RADIUS, _LEAST_SCALE))
     return forms / scales[:, None], radii / scales * _OUTWARD
 
 

@@ -181,6 +181,11 @@ class ScaledProblem:
         return np.abs(self.objective.values[is_varying])
 
     @cached_property
+    def admittances(self) -> dict[frozenset[int], float]:
+        """|y| of each corridor, by its two variables."""
+        return {frozenset((c.first, c.second)): abs(c.admittance) for c in self.problem.corridors}
+
+    @cached_property
     def _by_variable(self) -> sparse.csr_array:
         return sparse.csr_array(self.incidence.T)
 
