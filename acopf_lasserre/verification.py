@@ -9,7 +9,7 @@ import numpy as np
 
 from acopf_lasserre import progress
 from acopf_lasserre.certificate.checker import Mismatch
-from acopf_lasserre.certificate.decisions import DecisionTree, continuous_bound, decided_bound, propagated
+from acopf_lasserre.certificate.decisions import DecisionTree, continuous_bound, decided_bound
 from acopf_lasserre.certificate.file import Certificate, Point, read_certificate, write_certificate
 from acopf_lasserre.certificate.shapes import check_proof
 from acopf_lasserre.certificate.sums import MixedProof, Summand, SumOfBounds, sum_rounded_down
@@ -237,7 +237,7 @@ def _network_bound(network: Network, proof: MixedProof, infeasible: bool) -> tup
         problem = problem_of(network)
         return continuous_bound(problem, proof, infeasible), problem.gap_floor
     decisions = Decisions(network)
-    root, _ = propagated(decisions.domain, decisions)
+    root = decisions.root
     return decided_bound(decisions, proof), 1.0 if root.is_empty else decisions.within(root).gap_floor
 
 

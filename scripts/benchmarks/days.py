@@ -1,7 +1,5 @@
 """Studies of several periods: commitment on MATPOWER's cases, and a day of a SimBench grid."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -57,5 +55,5 @@ def simbench_day(code: str) -> al.Model:
     profiles["poly_cost", "cp1_eur_per_mw"] = pd.DataFrame({cost: price}, quarters)
     bus = int(net.load.at[net.load["p_mw"].idxmax(), "bus"])
     battery = models.Storage(bus, energy_mwh=0.1, power_mw=0.05, efficiency=0.95)
-    with warnings.catch_warnings(action="ignore", category=al.CaseWarning):  # of the grid's own storage
-        return models.periods(net, profiles=profiles, hours=0.25, storage=battery)
+    net.storage["max_e_mwh"] = np.nan  # SimBench's profiles for the grid's own storage ignore its capacity
+    return models.periods(net, profiles=profiles, hours=0.25, storage=battery)
