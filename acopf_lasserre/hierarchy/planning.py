@@ -23,7 +23,7 @@ SLOWEST_PACE = 300.0  # slower means compiling, or a solver that can be stopped
 LAST_ROUND_SHARES = (0.3, 0.6)  # of the time left
 OVERRUN = 1.6  # the smallest round is tried if it takes less than this times the time left
 TRIMMED_SHARE = 0.85  # of the time left, for a round that does not fit whole
-CAUTION = 1.3  # larger relaxations also take more iterations
+CAUTION = 1.5  # larger relaxations also have more fill, and take more iterations
 _MOST_TRIALS = 6  # of a bisection in which each takes a chordal extension
 
 

@@ -2,6 +2,7 @@
 
     score of a bus = (its share of the mismatch + its share of the priced mismatch) / 2
                      + its share of what the cuts lose
+                     + its share of the exposure, if the exposed buses have most of the mismatch
     priced mismatch = mismatch · |price at the best point - price in the relaxation|
     rank of a step = merit / √work
 
@@ -19,6 +20,7 @@ import numpy as np
 from acopf_lasserre.arrays import Complexes, Floats, shares_of
 from acopf_lasserre.formulation import OpfProblem
 from acopf_lasserre.grid.network import OperatingPoint
+from acopf_lasserre.opf.exposure import exposures
 from acopf_lasserre.relaxation.cost_model import work_of
 from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Aggregate, Lift, LiftSet
@@ -27,6 +29,7 @@ FIRST_CUT_BUSES = 400  # how many get cuts in round 2; doubled each round
 LEAST_WORK = 0.008  # added by a round: about three first lifts
 GROWTH = 1.5  # the work that a round adds, over that of the last round
 LEAST_SCORE_SHARE = 0.01  # of the largest, for a bus to be lifted
+LEAST_EXPOSED_SHARE = 0.5  # of the mismatch, for exposure to count
 FIRST_WIDTH = 5  # coordinates of a bus's first lift
 MOST_SHARED_DISPATCH = 4  # variables of one balance that a lift takes in
 Lifts = tuple[Lift, ...]
@@ -96,22 +99,32 @@ class MismatchRule:
     def __call__(self, iterate: Iterate) -> list[Lift]:
         mismatch = np.nan_to_num(mismatch_of(iterate, self._problem))
         priced = mismatch * self._price_errors(iterate)
-        scores = (shares_of(mismatch) + shares_of(priced)) / 2
-        scores += shares_of(self._cut_losses(iterate))
+        by_mismatch = (shares_of(mismatch) + shares_of(priced)) / 2
+        scores = by_mismatch + shares_of(self._cut_losses(iterate)) + self._by_exposure(by_mismatch)
         held = tuple(lift for lift in iterate.lifts if lift.order > 1)
         offers = self._offers(iterate, LiftSet(held), scores, worst=int(mismatch.argmax()))
         lifts = affordable(offers, held, self._allowed_work(iterate, held), partial(work_of, iterate.scaled))
         return [*lifts[:1], *self._cut_lifts(iterate, scores), *lifts[1:]]
 
+    def _best_prices(self) -> Complexes | None:
+        """Those at the best point, if it is a point of this network."""
+        point = self._best_point()
+        prices = point.prices if point else None
+        return prices if prices is not None and len(prices) == self._buses else None
+
     def _price_errors(self, iterate: Iterate) -> Floats | float:
         """A wrong price marks a mismatch that pays. Alone, these aim at too few buses."""
-        point = self._best_point()
-        if point is None or point.prices is None:
+        if (prices := self._best_prices()) is None:
             return 1.0
-        if len(point.prices) != self._buses:
-            return 1.0
-        errors = np.abs(point.prices - relaxed_prices(iterate, self._problem))
+        errors = np.abs(prices - relaxed_prices(iterate, self._problem))
         return errors if np.isfinite(errors).all() and errors.any() else 1.0
+
+    def _by_exposure(self, by_mismatch: Floats) -> Floats | float:
+        """Many networks have some exposure. It misleads unless the relaxation is seen to use it."""
+        if (prices := self._best_prices()) is None:
+            return 0.0
+        exposure = exposures(self._problem, prices)
+        return shares_of(exposure) if by_mismatch[exposure > 0].sum() > LEAST_EXPOSED_SHARE else 0.0
 
     def _cut_losses(self, iterate: Iterate) -> Floats:
         """What each bus's cuts add to the gap: the proof leans on them, but they are slack at the optimum."""
