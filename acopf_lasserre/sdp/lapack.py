@@ -23,6 +23,7 @@ from acopf_lasserre.sdp.jit import helper, lean_helper
 PLAIN, ADJOINT = np.int64(ord("N")), np.int64(ord("C"))
 _LOWER, _RIGHT, _TRANSPOSE, _VECTORS, _BY_INDEX = map(ord, "LRTVI")
 _FLOAT_BYTES = 8
+_LARGEST_BY_LOOPS = 6  # each call of OpenBLAS takes a lock, for which threads with small blocks would queue
 EIGEN_ROOM = 12  # numbers for each row of the matrix
 
 
@@ -96,12 +97,39 @@ def multiply(
     right_form: np.int64,
     out: Complexes,
 ) -> None:
-    """out = left @ right for square matrices, each taken PLAIN or as its ADJOINT."""
+    """out = left @ right for square matrices, of which one may be taken as its ADJOINT."""
+    if len(out) <= _LARGEST_BY_LOOPS:
+        _multiply_by_loops(left, left_form, right, right_form, out)
+        return
     # Fortran sees the transposes, so the factors change places.
     n = _at(len(out))
     a, b, c = right.ctypes.data, left.ctypes.data, out.ctypes.data
     a_form, b_form = _at(right_form), _at(left_form)
     _zgemm(a_form, b_form, n, n, n, _at(1 + 0j), a, n, b, n, _at(0j), c, n)
+
+
+@lean_helper
+def _multiply_by_loops(
+    left: Complexes,
+    left_form: np.int64,
+    right: Complexes,
+    right_form: np.int64,
+    out: Complexes,
+) -> None:
+    n = len(out)
+    for i in range(n):
+        for j in range(n):
+            total = 0j
+            if left_form == ADJOINT:
+                for k in range(n):
+                    total += left[k, i].conjugate() * right[k, j]
+            elif right_form == ADJOINT:
+                for k in range(n):
+                    total += left[i, k] * right[j, k].conjugate()
+            else:
+                for k in range(n):
+                    total += left[i, k] * right[k, j]
+            out[i, j] = total
 
 
 @helper
