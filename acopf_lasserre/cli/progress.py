@@ -84,9 +84,9 @@ def _round_line(record: RoundRecord) -> str:
 
 
 def print_summary(result: Result, terminal: Terminal) -> None:
-    from acopf_lasserre.result.summary import facts_of, meaning_of
+    from acopf_lasserre.result.summary import facts_of, meaning_of, name_of
 
-    verdict = f"{result.case.name}: {result.status} ({meaning_of(result)})"
+    verdict = f"{name_of(result)}: {result.status} ({meaning_of(result)})"
     terminal.say(verdict, _STYLES[result.status])
     facts = facts_of(result)
     if result.stop_reason in _OPTION_OF_LIMIT:

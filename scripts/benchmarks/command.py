@@ -56,23 +56,29 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--jobs", type=int, default=1, metavar="N", help="cases to run at once (default: 1)")
     add("--memory", action="store_true", help="measure peak memory, with a new process for each run")
     add("--against", type=Path, metavar="CHECKOUT", help="run another checkout by turns with this one")
+    add("--other-threads", type=int, metavar="N", help="of that checkout's solves (default: the same)")
     add("--save", action="store_true", help="store the rows in docs/benchmarks/, and rewrite the page")
     arguments = parser.parse_intermixed_args(argv)
-    if min(arguments.jobs, arguments.threads) < 1:
-        parser.error("--jobs and --threads must be at least 1")
+    if min(arguments.jobs, *_threads(arguments).values()) < 1:
+        parser.error("--jobs and the numbers of threads must be at least 1")
     if arguments.against and not (arguments.against / "acopf_lasserre").is_dir():
         parser.error(f"{arguments.against} is not a checkout of acopf_lasserre")
     return arguments
 
 
+def _threads(arguments: argparse.Namespace) -> dict[str, int]:
+    """Of each checkout."""
+    other = arguments.threads if arguments.other_threads is None else arguments.other_threads
+    return {"other": other, "this": arguments.threads}
+
+
 def _rows(suite: Suite, arguments: argparse.Namespace) -> Iterator[Row]:
     options = {key: value for key in ("time_limit", "solver") if (value := getattr(arguments, key))}
-    settings = {**suite.options, **options, "threads": arguments.threads, "jobs": arguments.jobs}
-    labels = {"machine": _machine(), "settings": ", ".join(f"{k}={v}" for k, v in settings.items())}
+    threads = _threads(arguments)
     checkouts = {"other": arguments.against, "this": ROOT} if arguments.against else {"this": ROOT}
     idle: SimpleQueue[dict[str, Worker]] = SimpleQueue()
     for _ in range(arguments.jobs):
-        idle.put({side: Worker(path.resolve(), arguments.threads) for side, path in checkouts.items()})
+        idle.put({side: Worker(path.resolve(), threads[side]) for side, path in checkouts.items()})
 
     def run(worker: Worker, case: str, variant: str) -> Row:
         row = {"case": Path(case).stem, "variant": variant}
@@ -81,7 +87,9 @@ def _rows(suite: Suite, arguments: argparse.Namespace) -> Iterator[Row]:
             worker.close()
         else:
             row.pop("peak_mb", None)  # it may be an earlier run's
-        return judged(row, suite) | labels
+        settings = {**suite.options, **options, "threads": worker.threads, "jobs": arguments.jobs}
+        listed = ", ".join(f"{name}={value}" for name, value in settings.items())
+        return judged(row, suite) | {"machine": _machine(), "settings": listed}
 
     def run_case(case: str) -> list[Row]:
         workers = idle.get()
