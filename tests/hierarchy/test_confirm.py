@@ -28,7 +28,7 @@ def test_a_bound_that_settles_nothing_is_checked_once_at_the_end():
         checked.append(iterate.number)
         return confirmed_bound(iterate)._replace(value=iterate.bound)
 
-    hierarchy, _ = finished("case9mod", confirm, max_rounds=2)
+    hierarchy, _ = finished("pglib_opf_case118_ieee__api", confirm, max_rounds=2)
     assert (checked, hierarchy.stop_reason) == ([2], "round_limit")
     assert hierarchy.proved.proof and hierarchy.tree.check_seconds > 0
 

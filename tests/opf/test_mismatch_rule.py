@@ -6,6 +6,7 @@ import pytest
 import acopf_lasserre as al
 from acopf_lasserre.grid.network import OperatingPoint
 from acopf_lasserre.hierarchy import Lift
+from acopf_lasserre.opf.exposure import exposures
 from acopf_lasserre.opf.mismatch_rule import MismatchRule, affordable, relaxed_prices
 
 
@@ -30,6 +31,33 @@ def test_one_wrong_price_does_not_keep_lifts_from_the_other_buses():
     lifts = [lift for lift in MismatchRule(iterate.problem, lambda: point)(iterate) if lift.order == 2]
     assert any(0 in lift.variables for lift in lifts)
     assert any(0 not in lift.variables for lift in lifts)
+
+
+def test_only_a_branch_whose_losses_earn_money_is_exposed():
+    problem = al.formulate("case9")
+    prices = np.full(9, 20 + 0j)
+    assert not exposures(problem, prices).any()
+
+    prices[0] -= 8j  # at bus 1, whose only branch is a transformer to bus 4
+    reactance, most_current = 0.0576, 2.5 / 0.9  # 250 MVA at the lowest voltage
+    expected = np.zeros(9)
+    expected[[0, 3]] = reactance * 8 / 2 * most_current
+    assert exposures(problem, prices) == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_a_round_that_nearly_closes_the_gap_is_followed_by_a_smaller_step():
+    name, steps = "pglib_opf_case73_ieee_rts__sad", []
+
+    def rule(iterate):
+        steps.append(iterate.step_factor)
+        return MismatchRule(iterate.problem)(iterate)
+
+    second_gap = al.solve(name, rule=rule, max_rounds=2).gap
+    steps.clear()
+    al.solve(name, rule=rule, max_rounds=3, gap=0.8 * second_gap)
+    assert steps[0] == 1
+    assert steps[1] < 0.6
 
 
 @pytest.mark.parametrize(

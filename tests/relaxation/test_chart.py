@@ -35,6 +35,14 @@ def test_the_reference_point_is_the_first_unit_vector(solved):
     assert chart.forms @ voltage[chart.variables] == pytest.approx([1, 0, 0, 0, 0, 0], abs=1e-12)
 
 
+def test_a_branch_without_a_rating_is_scaled_by_a_usual_current():
+    scaled = ScaledProblem(al.formulate("case14"))
+    chart = chart_of(scaled, Lift(frozenset({3, 4}), 2), np.ones(14, complex))
+    drop = 10 * (0.01335 + 0.04211j)  # ten per unit through the line from bus 4 to bus 5
+    assert abs(chart.forms[1] @ [1, 1 - drop]) == pytest.approx(1)
+    assert chart.radii[1] == pytest.approx(2 * 1.06 / abs(drop))  # opposite voltages at their limit
+
+
 def test_a_zero_current_saves_a_coordinate(solved):
     scaled, voltage = solved
     chart = chart_of(scaled, Lift(scaled.problem.neighbourhoods[IDLE], 2), voltage)

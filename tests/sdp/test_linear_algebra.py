@@ -1,5 +1,7 @@
 """The kernels against NumPy's dense linear algebra."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
@@ -44,6 +46,36 @@ def test_factored_products_agree_with_their_adjoint_and_written_out_form(seed):
     z = np.random.default_rng(seed).normal(size=len(dense))
     assert Operator(program.blocks, program.products).adjoint(z) == pytest.approx(dense.T @ z)
     assert written_out(program).blocks.matrix.toarray() == pytest.approx(dense)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_families_of_many_shapes_get_the_blocks_of_their_definition(seed):
+    program, rng = program_with_products(seed), np.random.default_rng(seed)
+    (first,) = program.products
+    shapes = [(4, 4), (30, 2), (7, 0), (5, 6)]  # factors, and columns of the face
+    families = tuple(
+        replace(first, factors=rng.normal(size=(count, 6)), face=rng.normal(size=(6, rank)))
+        for count, rank in shapes
+    )
+    operator, y = Operator(program.blocks, families), rng.normal(size=len(program.cost))
+    table = (first.table @ y[first.variables]).reshape(6, 6)
+    expected = [program.blocks.matrix @ y]
+    for family in families:
+        expected.append(pack(family.face.T @ table @ family.face, False))
+        expected += [(table @ family.factors[a])[1:5] for a in family.localized]
+        expected += [[family.factors[a] @ table @ family.factors[b]] for a, b in family.pairs]
+    expected = np.concatenate(expected)
+    z = rng.normal(size=len(expected))
+    assert operator.apply(y) == pytest.approx(expected)
+    assert operator.adjoint(z) @ y == pytest.approx(z @ expected)
+
+
+@pytest.mark.parametrize("size", [1, 3, 6, 7, 12])
+def test_small_and_large_blocks_are_scaled_alike(size):
+    rng = np.random.default_rng(size)
+    bases = [random_unitary(rng, size, True) for _ in range(2)]
+    s, z = (pack(basis * rng.uniform(0.2, 3, size) @ basis.conj().T, True) for basis in bases)
+    assert Cone(np.array([size]), np.array([True])).scaling(s, z).weigh(s) == pytest.approx(z)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
