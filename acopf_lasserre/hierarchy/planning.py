@@ -18,6 +18,7 @@ FIRST_ROUND_SHARE = 0.4  # of the time, in which round 1 must fit
 FIRST_WIDTHS = (4, 3, 2)  # round 1 takes the first that fits; () is whole
 WIDENED_SHARE = 0.5  # of the violation: the blocks that have it are widened
 LEAST_STEP = 0.25  # times the usual step, after a near miss
+STEP_MARGIN = 2.0  # times the step that seems to be needed
 LEAST_TIMED_WORK = 0.03  # a smaller round says nothing of the pace
 SLOWEST_PACE = 300.0  # slower means compiling, or a solver that can be stopped
 LAST_ROUND_SHARES = (0.3, 0.6)  # of the time left
@@ -44,12 +45,8 @@ class Planner:
         if budget.max_rounds != 1:
             self._fit_first_round()
 
-    def next_lifts(
-        self,
-        iterate: Iterate,
-        gap: float = math.inf,
-    ) -> tuple[Lift, ...] | StopReason:
-        """After a round that left this relative gap."""
+    def next_lifts(self, iterate: Iterate, gap: float = math.inf) -> tuple[Lift, ...] | StopReason:
+        """The lifts of the round after this one, which left this relative gap; or why there is none."""
         has_widened = self._widen(iterate)
         step = self._step_factor(gap)
         asked = self._asked(iterate.with_step(step)) or escalation(iterate, self._budget)
@@ -77,12 +74,12 @@ class Planner:
         return bool(violated)
 
     def _step_factor(self, gap: float) -> float:
-        """Below 1 after a near miss: if the last step cut the gap tenfold, a half cuts it by 3."""
+        """Below 1 after a near miss. The next step is taken to lower log(gap) in proportion to its size."""
         before, self._last_gap = self._last_gap, gap
         if not 0 < self._budget.gap < gap < before < math.inf:
             return 1.0
-        needed = math.log(gap / self._budget.gap) / math.log(before / gap)
-        return min(LEAST_STEP + 2 * needed, 1.0)
+        steps_needed = math.log(gap / self._budget.gap) / math.log(before / gap)
+        return min(LEAST_STEP + STEP_MARGIN * steps_needed, 1.0)
 
     def measure_pace(self, iterate: Iterate, seconds: float) -> None:
         work = iterate.relaxation.effort.work

@@ -32,6 +32,7 @@ LEAST_SCORE_SHARE = 0.01  # of the largest, for a bus to be lifted
 LEAST_EXPOSED_SHARE = 0.5  # of the mismatch, for exposure to count
 FIRST_WIDTH = 5  # coordinates of a bus's first lift
 MOST_SHARED_DISPATCH = 4  # variables of one balance that a lift takes in
+_MOST_DOUBLINGS = 31  # keeps the count within a float
 Lifts = tuple[Lift, ...]
 
 
@@ -135,9 +136,9 @@ class MismatchRule:
         return losses
 
     def _cut_lifts(self, iterate: Iterate, scores: Floats) -> list[Lift]:
-        """First-order lifts of the worst buses, twice as many each round."""
-        growth = 2.0 ** min(iterate.number - 2, 30) * (1 + min(iterate.step_factor, 1))
-        count = round(FIRST_CUT_BUSES * growth)
+        """First-order lifts of the worst buses, twice as many each round, or fewer for a short step."""
+        usual_count = FIRST_CUT_BUSES * 2 ** min(iterate.number - 1, _MOST_DOUBLINGS)
+        count = round(usual_count * (1 + min(iterate.step_factor, 1)) / 2)
         worst_first = np.argsort(-scores, kind="stable").tolist()
         return [Lift(self._problem.neighbourhoods[bus], 1) for bus in worst_first[:count]]
 
