@@ -20,6 +20,7 @@ from acopf_lasserre.sdp.solver import Goal
 
 _LEAST_CONFLICT = 1e-6  # by which a skipped row must be missed
 _EXACT_RAY = 1e-10
+_MOST_MAGNIFICATION = 30.0  # of what the kept rows are missed by, in a skipped one
 
 
 class Analysis:
@@ -42,6 +43,7 @@ class Analysis:
             self._take_over(earlier, changed, goal)
         else:
             self._analyse(changed, goal)
+        self._row_lengths = row_lengths(self.program.rows)
         self.damping = self._damping_of(given)
         self._absorption = Absorption(changed.blocks, self.change.magnification)
         if goal.reuse:
@@ -60,7 +62,7 @@ class Analysis:
         if not given.products:
             return Damping.none(len(given.right_side))
         made_of = abs(self._to_given).T @ self.change.given_multipliers(row_lengths(given.rows))
-        return Damping.of(row_lengths(self.program.rows), made_of)
+        return Damping.of(self._row_lengths, made_of)
 
     def factor(self, point: Iterate) -> None:
         diagonal = self.damping.diagonal
@@ -99,6 +101,19 @@ class Analysis:
         if not self._absorption.is_needed:
             return z
         return self._absorption.absorbing(z, self._dual_residual(z, multipliers))
+
+    def restore_missed_rows(self, y: Floats) -> None:
+        """Stop skipping the rows that y misses by far more than the others.
+
+        Damping lets a row be missed slightly. If such rows span a skipped one with large
+        weights, they no longer hold it. Damping also makes it safe to factor a dependent row.
+        """
+        is_skipped = self.system.skipped_rows
+        if not (is_skipped.any() and self.damping.diagonal.any()):
+            return
+        missed = np.abs(self.program.right_side - self.program.rows @ y) / self._row_lengths
+        allowed = max(_MOST_MAGNIFICATION * largest_magnitude(missed[~is_skipped]), _LEAST_CONFLICT)
+        is_skipped[missed > allowed] = False
 
     def residuals(self, point: Iterate) -> Residuals:
         """Those of skipped rows are zero, since the other rows span them."""

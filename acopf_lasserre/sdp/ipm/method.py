@@ -81,6 +81,7 @@ def _follow_path(analysis: Analysis, point: Iterate, correctors: int, monitor: M
         return Outcome.INFEASIBLE
 
     while True:
+        analysis.restore_missed_rows(point.y)
         residuals = analysis.residuals(point)
         assessment = monitor.measure(point, residuals)
         monitor.keep_best(assessment)

@@ -17,7 +17,8 @@ _MOST_EXTRAPOLATED = 0.01  # of the start's dual residual
 _PATIENCE_NEAR = 6  # iterations without progress
 _PATIENCE_FAR = 24
 _PATIENCE_REGULARISED = 3  # near the optimum, where rounding now limits the accuracy
-_REGULARISED_SHARE = 0.25  # of the shortfall: less is not worth iterations that cost three times as much
+_TAIL_SHARE = 0.25  # of the shortfall: less is not worth the slow iterations of the tail
+_TAIL_RESIDUAL_COST = 0.5  # of the duality gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,9 +137,14 @@ class Monitor:
         if gap <= goal.tolerance * measured.scale and now.error <= 10 * goal.tolerance:
             return True
         left_to_gain = max(gap, now.error * measured.scale)
-        if self._system.is_regularised and goal.shortfall_share:
-            goal = replace(goal, shortfall_share=max(goal.shortfall_share, _REGULARISED_SHARE))
+        if self._is_in_tail(now) and goal.shortfall_share:
+            goal = replace(goal, shortfall_share=max(goal.shortfall_share, _TAIL_SHARE))
         return goal.is_out_of_reach(self.best_bound.value, left_to_gain)
+
+    def _is_in_tail(self, now: Assessment) -> bool:
+        """Whether rounding or the primal residual now sets the pace, and no longer μ."""
+        is_lagging = now.measured.residual_cost > _TAIL_RESIDUAL_COST * now.point.scaling.gap
+        return self._system.is_regularised or is_lagging
 
     def _should_give_up(self) -> bool:
         patience = _PATIENCE_NEAR if self.came_near else _PATIENCE_FAR
