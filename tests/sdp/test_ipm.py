@@ -12,7 +12,7 @@ from acopf_lasserre.sdp.ipm.analysis import Analysis
 from acopf_lasserre.sdp.ipm.method import solve_ipm, warm_start
 from acopf_lasserre.sdp.packing import pack, unpack
 from acopf_lasserre.sdp.solver import Goal, Reuse, Start
-from tests.programs import planted_program, program_of, random_unitary, scalar_blocks
+from tests.programs import planted_program, program_of, program_with_products, random_unitary, scalar_blocks
 
 TINY_IMPEDANCES = Path(__file__).parents[1] / "data" / "impedance"
 
@@ -88,3 +88,22 @@ def test_a_bound_that_is_still_that_of_the_start_puts_no_target_out_of_reach():
     goal = Goal(target=100.0, shortfall_share=0.04)
     assert not goal.is_out_of_reach(bound=-3000.0, left_to_gain=50.0)
     assert goal.is_out_of_reach(bound=95.0, left_to_gain=0.1)
+
+
+@pytest.mark.parametrize(("has_lifts", "last", "stays_skipped"), [(1, 1e-2, 0), (1, 1e-7, 1), (0, 1e-2, 1)])
+def test_a_skipped_row_returns_when_damped_rows_let_it_be_missed(has_lifts, last, stays_skipped):
+    """y₀ = 0 and y_k = 100 y_(k-1) span y₃ = 0, but with a weight of a million."""
+    program = program_with_products(0)
+    rows = np.zeros((5, len(program.cost)))
+    rows[:4, :4] = 0.01 * np.eye(4) - np.eye(4, k=-1)
+    rows[0, 0] = rows[4, 3] = 1
+    chained = program_of(
+        program.cost, program.blocks, rows, np.zeros(5), products=program.products * has_lifts
+    )
+    analysis = Analysis(chained, Goal())
+    analysis.system.skipped_rows[:] = [False, False, False, False, True]
+
+    y = np.zeros(len(program.cost))
+    y[:4] = last * np.array([1e-6, 1e-4, 1e-2, 1])
+    analysis.restore_missed_rows(y)
+    assert analysis.system.skipped_rows.tolist() == [False, False, False, False, stays_skipped]
