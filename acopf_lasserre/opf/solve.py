@@ -27,6 +27,7 @@ from acopf_lasserre.result.model_point import ModelPoint
 from acopf_lasserre.result.records import RoundRecord
 from acopf_lasserre.result.result import Result
 from acopf_lasserre.sdp.registry import solver_named
+from acopf_lasserre.sdp.threads import one_blas_thread
 
 
 def solve(
@@ -99,6 +100,7 @@ def solve(
         return result_of(outcome, ModelPoint.of(inverse, outcome.point), log.records, settings, budget)
 
 
+@one_blas_thread()
 def _search(inverse: Inverse, options: Options, start: OperatingPoint | None, report: Report) -> Outcome:
     """In the way that the statement's structure allows."""
     if inverse.statement.structure.base is not None:

@@ -65,7 +65,7 @@ class Batch:
         rows, columns, weights = packed_entries(family.face.shape[1], False)
         on_faces, multiples, pairs = self._products_in(np.arange(self._ends[-1]))
         localizing = multiples[family.localized, 1 : 1 + family.width**2].ravel()
-        picks = np.concatenate([on_faces[rows, columns], localizing, pairs[*family.pairs.T]])
+        picks = np.concatenate([on_faces[rows, columns], localizing, pairs[*family.pairs.T]]).astype(np.int64)
         return picks, np.pad(weights, (0, len(picks) - len(weights)), constant_values=1.0)
 
 

@@ -46,6 +46,7 @@ def _routine(library: str, name: str, arguments: int) -> Any:
 
 _check_integer_width()
 _zgemm = _routine("blas", "zgemm", 13)
+_dgemm = _routine("blas", "dgemm", 13)
 _dtrsm = _routine("blas", "dtrsm", 11)
 _dsyrk = _routine("blas", "dsyrk", 10)
 _dsyr2k = _routine("blas", "dsyr2k", 12)
@@ -218,15 +219,27 @@ def factor_pivots(front: Floats, start: int, stop: int, info: Any) -> bool:
 
 
 @lean_helper
-def update_trailing(front: Floats, start: int, stop: int, sign: float) -> None:
-    """With L on start:stop and B below it: B ← B L⁻ᵀ, then the rest gains sign · B Bᵀ."""
-    rest = _at(front.shape[1] - stop)
-    width = _at(stop - start)
+def solve_below(front: Floats, start: int, stop: int, first: int, last: int) -> None:
+    """B ← B L⁻ᵀ, for L on start:stop and B the rows first:last below it."""
     stride = _at(front.shape[1])
     pivots = _address(front, start, start)
-    below = _address(front, stop, start)
-    trailing = _address(front, stop, stop)
+    below = _address(front, first, start)
     right, lower, transposed, plain = _at(_RIGHT), _at(_LOWER), _at(_TRANSPOSE), _at(PLAIN)
-    one = _at(1.0)
-    _dtrsm(right, lower, transposed, plain, rest, width, one, pivots, stride, below, stride)
-    _dsyrk(lower, plain, rest, width, _at(sign), below, stride, one, trailing, stride)
+    rows, width = _at(last - first), _at(stop - start)
+    _dtrsm(right, lower, transposed, plain, rows, width, _at(1.0), pivots, stride, below, stride)
+
+
+@lean_helper
+def update_trailing(front: Floats, start: int, stop: int, first: int, last: int, sign: float) -> None:
+    """The columns first:last gain those of sign · B Bᵀ, for B the columns start:stop."""
+    size = front.shape[1]
+    stride, width, columns = _at(size), _at(stop - start), _at(last - first)
+    plain, scale, one = _at(PLAIN), _at(sign), _at(1.0)
+    beside, square = _address(front, first, start), _address(front, first, first)
+    _dsyrk(_at(_LOWER), plain, columns, width, scale, beside, stride, one, square, stride)
+    if last < size:
+        below, under_square = _address(front, last, start), _address(front, last, first)
+        _dgemm(
+            plain, _at(_TRANSPOSE), _at(size - last), columns, width,
+            scale, below, stride, beside, stride, one, under_square, stride,
+        )  # fmt: skip

@@ -1,17 +1,17 @@
 """Run compiled kernels on all cores.
 
-NumPy and SciPy each carry a BLAS whose idle threads spin and starve the other's. So
-during a solve both are held to one thread, and independent pieces of work share a pool
-instead. The limits of other libraries belong to the whole process, and are given back.
+The threads of a BLAS change its rounding, and spin on cores that ours need. So during a
+solve each BLAS is held to one thread, and independent pieces of work share a pool instead.
+The limits of other libraries belong to the whole process, and are given back.
 """
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import TypeVar
 
 import scipy.linalg  # noqa: F401 - loads the BLAS that the controller must find
@@ -21,11 +21,11 @@ from acopf_lasserre.machine import usable_cores
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+_Tasks = deque[tuple[int, Callable[[], Value]]]
 
 _MAX_THREADS = 8
 
 _BLAS_HOLDER = threading.RLock()
-_blas_allowed: ContextVar[int | None] = ContextVar("the caller's BLAS threads", default=None)
 
 _RAYON_THREADS = "RAYON_NUM_THREADS"
 _RAYON_LOCK = threading.Lock()
@@ -41,27 +41,45 @@ def thread_count() -> int:
 
 
 def in_parallel(work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+    """The caller works too, and waits for no helper that has yet to start. So calls may be nested."""
     items = list(items)
-    if len(items) == 1 or thread_count() == 1:
+    helper_count = min(len(items), thread_count()) - 1
+    if helper_count < 1:
         return [work(item) for item in items]
-    return list(_pool(os.getpid()).map(work, items))
+
+    unclaimed: _Tasks[Value] = deque(enumerate(partial(work, item) for item in items))
+    values: dict[int, Value] = {}
+    helpers = [_pool(os.getpid()).submit(_work_off, unclaimed, values) for _ in range(helper_count)]
+    try:
+        _work_off(unclaimed, values)
+    finally:
+        unclaimed.clear()
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()  # raises what its work raised
+    return [values.pop(index) for index in range(len(items))]
+
+
+def _work_off(unclaimed: _Tasks[Value], values: dict[int, Value]) -> None:
+    while True:
+        try:
+            index, task = unclaimed.popleft()
+        except IndexError:
+            return
+        values[index] = task()
 
 
 @contextmanager
-def blas_threads(count: int) -> Iterator[None]:
-    """At most this many in each BLAS, and never more than the caller had allowed.
+def one_blas_thread() -> Iterator[None]:
+    """While one thread holds this limit, others leave it alone.
 
-    While one thread holds the limit, others leave it alone. They would take its value for
-    the caller's, and restore that.
+    They would take its value for the caller's, and restore that.
     """
-    if not _BLAS_HOLDER.acquire(blocking=False):
-        yield
-        return
     with ExitStack() as stack:
-        stack.callback(_BLAS_HOLDER.release)
-        allowed = _blas_allowed.get() or min(_blas_counts(), default=count)
-        stack.callback(_blas_allowed.reset, _blas_allowed.set(allowed))
-        stack.enter_context(_blas().limit(limits=min(count, allowed)))
+        if _BLAS_HOLDER.acquire(blocking=False):
+            stack.callback(_BLAS_HOLDER.release)
+            stack.enter_context(_blas().limit(limits=1))
         yield
 
 
@@ -88,13 +106,7 @@ def rayon_threads() -> Iterator[None]:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool per process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(thread_count(), thread_name_prefix="acopf_lasserre")
-
-
-def _blas_counts() -> list[int]:
-    """A BLAS built without threads, as SCS's is, says nothing of what the caller allows."""
-    threaded = (library for library in _blas().info() if library.get("threading_layer") != "disabled")
-    return [library["num_threads"] for library in threaded if library["num_threads"]]
+    return ThreadPoolExecutor(thread_count() - 1, thread_name_prefix="acopf_lasserre")
 
 
 @cache

@@ -25,6 +25,7 @@ from acopf_lasserre.relaxation.iterate import Iterate
 from acopf_lasserre.relaxation.lift import Lift
 from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 from acopf_lasserre.sdp.registry import solver_named
+from acopf_lasserre.sdp.threads import one_blas_thread
 from acopf_lasserre.status import Status, StopReason
 
 _FURTHER_ORDERS = 3  # above the least, when no max_order is given
@@ -100,7 +101,7 @@ def minimize(
         raise ValueError(f"max_order must be at least {least} for a problem of degree {stated.degree}")
     chosen_rule = rule_named(rule, RULES)
 
-    with budget.catching_interrupt():
+    with budget.catching_interrupt(), one_blas_thread():
         frame, first_point = _framed(stated, budget)
         search = MinimizerSearch(frame, budget, first_point)
         stopping = UntilFlat(search, gap)

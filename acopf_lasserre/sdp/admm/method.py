@@ -13,7 +13,7 @@ from acopf_lasserre.sdp.bound import SafeBound
 from acopf_lasserre.sdp.kkt.system import FactorisationError, NewtonSystem, Stopped
 from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solution
-from acopf_lasserre.sdp.threads import blas_threads
+from acopf_lasserre.sdp.threads import one_blas_thread
 
 _ADAPT_EVERY = 20
 _ADAPT_SHARE = 0.05  # of the iterations so far, so that the metric changes ever more rarely
@@ -24,13 +24,13 @@ _WORKING_VECTORS = 30  # besides the history that acceleration keeps
 
 def solve_admm(program: Program, goal: Goal) -> Solution:
     """With an exact y-step from a cached factorisation."""
-    with blas_threads(1), np.errstate(all="ignore"):
+    with one_blas_thread(), np.errstate(all="ignore"):
         return _Method(program, goal, by_coordinates=False).run()
 
 
 def solve_admm_coordinate(program: Program, goal: Goal) -> Solution:
     """With the paper's coordinate steps, which factor nothing."""
-    with blas_threads(1), np.errstate(all="ignore"):
+    with one_blas_thread(), np.errstate(all="ignore"):
         return _Method(program, goal, by_coordinates=True).run()
 
 

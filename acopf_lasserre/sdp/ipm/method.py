@@ -16,7 +16,7 @@ from acopf_lasserre.sdp.ipm.step import take_step
 from acopf_lasserre.sdp.kkt.system import FactorisationError, Stopped
 from acopf_lasserre.sdp.program import Program
 from acopf_lasserre.sdp.solver import Goal, Outcome, Solution, Start, no_solution
-from acopf_lasserre.sdp.threads import blas_threads
+from acopf_lasserre.sdp.threads import one_blas_thread
 
 # Multipliers that nothing determines stay as large as they start, and cost accuracy.
 # So μ starts small. A solve that gets nowhere is repeated, in case they lie beyond it.
@@ -29,7 +29,7 @@ _DUAL_CEILING = 4e6  # of a block's entries in a warm start, times √degree
 
 
 def solve_ipm(program: Program, goal: Goal) -> Solution:
-    with blas_threads(1), np.errstate(all="ignore"):
+    with one_blas_thread(), np.errstate(all="ignore"):
         try:
             analysis = Analysis(program, goal)
         except Stopped:

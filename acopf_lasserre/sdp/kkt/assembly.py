@@ -15,6 +15,7 @@ from acopf_lasserre.sdp.kkt.products import ProductTerms
 from acopf_lasserre.sdp.kkt.tree import Front, joined_unknowns, row_minima
 from acopf_lasserre.sdp.packing import offsets, packed_positions
 from acopf_lasserre.sdp.program import Program
+from acopf_lasserre.sdp.threads import in_parallel
 
 
 def block_supports(program: Program) -> sparse.csr_array:
@@ -110,8 +111,10 @@ class BlockTerms:
     def add_to(self, node: int, front: Floats, weights: Complexes) -> None:
         blocks = self._blocks[self._spans[node]]
         kernels.add_blocks(front, blocks, self._entries, self._values, weights)
-        for family in self._families.get(node, ()):
-            family.add_to(front, weights)
+        if families := self._families.get(node):
+            halves = in_parallel(lambda family: family.half(weights), families)
+            for family, half in zip(families, halves, strict=True):
+                family.add_to(front, half)
 
 
 def _block_entries(

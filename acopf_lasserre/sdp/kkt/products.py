@@ -44,7 +44,8 @@ class ProductTerms:
         values = np.conj(weights).astype(np.complex128) / 2
         self._localizing = entries, values
 
-    def add_to(self, front: Floats, weights: Complexes) -> None:
+    def half(self, weights: Complexes) -> Floats:
+        """A matrix that, with its transpose, sums to the Schur complement."""
         family = self._family
         count = len(family.factors)
         of_face, of_localizing, of_pairs = self._own_weights(weights)
@@ -55,7 +56,9 @@ class ProductTerms:
         m = np.vstack([pairs.reshape(count, count) @ self._outer, face])
         _add_localizing(m, family.localized, self._pair_of, *self._localizing, of_localizing)
         n = np.vstack([self._outer, face])
-        half = _half_form(m, n, self._pair_of, len(self._positions), *self._table)
+        return _half_form(m, n, self._pair_of, len(self._positions), *self._table)
+
+    def add_to(self, front: Floats, half: Floats) -> None:
         _add_with_transpose(front, self._positions, half)
 
     def _own_weights(self, weights: Complexes) -> tuple[Floats, Complexes, Floats]:

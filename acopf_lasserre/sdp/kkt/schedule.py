@@ -39,6 +39,18 @@ def schedule(fronts: list[Front]) -> tuple[list[list[int]], list[int]]:
     return subtrees, sorted(trunk)
 
 
+def dealt_out(fronts: list[Front], subtrees: list[list[int]]) -> list[list[int]]:
+    """The subtrees joined into one run of fronts for each thread, with factors of about equal size."""
+    count = min(thread_count(), len(subtrees))
+    shares: list[list[int]] = [[] for _ in range(count)]
+    entries = [0] * count
+    for subtree in subtrees:
+        lightest = entries.index(min(entries))
+        shares[lightest] += subtree
+        entries[lightest] += sum(fronts[node].factor_entries for node in subtree)
+    return shares
+
+
 def _work(front: Front) -> float:
     return front.flops + _WORK_PER_ENTRY * len(front.unknowns) ** 2
 

@@ -13,14 +13,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
-from acopf_lasserre.arrays import Bools, Complexes, Floats, Ints
+from acopf_lasserre.arrays import Bools, Complexes, Floats
 from acopf_lasserre.sdp.kkt import kernels
 from acopf_lasserre.sdp.kkt.assembly import BlockTerms, FrontIndex, RowTerms, block_supports
+from acopf_lasserre.sdp.kkt.elimination import eliminate, store_factor
 from acopf_lasserre.sdp.kkt.schedule import schedule
-from acopf_lasserre.sdp.kkt.tree import Front, front_tree, joined_unknowns
+from acopf_lasserre.sdp.kkt.substitution import Substitution
+from acopf_lasserre.sdp.kkt.tree import Front, front_tree
 from acopf_lasserre.sdp.packing import offsets
 from acopf_lasserre.sdp.program import Program, row_lengths
-from acopf_lasserre.sdp.threads import blas_threads, in_parallel, thread_count
+from acopf_lasserre.sdp.threads import in_parallel
 
 # Squared sines of the angle between a row and the span of those before it.
 _DEPENDENT = 1e-12
@@ -70,9 +72,8 @@ class NewtonSystem:
             if front.parent is not None
         }
 
-        self._unknowns, unknown_starts = joined_unknowns(self.fronts)
+        self._substitution = Substitution(self.fronts, self._in_parent, self._subtrees, self._trunk)
         self._factor_starts = offsets([front.factor_entries for front in self.fronts])
-        self._shapes = _shapes(self.fronts, unknown_starts, self._factor_starts)
         self._factors = np.empty(0)  # allocated on first use, after the check of memory
 
     @property
@@ -163,12 +164,11 @@ class NewtonSystem:
                 waiting[node] = front
 
         in_parallel(run, self._subtrees)
-        with blas_threads(thread_count()):
-            run(self._trunk)
+        run(self._trunk)
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         solution = np.concatenate([top, bottom])
-        kernels.substitute(self._shapes, self._unknowns, self._factors, solution)
+        self._substitution.solve(self._factors, solution)
         return solution[: len(top)], solution[len(top) :]
 
     def _unspanned(self) -> Floats:
@@ -204,13 +204,13 @@ class NewtonSystem:
         shape = self.fronts[node]
         pivots = shape.unknowns[: shape.pivots]
         first_row = shape.variables
-        if not kernels.eliminate(front, 0, first_row, 1.0, self.skipped[pivots]):
+        if not eliminate(front, 0, first_row, 1.0, self.skipped[pivots]):
             raise FactorisationError
         if find_dependent_rows and shape.pivots > first_row:
             self._mark_dependent(shape, front)
-        if not kernels.eliminate(front, first_row, shape.pivots, -1.0, self.skipped[pivots]):
+        if not eliminate(front, first_row, shape.pivots, -1.0, self.skipped[pivots]):
             raise FactorisationError
-        kernels.store_factor(front, shape.pivots, self._factors[self._factor_starts[node] :])
+        store_factor(front, shape.pivots, self._factors[self._factor_starts[node] :])
 
     def _mark_dependent(self, shape: Front, front: Floats) -> None:
         """Skip the rows that pivoted Cholesky leaves below their least pivot."""
@@ -222,10 +222,3 @@ class NewtonSystem:
         if not gram.diagonal().max() > 1.0:
             rank = 0  # LAPACK does not hold the first pivot to the tolerance
         self.skipped[rows[order_from_one[rank:] - 1]] = True
-
-
-def _shapes(fronts: list[Front], unknown_starts: Ints, factor_starts: Ints) -> Ints:
-    """The table that `kernels.substitute` takes."""
-    counts = [(front.variables, front.pivots, len(front.unknowns)) for front in fronts]
-    table = np.array(counts, np.int64).reshape(-1, 3)
-    return np.column_stack([table, unknown_starts[:-1], factor_starts[1:]])
