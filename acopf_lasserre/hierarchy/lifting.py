@@ -19,6 +19,7 @@ from acopf_lasserre.status import StopReason
 
 _COST_SIZE = 100.0  # what the solvers expect
 _LEAST_COST_SIZE = 1e-100  # a smaller objective is left unscaled
+_LOST_SHARE = 0.1  # of the gap, for rounding to matter
 _LEAST_BREAKDOWN = 1e-4  # the share of the objective that a solve may lose to its accuracy
 
 
@@ -87,7 +88,14 @@ class Lifting:
         )
         tally.count_solve(iterate.solution.iterations, relaxation.effort.work)
         best.offer(iterate)
+        if self._has_lost_to_rounding(iterate):
+            self.relaxer.shrink_charts()
         return self._unless_refuted(iterate)
+
+    def _has_lost_to_rounding(self, iterate: Iterate) -> bool:
+        """Whether the solver gave up with a safe bound well short of the relaxation's optimum."""
+        loss, gap = iterate.estimate - iterate.bound, self._boxes.cutoff - iterate.bound
+        return iterate.solution.outcome is Outcome.STALLED and loss > _LOST_SHARE * gap
 
     def _unless_refuted(self, iterate: Iterate) -> Iterate:
         """Beside a feasible point, a claim of infeasibility that the checker refuses is a stall."""

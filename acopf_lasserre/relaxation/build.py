@@ -12,6 +12,7 @@ from acopf_lasserre.polynomial.letters import variable_of
 from acopf_lasserre.polynomial.terms import Terms
 from acopf_lasserre.relaxation.blocks import BlockGroup, Equations, Piece, Pieces, ProductFamily
 from acopf_lasserre.relaxation.bounded_width import Cover
+from acopf_lasserre.relaxation.chart import MOST_RADIUS
 from acopf_lasserre.relaxation.cost_model import Effort, effort_of
 from acopf_lasserre.relaxation.coupling import anchored_stages, late_stages
 from acopf_lasserre.relaxation.first_order import FirstOrder
@@ -28,6 +29,7 @@ from acopf_lasserre.sdp.solver import Solution
 
 _DATA_ERROR = 16 * float(np.finfo(float).eps)  # of an entry, over the largest in its row
 _LEAST_RADIUS = 1e-30  # so that a fixed variable times an unbounded one is no NaN
+_HARMLESS_RADIUS = 2.0  # of a chart's coordinate
 _LAST_STAGE = np.iinfo(np.int64).max
 
 
@@ -108,6 +110,7 @@ class Relaxer:
         self._clusters = Clusters(scaled.problem)
         self._late_stages = late_stages(scaled)
         self._reference = np.ones(scaled.count, np.complex128)
+        self._most_radius = MOST_RADIUS
         self._charted: dict[Lift, ChartedLift] = {}
         self._overlaps: dict[tuple[ChartedLift, ChartedLift], Overlap] = {}
         self._next_variable = scaled.count
@@ -121,6 +124,13 @@ class Relaxer:
         self._reference[is_complex] = modulus * np.exp(1j * np.angle(values))
         self._charted.clear()
         self._overlaps.clear()
+
+    def shrink_charts(self) -> None:
+        """From now on, no coordinate exceeds 1: solves are slower, but no rounding is magnified."""
+        if any(lift.chart.radii.max() > _HARMLESS_RADIUS for lift in self._charted.values()):
+            self._most_radius = 1.0
+            self._charted.clear()
+            self._overlaps.clear()
 
     def effort(self, lifts: Sequence[Lift]) -> Effort:
         extension = self._first_order.extension(lifts)
@@ -174,7 +184,7 @@ class Relaxer:
 
     def _new_charted_lift(self, lift: Lift) -> ChartedLift:
         first = self._next_variable
-        charted = charted_lift(self.scaled, lift, self._reference, first)
+        charted = charted_lift(self.scaled, lift, self._reference, self._most_radius, first)
         self._next_variable = charted.private.span.stop
         return charted
 

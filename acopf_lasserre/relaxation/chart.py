@@ -26,7 +26,7 @@ from acopf_lasserre.relaxation.scaled_problem import ScaledProblem
 
 _USUAL_CURRENT = 10.0  # in a corridor, whatever its limit
 _LEAST_SCALE = 0.05
-_MOST_RADIUS = 10.0  # of a coordinate: the safe bound charges a residual its fourth power
+MOST_RADIUS = 10.0  # of a coordinate: the safe bound charges a residual its fourth power
 _NEGLIGIBLE = 1e-15
 _SPAN_TOLERANCE = 1e-12
 _OUTWARD = 1 + 1e-9  # covers the rounding of a radius
@@ -89,7 +89,9 @@ class _Relative:
         return min(distance, _USUAL_CURRENT / admittance) if admittance else distance
 
 
-def chart_of(scaled: ScaledProblem, lift: Lift, reference: Complexes) -> Chart:
+def chart_of(
+    scaled: ScaledProblem, lift: Lift, reference: Complexes, most_radius: float = MOST_RADIUS
+) -> Chart:
     inner = sorted(scaled.complex_among(lift.variables))
     variables = np.array(sorted(scaled.complex_among(lift.reach)))
     relative = _Relative(scaled, variables, reference)
@@ -97,7 +99,7 @@ def chart_of(scaled: ScaledProblem, lift: Lift, reference: Complexes) -> Chart:
     coordinates = _tree_coordinates(relative, inner)
     if lift.aggregate:
         coordinates.append(_aggregate_coordinate(relative, lift.aggregate))
-    forms, radii = _scaled(coordinates)
+    forms, radii = _scaled(coordinates, most_radius)
 
     undetermined = relative.forms[free_columns(forms)]
     square = np.vstack([forms, undetermined])
@@ -160,12 +162,12 @@ def _aggregate_coordinate(relative: _Relative, aggregate: Aggregate) -> _Coordin
     return _Coordinate(shares @ differences, np.abs(shares) @ distances, np.abs(shares) @ likely)
 
 
-def _scaled(coordinates: list[_Coordinate]) -> tuple[Complexes, Floats]:
+def _scaled(coordinates: list[_Coordinate], most_radius: float) -> tuple[Complexes, Floats]:
     """The forms and their radii, with each divided by about its size."""
     forms = np.array([coordinate.form for coordinate in coordinates])
     radii = np.array([coordinate.radius for coordinate in coordinates])
     sizes = np.array([coordinate.size for coordinate in coordinates])
-    scales = np.maximum(sizes, np.maximum(radii / _MOST_RADIUS, _LEAST_SCALE))
+    scales = np.maximum(sizes, np.maximum(radii / most_radius, _LEAST_SCALE))
     return forms / scales[:, None], radii / scales * _OUTWARD
 
 

@@ -95,9 +95,11 @@ def shared_pieces(scaled: ScaledProblem, lift: Lift) -> Pieces:
     return DenseLevel(weights, lift.order).pieces(constraints)
 
 
-def charted_lift(scaled: ScaledProblem, lift: Lift, reference: Complexes, first: int) -> ChartedLift:
+def charted_lift(
+    scaled: ScaledProblem, lift: Lift, reference: Complexes, most_radius: float, first: int
+) -> ChartedLift:
     """A lift of complex variables, charted around `reference`, with private variables from `first`."""
-    chart = chart_of(scaled, lift, reference)
+    chart = chart_of(scaled, lift, reference, most_radius)
 
     columns = first + np.arange(chart.inverse.shape[1])
     into_chart = Substitution.linear(chart.variables, chart.inverse, columns)

@@ -52,3 +52,23 @@ def test_a_round_that_is_stopped_gives_the_bound_that_it_has_reached(monkeypatch
     result = al.solve(CASE, max_rounds=2, gap=1e-7)
     assert result.status == "feasible"
     assert FIRST_ORDER_BOUND + 100 < result.lower_bound < OPTIMUM
+
+
+@pytest.mark.parametrize(("outcome", "shrinks"), [(Outcome.STALLED, True), (Outcome.CONVERGED, False)])
+def test_charts_shrink_after_a_round_that_loses_its_bound_to_rounding(monkeypatch, outcome, shrinks):
+    def lossy(program, goal):
+        solution = solve_ipm(program, goal)
+        return replace(solution, outcome=outcome, bound=0.97 * solution.bound)
+
+    radii = []
+
+    def rule(iterate):
+        radii.append(max((lift.chart.radii.max() for lift in iterate.relaxation.charted), default=0))
+        return all_violated(iterate) if iterate.number > 1 else all_violated(iterate)[:1]
+
+    case = al.load_case("case9mod")
+    unrated = case.replace(branch=case.branch.assign(RATE_A=0))
+    with_second_round(monkeypatch, lossy)
+    al.solve(unrated, rule=rule, gap=1e-9, max_order=2, max_rounds=4)
+    assert radii[1] > 2
+    assert (radii[2] < 1.001) == shrinks
