@@ -36,6 +36,7 @@ from acopf_lasserre.relaxation.substitution import Substitution, unit_weights
 
 _ROUNDING = 8 * float(np.finfo(float).eps)
 _LEAST_SIGNAL = 1e3  # times its rounding error; a smaller constraint vanishes in the chart
+_LEAST_MODULUS = 1e-3  # of the terms of p in a chart, for |p| ≤ 1 to be worth its rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +154,8 @@ def _in_chart(
 
     One is left out if it depends on the chart's undetermined part w, or if it vanishes.
     With ε its rounding error, g ≥ 0 becomes g + ε ≥ 0. An equation or a modulus cannot be
-    weakened like that.
+    weakened like that, so the whole lift is charged for the worst of them. That would be the
+    limit of a branch that carries next to nothing, which is therefore left out too.
     """
     terms = into_chart(constraints.terms)
     last_variable = variable_of(terms.letters.max(axis=1, initial=ONE))
@@ -162,7 +164,8 @@ def _in_chart(
     terms = terms.keeping(~has_w)
     size = terms.largest()
     error = _rounding_errors(scaled, constraints, chart)
-    is_expressed = (size_in_w <= error) & (size > _LEAST_SIGNAL * error)
+    is_idle = constraints.is_modulus & (size < _LEAST_MODULUS)
+    is_expressed = (size_in_w <= error) & (size > _LEAST_SIGNAL * error) & ~is_idle
 
     is_exact = is_expressed & ~constraints.is_inequality
     data_error = float((error[is_exact] / size[is_exact]).max(initial=_ROUNDING))

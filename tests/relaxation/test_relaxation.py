@@ -3,6 +3,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import acopf_lasserre as al
@@ -62,3 +63,16 @@ def test_merging_keeps_only_lifts_that_add_something():
     assert merged([small], [large, small, deep]) == (large, deep)
     first, second, both = (Lift(frozenset({1}), 2, frozenset(chosen)) for chosen in ({4}, {5}, {4, 5}))
     assert merged([first], [second]) == (both,)
+
+
+def test_the_limit_of_an_idle_transformer_does_not_spoil_the_accuracy_of_a_lift():
+    case = al.load_case("case9")
+    dead_end = case.bus.iloc[[3]].assign(BUS_I=10)
+    idle = case.branch.iloc[[0]].assign(F_BUS=5, T_BUS=10, BR_B=-5e-7)  # it draws only magnetising current
+    case = case.replace(
+        bus=pd.concat([case.bus, dead_end], ignore_index=True),
+        branch=pd.concat([case.branch, idle], ignore_index=True),
+    )
+    problem = al.formulate(case)
+    relaxation = Relaxer(ScaledProblem(problem)).relaxation((Lift(problem.neighbourhoods[4], 2),), 1.0)
+    assert relaxation.program.data_error.max() < 1e-11
