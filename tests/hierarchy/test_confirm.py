@@ -15,9 +15,9 @@ from tests.lowered import hierarchy_of
 CASE9_COST = 5296.6865  # MATPOWER's
 
 
-def finished(case, confirm, max_rounds):
+def finished(case, confirm, max_rounds, **limits):
     case = al.load_case(case)
-    hierarchy = hierarchy_of(case, Budget(max_rounds=max_rounds), confirm=confirm)
+    hierarchy = hierarchy_of(case, Budget(max_rounds=max_rounds, **limits), confirm=confirm)
     return hierarchy, list(hierarchy.rounds())
 
 
@@ -28,7 +28,7 @@ def test_a_bound_that_settles_nothing_is_checked_once_at_the_end():
         checked.append(iterate.number)
         return confirmed_bound(iterate)._replace(value=iterate.bound)
 
-    hierarchy, _ = finished("pglib_opf_case118_ieee__api", confirm, max_rounds=2)
+    hierarchy, _ = finished("pglib_opf_case30_as__api", confirm, max_rounds=2, gap=1e-10)
     assert (checked, hierarchy.stop_reason) == ([2], "round_limit")
     assert hierarchy.proved.proof and hierarchy.tree.check_seconds > 0
 

@@ -45,13 +45,14 @@ def test_only_a_branch_whose_losses_earn_money_is_exposed():
     assert exposures(problem, prices) == pytest.approx(expected)
 
 
-@pytest.mark.slow
 def test_a_round_that_nearly_closes_the_gap_is_followed_by_a_smaller_step():
-    name, steps = "pglib_opf_case73_ieee_rts__sad", []
+    name, steps = "pglib_opf_case24_ieee_rts__sad", []
 
     def rule(iterate):
         steps.append(iterate.step_factor)
-        return MismatchRule(iterate.problem)(iterate)
+        return [
+            lift for lift in MismatchRule(iterate.problem)(iterate) if lift.order == 1
+        ]  # too few to close
 
     second_gap = al.solve(name, rule=rule, max_rounds=2).gap
     steps.clear()
